@@ -1,0 +1,24 @@
+"""Array aliases and the compiler decorator shared by the device equations."""
+
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def compiled(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile with Numba on first use, and keep the machine code on disk for later runs."""
+    return cast(Callable[P, R], numba.njit(cache=True, error_model="numpy")(function))
+
+
+def clip(value: Array | float, low: Array | float, high: Array | float) -> Array:
+    """`np.clip` without its overhead, which dominates on arrays the size of a population."""
+    return np.minimum(np.maximum(value, low), high)

@@ -1,0 +1,72 @@
+"""The time axis: equal spans of real time, with the local calendar beside them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hearthgrid.assets.arrays import Array
+
+# An undated scenario runs from midnight on a Monday, 1 January, in a year of 365 days.
+UNDATED_START = pd.Timestamp("2001-01-01")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """`steps` steps of `step_h` hours.
+
+    `start` is the stamp of the scenario's step 0: zone-aware if the scenario has a time zone, and None
+    if it has no date. A window of a longer horizon begins at the scenario's step `first`.
+    """
+
+    steps: int
+    step_h: float
+    start: pd.Timestamp | None = None
+    first: int = 0
+
+    @property
+    def step(self) -> pd.Timedelta:
+        return pd.Timedelta(seconds=round(self.step_h * 3600))
+
+    @cached_property
+    def stamps(self) -> pd.DatetimeIndex:
+        """When each step begins."""
+        origin = UNDATED_START if self.start is None else self.start
+        return origin + pd.to_timedelta((self.first + np.arange(self.steps)) * self.step.value, unit="ns")
+
+    @cached_property
+    def local(self) -> pd.DatetimeIndex:
+        """The wall-clock time at which each step begins."""
+        return self.stamps.tz_localize(None)
+
+    @cached_property
+    def hour_of_day(self) -> Array:
+        return np.asarray((self.local - self.local.normalize()) / pd.Timedelta(hours=1), dtype=float)
+
+    @cached_property
+    def day(self) -> NDArray[np.int64]:
+        """The local calendar day of each step, counted from 0."""
+        midnights = self.local.normalize()
+        return np.asarray((midnights - midnights[0]).days, dtype=np.int64)
+
+    @cached_property
+    def month(self) -> NDArray[np.int64]:
+        """The local calendar month of each step, counted from 0."""
+        months = np.asarray(self.local.year * 12 + self.local.month, dtype=np.int64)
+        return months - months.min()
+
+    def steps_in(self, hours: float) -> int:
+        """The fewest steps that last at least `hours`."""
+        return int(np.ceil(hours / self.step_h - 1e-9))
+
+    def label(self, step: int) -> str:
+        """An ISO stamp, or the time since the start (`26:30`) if the scenario has no date."""
+        if self.start is not None:
+            return str(self.stamps[step].isoformat(timespec="seconds" if self.step.seconds % 60 else "minutes"))
+        hours, minutes = divmod(round((self.first + step) * self.step_h * 60), 60)
+        return f"{hours:02d}:{minutes:02d}"
+
+    def window(self, begin: int, end: int) -> "Clock":
+        return replace(self, steps=end - begin, first=self.first + begin)

@@ -1,0 +1,174 @@
+"""What device parameters are made of: strict sections, sizes, fractions and series."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+)
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.clock import Clock
+
+SPECIES = ("co2", "nox", "so2")
+
+
+class Section(BaseModel):
+    """A mapping in a scenario file. Unknown keys, NaN and values of the wrong type are errors."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        strict=True,
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @classmethod
+    def series_kinds(cls) -> dict[str, "SeriesKind"]:
+        """The keys that take a series."""
+        return {
+            key: kind
+            for key, field in cls.model_fields.items()
+            for kind in field.metadata
+            if isinstance(kind, SeriesKind)
+        }
+
+    def series(self, steps: int) -> dict[str, Array]:
+        """Every series that is set, with one value per step."""
+        values = {key: getattr(self, key) for key in self.series_kinds()}
+        return {key: np.full(steps, value, dtype=float) for key, value in values.items() if value is not None}
+
+
+class KeyFault(ValueError):
+    """Raised by a check across keys, to say which key the user should look at."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(cause)
+        self.key = key
+
+
+@dataclass(frozen=True)
+class SeriesKind:
+    """The physical range of a series, and whether forecast error may be put on it."""
+
+    low: float = -np.inf
+    high: float = np.inf
+    forecast: bool = True
+
+    def validate(self, raw: Any, info: ValidationInfo) -> float | Array:
+        """Resolve `raw` through the loader's `read_series(raw, key)`, and check its range."""
+        read = (info.context or {}).get("read_series")
+        values = np.asarray(read(raw, info.field_name) if read else raw, dtype=float)
+        outside = np.flatnonzero(~(np.isfinite(values) & (values >= self.low) & (values <= self.high)))
+        if outside.size:
+            where = f" at step {outside[0]}" if values.ndim else ""
+            raise ValueError(f"is {values.flat[outside[0]]:g}{where}, but must be {self._range()}")
+        return values if values.ndim else float(values)
+
+    def _range(self) -> str:
+        if np.isfinite(self.high):
+            return f"from {self.low:g} to {self.high:g}"
+        return f"at least {self.low:g}" if np.isfinite(self.low) else "a finite number"
+
+
+# The schema generator swaps this marker for the definition of a series.
+SERIES_SCHEMA = WithJsonSchema({"x-series": True})
+_ANY, _SIZE, _PLANNED = SeriesKind(), SeriesKind(low=0), SeriesKind(low=0, forecast=False)
+_SHARE, _POSITIVE = SeriesKind(0, 1, forecast=False), SeriesKind(low=0.01)
+_CELSIUS, _IRRADIANCE = SeriesKind(-90, 100), SeriesKind(0, 2000)
+
+Values = float | Array
+Series = Annotated[Values, _ANY, PlainValidator(_ANY.validate), SERIES_SCHEMA]
+SizeSeries = Annotated[Values, _SIZE, PlainValidator(_SIZE.validate), SERIES_SCHEMA]
+PositiveSeries = Annotated[Values, _POSITIVE, PlainValidator(_POSITIVE.validate), SERIES_SCHEMA]
+PlannedSeries = Annotated[Values, _PLANNED, PlainValidator(_PLANNED.validate), SERIES_SCHEMA]
+ShareSeries = Annotated[Values, _SHARE, PlainValidator(_SHARE.validate), SERIES_SCHEMA]
+CelsiusSeries = Annotated[Values, _CELSIUS, PlainValidator(_CELSIUS.validate), SERIES_SCHEMA]
+OptionalSeries = Annotated[Values | None, _SIZE, PlainValidator(_SIZE.validate), SERIES_SCHEMA]
+OptionalIrradiance = Annotated[Values | None, _IRRADIANCE, PlainValidator(_IRRADIANCE.validate), SERIES_SCHEMA]
+
+
+def _fraction(value: Any) -> Any:
+    if type(value) in (int, float) and not 0 <= value <= 1:
+        hint = f" Did you mean {value / 100:g}?" if 1 < value <= 100 else ""
+        raise ValueError(f"is {value:g}, but must be a fraction from 0 to 1.{hint}")
+    return value
+
+
+Size = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_fraction)]
+Efficiency = Annotated[float, Field(gt=0, le=1), BeforeValidator(_fraction)]
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+def require_order(section: Section, low_key: str, high_key: str) -> None:
+    low, high = getattr(section, low_key), getattr(section, high_key)
+    if low is not None and high is not None and low > high:
+        raise KeyFault(low_key, f"is {low:g}, but must not be above {high_key}, which is {high:g}")
+
+
+class Params(Section):
+    """The keys of one asset. Every device type extends this."""
+
+    def profiles(self, clock: Clock) -> dict[str, Array]:
+        """Per-step arrays over the whole horizon: the series, plus whatever follows from the calendar.
+
+        A rolling window gets a slice of them, so it still knows what lies beyond its end.
+        """
+        return self.series(clock.steps)
+
+    def series_ceiling(self, key: str) -> float:
+        """The most that the series `key` can physically be, whatever the forecast error."""
+        return self.series_kinds()[key].high
+
+
+class OnBus(Params):
+    """Keys of anything with an electrical connection."""
+
+    bus: int | None = None
+    """The network's own bus number. Left out, the asset sits at the slack bus."""
+    power_factor: Efficiency = 1.0
+    """Reactive power flows in the same direction as active power, unless `reactive` reverses it."""
+    reactive: Literal["with_power", "against_power"] = "with_power"
+    """`with_power`: a generator supplies reactive power and a load draws it. `against_power`: the reverse."""
+
+    @property
+    def kvar_per_kw(self) -> float:
+        sign = 1 if self.reactive == "with_power" else -1
+        return sign * float(np.tan(np.arccos(self.power_factor)))
+
+
+class InZone(Params):
+    """Keys of anything with a heat connection."""
+
+    heat_zone: str = "main"
+    """Heat balances separately in each zone."""
+
+
+class Emitting(Section):
+    """Emission factors, per kWh of fuel for a fuel and per kWh delivered for an asset."""
+
+    co2_kg_per_kwh: SizeSeries = 0.0
+    """CO2 per kWh: of fuel for a fuel, of import for a grid, of output for a unit."""
+    nox_kg_per_kwh: SizeSeries = 0.0
+    """NOx per kWh, counted likewise."""
+    so2_kg_per_kwh: SizeSeries = 0.0
+    """SO2 per kWh, counted likewise."""
+
+
+class Fuel(Emitting):
+    """A fuel that assets name."""
+
+    price_per_kwh: Series
+    """Price per kWh of fuel energy."""
