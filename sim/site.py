@@ -1,0 +1,82 @@
+"""A site: everything the simulator and the controllers need to know, with no files left to read."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.device import Device
+from hearthgrid.assets.params import Fuel, Params
+from hearthgrid.networks import Network
+from hearthgrid.sim.errors import did_you_mean
+from hearthgrid.sim.uncertainty import Uncertainty
+
+LOAD_SCALE = "network.load_scale"
+State = Mapping[str, Mapping[str, float]]
+
+
+@dataclass(frozen=True)
+class Asset:
+    device: type[Device[Any]]
+    params: Params
+
+
+@dataclass(frozen=True)
+class Feeder:
+    """A network with the limits that the scenario puts on it."""
+
+    network: Network
+    vm_min_pu: float = 0.9
+    vm_max_pu: float = 1.1
+    max_loading_percent: float = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    name: str
+    clock: Clock
+    assets: Mapping[str, Asset]
+    series: Mapping[str, Array]
+    """One value per step under `<asset>.<key>`, `fuels.<fuel>.<key>` and `network.load_scale`."""
+    fuels: Mapping[str, Fuel] = field(default_factory=dict)
+    feeder: Feeder | None = None
+    emission_price_per_kg: Mapping[str, float] = field(default_factory=dict)
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
+    currency: str = ""
+    state: State = field(default_factory=dict)
+    """Device states at the first step, where they differ from what the parameters say."""
+
+    def window(self, begin: int, end: int, state: State) -> "Site":
+        """The steps from `begin` up to `end`, entered in `state`."""
+        series = {key: values[begin:end] for key, values in self.series.items()}
+        return replace(self, clock=self.clock.window(begin, end), series=series, state=state)
+
+    def with_series(self, changed: Mapping[str, Array]) -> "Site":
+        return replace(self, series={**self.series, **changed})
+
+    def faults(self) -> Iterator[tuple[tuple[str, ...], str]]:
+        """References that lead nowhere, each as a key path and a cause."""
+        for name, asset in self.assets.items():
+            bus, fuel = getattr(asset.params, "bus", None), getattr(asset.params, "fuel", None)
+            if fuel is not None and fuel not in self.fuels:
+                cause = f"is {fuel}, which is not under fuels. {did_you_mean(fuel, self.fuels)}"
+                yield ("assets", name, "fuel"), cause
+            # Without a network there is one bus, so `--set network=null` needs no other edit.
+            if bus is not None and self.feeder and bus not in (buses := self.feeder.network.buses):
+                cause = f"is {bus}, but the network has no such bus in service ({min(buses)} to {max(buses)})"
+                yield ("assets", name, "bus"), cause
+
+
+def collect_series(
+    clock: Clock, assets: Mapping[str, Asset], fuels: Mapping[str, Fuel], load_scale: float | Array | None
+) -> dict[str, Array]:
+    """Build `Site.series`."""
+    owners = {name: asset.params.profiles(clock) for name, asset in assets.items()}
+    owners |= {f"fuels.{name}": fuel.series(clock.steps) for name, fuel in fuels.items()}
+    series = {f"{owner}.{key}": values for owner, own in owners.items() for key, values in own.items()}
+    if load_scale is not None:
+        series[LOAD_SCALE] = np.full(clock.steps, load_scale, dtype=float)
+    return series
