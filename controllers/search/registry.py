@@ -1,0 +1,49 @@
+"""Optimisers by name: the built-in ones, those registered in code, and those of installed packages."""
+
+import inspect
+from importlib.metadata import entry_points
+from typing import TypeVar
+
+from hearthgrid.controllers.search.firefly import Firefly
+from hearthgrid.controllers.search.optimiser import Optimiser
+from hearthgrid.controllers.search.random_search import RandomSearch
+from hearthgrid.sim.errors import InputError
+
+ENTRY_POINT_GROUP = "hearthgrid.optimisers"
+
+_BUILT_IN: tuple[type[Optimiser], ...] = (
+    Firefly,
+    RandomSearch,
+)
+_types = {cls.name: cls for cls in _BUILT_IN}
+
+OptimiserType = TypeVar("OptimiserType", bound=type[Optimiser])
+
+
+def register_optimiser(cls: OptimiserType) -> OptimiserType:
+    """Make `cls` available under its `name`. Usable as a decorator."""
+    if not (inspect.isclass(cls) and issubclass(cls, Optimiser)):
+        raise InputError(f"{cls!r} must be a subclass of Optimiser")
+    name = getattr(cls, "name", None)
+    if not (isinstance(name, str) and name):
+        raise InputError(f'{_path(cls)} must have a name, such as name = "my-search"')
+    if inspect.isabstract(cls):
+        raise InputError(f"{_path(cls)} must define run(self, search, rng)")
+    if _types.setdefault(name, cls) is not cls:
+        raise InputError(f"{_path(cls)} is named {name}, but {_path(_types[name])} already has that name")
+    return cls
+
+
+def optimiser_types() -> dict[str, type[Optimiser]]:
+    """Every optimiser by name, with those of the entry-point group `hearthgrid.optimisers`."""
+    for entry in entry_points(group=ENTRY_POINT_GROUP):
+        try:
+            register_optimiser(entry.load())
+        except Exception as error:  # A plug-in's import can raise anything.
+            cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            raise InputError(f"{ENTRY_POINT_GROUP} plug-in {entry.name} = {entry.value}: {cause}") from error
+    return dict(_types)
+
+
+def _path(cls: type) -> str:
+    return f"{cls.__module__}.{cls.__qualname__}"
