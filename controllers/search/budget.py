@@ -27,7 +27,7 @@ class Search:
         budget: int,
         on_batch: Callable[["Search"], None] | None = None,
     ) -> None:
-        require_size(dimension, budget)
+        require_at_least(1, dimension=dimension, budget=budget)
         self._function = function
         self._on_batch = on_batch
         self.dimension = dimension
@@ -68,7 +68,7 @@ class Search:
         return scores
 
 
-def require_size(dimension: int, budget: int) -> None:
-    for name, value in (("dimension", dimension), ("budget", budget)):
-        if value < 1:
-            raise ValueError(f"{name} is {value}, but must be at least 1")
+def require_at_least(least: int, **sizes: int) -> None:
+    for name, value in sizes.items():
+        if value < least:
+            raise ValueError(f"{name} is {value}, but must be at least {least}")

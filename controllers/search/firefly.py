@@ -7,7 +7,7 @@ import numpy as np
 from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.params import Positive, Size
 from hearthgrid.controllers.search.budget import Search
-from hearthgrid.controllers.search.optimiser import Optimiser, geometric, into_box
+from hearthgrid.controllers.search.optimiser import Optimiser, geometric, into_box, squared_distances
 
 
 class Firefly(Optimiser):
@@ -26,9 +26,7 @@ class Firefly(Optimiser):
 
     def move(self, points: Array, scores: Array, progress: float, draws: Array) -> Array:
         """The next positions, given one uniform draw per coordinate."""
-        products = points @ points.T
-        lengths = products.diagonal()
-        distances = (lengths[:, None] + lengths - 2 * products) / points.shape[1]
+        distances = squared_distances(points) / points.shape[1]
         pulls = self.attraction * np.exp(-self.absorption * distances) * (scores < scores[:, None])
         # Simultaneous pulls add up, and would throw a dim fly far past the bright ones.
         pulls /= np.maximum(1.0, pulls.sum(axis=1, keepdims=True))

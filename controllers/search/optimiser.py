@@ -12,7 +12,8 @@ from hearthgrid.assets.params import Section
 from hearthgrid.controllers.search.budget import BudgetSpent, Search
 from hearthgrid.sim.errors import InputError
 
-Population = Annotated[int, Field(ge=2, le=10_000)]
+# Fireflies and krill hold a matrix of every pair.
+MAX_POPULATION = 5_000
 
 
 class Optimiser(Section):
@@ -20,7 +21,7 @@ class Optimiser(Section):
 
     name: ClassVar[str]
 
-    population: Population = 64
+    population: Annotated[int, Field(ge=2, le=MAX_POPULATION)] = 64
     """Points evaluated together in one batch."""
 
     @abstractmethod
@@ -54,6 +55,13 @@ def keep_better(points: Array, scores: Array, trials: Array, trial_scores: Array
     better = trial_scores <= scores
     points[better] = trials[better]
     scores[better] = trial_scores[better]
+
+
+def squared_distances(points: Array) -> Array:
+    """Between every pair, by one matrix product. Rounding can leave a value just under zero."""
+    products = points @ points.T
+    lengths = products.diagonal()
+    return lengths[:, None] + lengths - 2 * products
 
 
 def geometric(start: float, end: float, progress: float) -> float:

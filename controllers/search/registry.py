@@ -4,15 +4,44 @@ import inspect
 from importlib.metadata import entry_points
 from typing import TypeVar
 
+from hearthgrid.controllers.search.annealing import Annealing
+from hearthgrid.controllers.search.evolutionary_programming import EvolutionaryProgramming
 from hearthgrid.controllers.search.firefly import Firefly
+from hearthgrid.controllers.search.horse_herd import HorseHerd
+from hearthgrid.controllers.search.krill_herd import KrillHerd
+from hearthgrid.controllers.search.manta_ray import MantaRay
 from hearthgrid.controllers.search.optimiser import Optimiser
+from hearthgrid.controllers.search.particle_swarm import (
+    ChaoticSwarm,
+    CombinedSwarm,
+    CrossoverSwarm,
+    HierarchicalSwarm,
+    ParticleSwarm,
+)
+from hearthgrid.controllers.search.quantum import QuantumInspired
 from hearthgrid.controllers.search.random_search import RandomSearch
+from hearthgrid.controllers.search.stock import DifferentialEvolution, Genetic
+from hearthgrid.controllers.search.teaching import TeachingLearning
 from hearthgrid.sim.errors import InputError
 
 ENTRY_POINT_GROUP = "hearthgrid.optimisers"
 
 _BUILT_IN: tuple[type[Optimiser], ...] = (
     Firefly,
+    MantaRay,
+    HorseHerd,
+    QuantumInspired,
+    ParticleSwarm,
+    ChaoticSwarm,
+    CrossoverSwarm,
+    CombinedSwarm,
+    HierarchicalSwarm,
+    TeachingLearning,
+    KrillHerd,
+    Annealing,
+    EvolutionaryProgramming,
+    Genetic,
+    DifferentialEvolution,
     RandomSearch,
 )
 _types = {cls.name: cls for cls in _BUILT_IN}
