@@ -1,0 +1,65 @@
+"""Networks known by name."""
+
+import csv
+import inspect
+import random
+from collections.abc import Callable
+from difflib import get_close_matches
+from importlib.resources import files
+from typing import Any
+
+from hearthgrid.networks.branch_table import network_from_branches
+from hearthgrid.networks.network import Network, NetworkError
+from hearthgrid.networks.pandapower_engine import quiet
+from hearthgrid.networks.pandapower_net import network_from_pandapower
+
+
+def builtin_network(name: str) -> Network:
+    """`ieee69`, `ieee33`, or a network of `pandapower.networks` that takes no arguments."""
+    if name == "ieee69":
+        return _ieee69()
+    with quiet():
+        makers = _pandapower_makers()
+        if name == "ieee33":
+            return network_from_pandapower(name, makers["case33bw"](), first_bus_number=1)
+        if name in makers:
+            return network_from_pandapower(name, _make_repeatably(makers[name]))
+    names = ["ieee69", "ieee33", *makers]
+    near = get_close_matches(name.lower(), names) or [known for known in names if name.lower() in known][:3]
+    hint = (
+        f"Did you mean {' or '.join(near)}?" if near else "Use ieee69, ieee33 or one of pandapower.networks."
+    )
+    raise NetworkError(f"there is no built-in network {name!r}. {hint}")
+
+
+def _ieee69() -> Network:
+    text = files("hearthgrid.networks").joinpath("ieee69.csv").read_text(encoding="utf-8")
+    header, *rows = csv.reader(line for line in text.splitlines() if not line.startswith("#"))
+    columns = {name: [float(row[index]) for row in rows] for index, name in enumerate(header)}
+    return network_from_branches("ieee69", columns, vn_kv=12.66)
+
+
+def _pandapower_makers() -> dict[str, Callable[[], Any]]:
+    import pandapower.networks
+
+    return {
+        name: function
+        for name, function in inspect.getmembers(pandapower.networks, inspect.isfunction)
+        # The module also exposes whatever its files import, such as file readers.
+        if function.__module__.startswith("pandapower.networks.")
+        and not name.startswith("_")
+        and all(
+            parameter.default is not parameter.empty or parameter.kind is parameter.VAR_KEYWORD
+            for parameter in inspect.signature(function).parameters.values()
+        )
+    }
+
+
+def _make_repeatably(maker: Callable[[], Any]) -> Any:
+    """The Kerber networks draw cable types from Python's global random generator."""
+    state = random.getstate()
+    random.seed(0)
+    try:
+        return maker()
+    finally:
+        random.setstate(state)

@@ -1,0 +1,119 @@
+"""What a network is, and what a power flow on it returns."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hearthgrid.networks.radial import Floats, Indices, RadialFeeder
+
+
+class NetworkError(ValueError):
+    """A network cannot be read or used as given."""
+
+
+@dataclass(frozen=True, eq=False)
+class PandapowerModel:
+    """How to state a network to pandapower, without holding a net that a solve could change."""
+
+    build: Callable[[], Any]
+    """Returns a new net on each call. Picklable."""
+    options: Mapping[str, object]
+    """Modelling options for `runpp`."""
+    bus_index: Indices
+    """pandapower's index of each of `Network.buses`."""
+    branch_index: Mapping[str, Indices]
+    """Rows of each element table, which in this order are `Network.branches`."""
+    branch_is_rated: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A balanced AC network with its own loads and generators. Solving never changes it."""
+
+    name: str
+    buses: tuple[int, ...] = field(repr=False)
+    """The network's own numbers of the buses that are in service and supplied."""
+    slack_bus: int
+    branches: tuple[str, ...] = field(repr=False)
+    """Distinct labels of the live lines and transformers, such as "line 3-4"."""
+    edges: tuple[tuple[int, int], ...] = field(repr=False)
+    """Pairs of buses that are joined, for drawing."""
+    load_kw: float
+    """Own loads at a load scale of 1."""
+    generation_kw: float
+    """Own generators, less the charging of own storage. Never scaled."""
+    shunt_kw: float
+    """What shunts and ward equivalents draw at 1 p.u. Never scaled."""
+    notes: tuple[str, ...]
+    """What a user should know about how the source was read."""
+    radial: RadialFeeder | None = field(repr=False)
+    """None unless the sweep gives pandapower's answer."""
+    why_not_radial: str
+    pandapower: PandapowerModel = field(repr=False)
+
+    @cached_property
+    def _position_of_bus(self) -> dict[int, int]:
+        return {bus: position for position, bus in enumerate(self.buses)}
+
+    def positions(self, buses: Sequence[int]) -> Indices:
+        """Where each of these bus numbers stands in `self.buses`."""
+        try:
+            return np.array([self._position_of_bus[bus] for bus in buses], dtype=np.int64)
+        except KeyError as error:
+            raise NetworkError(f"{self.name} has no supplied bus {error.args[0]}") from None
+
+
+@dataclass(frozen=True, eq=False)
+class PowerFlow:
+    """Results of N independent cases. Each array has the cases on its last axis.
+
+    The slack supplies `demand_kw + loss_kw` less the injections. A case with no solution has no
+    loss or deviation, the demand at 1 p.u., and NaN for voltages and loading.
+    """
+
+    converged: NDArray[np.bool_]
+    loss_kw: Floats
+    """Lost in branches, iron losses included."""
+    demand_kw: Floats
+    """Own loads and shunts, less own generation."""
+    vm_min_pu: Floats
+    vm_max_pu: Floats
+    deviation_pu: Floats
+    """Sum of |1 − V| over `Network.buses`."""
+    loading_percent: Floats
+    """The highest over lines and transformers. One without a rating counts as 0."""
+    bus_vm_pu: Floats | None
+    branch_loading_percent: Floats | None
+
+    @classmethod
+    def unsolved(cls, network: Network, load_scale: Floats, detail: bool) -> Self:
+        """Every case marked as having no solution. An engine overwrites those that it solves."""
+        cases = len(load_scale)
+        with np.errstate(invalid="ignore", over="ignore"):
+            demand_kw = network.load_kw * load_scale + (network.shunt_kw - network.generation_kw)
+        return cls(
+            converged=np.zeros(cases, dtype=np.bool_),
+            loss_kw=np.zeros(cases),
+            demand_kw=demand_kw,
+            vm_min_pu=np.full(cases, np.nan),
+            vm_max_pu=np.full(cases, np.nan),
+            deviation_pu=np.zeros(cases),
+            loading_percent=np.full(cases, np.nan),
+            bus_vm_pu=np.full((len(network.buses), cases), np.nan) if detail else None,
+            branch_loading_percent=np.full((len(network.branches), cases), np.nan) if detail else None,
+        )
+
+
+def distinct_labels(labels: Sequence[str]) -> tuple[str, ...]:
+    """Number the repeats, so that parallel branches can be told apart: "line 1-2", "line 1-2 (2)"."""
+    seen: Counter[str] = Counter()
+    distinct = []
+    for label in labels:
+        seen[label] += 1
+        distinct.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
+    return tuple(distinct)
