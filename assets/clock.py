@@ -64,7 +64,9 @@ class Clock:
     def label(self, step: int) -> str:
         """An ISO stamp, or the time since the start (`26:30`) if the scenario has no date."""
         if self.start is not None:
-            return str(self.stamps[step].isoformat(timespec="seconds" if self.step.seconds % 60 else "minutes"))
+            return str(
+                self.stamps[step].isoformat(timespec="seconds" if self.step.seconds % 60 else "minutes")
+            )
         hours, minutes = divmod(round((self.first + step) * self.step_h * 60), 60)
         return f"{hours:02d}:{minutes:02d}"
 

@@ -95,10 +95,12 @@ PlannedSeries = Annotated[Values, _PLANNED, PlainValidator(_PLANNED.validate), S
 ShareSeries = Annotated[Values, _SHARE, PlainValidator(_SHARE.validate), SERIES_SCHEMA]
 CelsiusSeries = Annotated[Values, _CELSIUS, PlainValidator(_CELSIUS.validate), SERIES_SCHEMA]
 OptionalSeries = Annotated[Values | None, _SIZE, PlainValidator(_SIZE.validate), SERIES_SCHEMA]
-OptionalIrradiance = Annotated[Values | None, _IRRADIANCE, PlainValidator(_IRRADIANCE.validate), SERIES_SCHEMA]
+OptionalIrradiance = Annotated[
+    Values | None, _IRRADIANCE, PlainValidator(_IRRADIANCE.validate), SERIES_SCHEMA
+]
 
 
-def _fraction(value: Any) -> Any:
+def check_fraction(value: Any) -> Any:
     if type(value) in (int, float) and not 0 <= value <= 1:
         hint = f" Did you mean {value / 100:g}?" if 1 < value <= 100 else ""
         raise ValueError(f"is {value:g}, but must be a fraction from 0 to 1.{hint}")
@@ -107,8 +109,8 @@ def _fraction(value: Any) -> Any:
 
 Size = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
-Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_fraction)]
-Efficiency = Annotated[float, Field(gt=0, le=1), BeforeValidator(_fraction)]
+Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(check_fraction)]
+Efficiency = Annotated[float, Field(gt=0, le=1), BeforeValidator(check_fraction)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
@@ -128,9 +130,14 @@ class Params(Section):
         """
         return self.series(clock.steps)
 
-    def series_ceiling(self, key: str) -> float:
-        """The most that the series `key` can physically be, whatever the forecast error."""
-        return self.series_kinds()[key].high
+    def references(self) -> list[tuple[tuple[str, ...], str, str]]:
+        """The other assets that this one names: the key path, the name, and the type it must have."""
+        return []
+
+    def series_range(self, key: str, forecast: Array) -> tuple[Values, Values]:
+        """The least and the most that the series `key` can physically be, whatever the forecast error."""
+        kind = self.series_kinds()[key]
+        return kind.low, kind.high
 
 
 class OnBus(Params):

@@ -10,6 +10,7 @@ from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.clock import Clock
 from hearthgrid.assets.device import Device
 from hearthgrid.assets.params import Fuel, Params
+from hearthgrid.assets.tie import TieParams
 from hearthgrid.networks import Network
 from hearthgrid.sim.errors import did_you_mean
 from hearthgrid.sim.uncertainty import Uncertainty
@@ -68,6 +69,14 @@ class Site:
             if bus is not None and self.feeder and bus not in (buses := self.feeder.network.buses):
                 cause = f"is {bus}, but the network has no such bus in service ({min(buses)} to {max(buses)})"
                 yield ("assets", name, "bus"), cause
+            elif bus is not None and self.feeder and isinstance(asset.params, TieParams):
+                if bus != (slack := self.feeder.network.slack_bus):
+                    yield ("assets", name, "bus"), f"is {bus}, but the grid sits at the slack bus, {slack}"
+            for keys, other, type_name in asset.params.references():
+                fitting = [key for key, each in self.assets.items() if each.device.type_name == type_name]
+                if other not in fitting:
+                    cause = f"is {other}, which is no {type_name} asset. {did_you_mean(other, fitting)}"
+                    yield ("assets", name, *keys), cause
 
 
 def collect_series(

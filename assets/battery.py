@@ -1,0 +1,123 @@
+"""Batteries and heat stores: the storage law within a band of charge."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
+
+import numpy as np
+from pydantic import Field, PlainValidator, model_validator
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.params import (
+    Efficiency,
+    Fraction,
+    InZone,
+    KeyFault,
+    OnBus,
+    Size,
+    check_fraction,
+    require_order,
+)
+from hearthgrid.assets.ports import POWER, Balance
+from hearthgrid.assets.registry import register_device
+from hearthgrid.assets.storage_law import StorageLaw, storage_law
+from hearthgrid.assets.store import Store, StoreParams
+
+
+def _final(value: Any) -> Any:
+    if value not in ("free", None) and type(value) not in (int, float):
+        raise ValueError(f"is {value!r}, but must be a fraction from 0 to 1, or free")
+    return check_fraction(value)
+
+
+class BandParams(StoreParams):
+    capacity_kwh: Size
+    """The energy when full."""
+    max_charge_kw: Size
+    """The fastest charge, at the terminals."""
+    max_discharge_kw: Size
+    """The fastest discharge, at the terminals."""
+    min_charge_kw: Size = 0.0
+    """The slowest charge, other than none."""
+    min_discharge_kw: Size = 0.0
+    """The slowest discharge, other than none."""
+    charge_efficiency: Efficiency = 1.0
+    """The share of the charge that is stored."""
+    discharge_efficiency: Efficiency = 1.0
+    """The share of the energy taken out that is delivered."""
+    loss_per_hour: Annotated[Fraction, Field(lt=1)] = 0.0
+    """The share of the stored energy that is lost in an idle hour."""
+    soc_initial: Fraction
+    """The state of charge before the first step."""
+    soc_min: Fraction = 0.0
+    """The lowest state of charge after any step."""
+    soc_max: Fraction = 1.0
+    """The highest state of charge after any step."""
+    soc_final: Annotated[
+        float | Literal["free"] | None,
+        PlainValidator(_final, json_schema_input_type=Annotated[float, Field(ge=0, le=1)] | Literal["free"]),
+    ] = None
+    """The least state of charge at the end, or `free`. Left out, it is `soc_initial`."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        require_order(self, "soc_min", "soc_max")
+        require_order(self, "min_charge_kw", "max_charge_kw")
+        require_order(self, "min_discharge_kw", "max_discharge_kw")
+        if isinstance(self.soc_final, int | float) and self.soc_final > self.soc_max:
+            raise KeyFault(
+                "soc_final",
+                f"is {self.soc_final:g}, but must not be above soc_max, which is {self.soc_max:g}",
+            )
+        return self
+
+    def law(self, step_h: float) -> StorageLaw:
+        law = storage_law(step_h, self.loss_per_hour, self.charge_efficiency, self.discharge_efficiency)
+        return law._replace(min_charge_kw=self.min_charge_kw, min_discharge_kw=self.min_discharge_kw)
+
+    def limits(self, clock: Clock) -> dict[str, Array]:
+        constants = {
+            "charge_kw": self.max_charge_kw,
+            "discharge_kw": self.max_discharge_kw,
+            "floor_kwh": self.soc_min * self.capacity_kwh,
+            "ceiling_kwh": self.soc_max * self.capacity_kwh,
+            **dict.fromkeys(("arrival_kwh", "due_low_kwh", "due_high_kwh"), np.nan),
+        }
+        limits = {key: np.full(clock.steps, float(value)) for key, value in constants.items()}
+        if self.soc_final != "free":
+            final = min(self.soc_initial, self.soc_max) if self.soc_final is None else self.soc_final
+            limits["due_low_kwh"][-1] = final * self.capacity_kwh
+        return limits
+
+
+class BatteryParams(BandParams, OnBus):
+    """A battery. It never charges and discharges in one step."""
+
+
+class ThermalStorageParams(BandParams, InZone):
+    """A heat store. It never charges and discharges in one step."""
+
+
+BatteryT = TypeVar("BatteryT", bound=BatteryParams)
+
+
+@register_device
+class Battery(Store[BatteryT]):
+    type_name = "battery"
+    Params: ClassVar[type[BatteryParams]] = BatteryParams
+    first_stage: ClassVar[Mapping[str, str]] = {"p_kw": "storage"}
+
+    def setup(self) -> None:
+        capacity_kwh = self.params.capacity_kwh
+        self.connect(POWER, "p_kw", self.params.soc_initial * capacity_kwh, capacity_kwh)
+
+
+@register_device
+class ThermalStorage(Store[ThermalStorageParams]):
+    type_name = "thermal_storage"
+    Params = ThermalStorageParams
+    first_stage: ClassVar[Mapping[str, str]] = {"heat_kw": "storage"}
+
+    def setup(self) -> None:
+        zone, capacity_kwh = Balance("heat", self.params.heat_zone), self.params.capacity_kwh
+        self.connect(zone, "heat_kw", self.params.soc_initial * capacity_kwh, capacity_kwh)

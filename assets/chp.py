@@ -1,0 +1,172 @@
+"""A CHP unit that runs anywhere in a polygon of power and heat."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from hearthgrid.assets import region
+from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.device import spread
+from hearthgrid.assets.formulation import Expr, Formulation
+from hearthgrid.assets.params import InZone, KeyFault, Pair, Section, Size, Values
+from hearthgrid.assets.ports import Balance, Points, Port
+from hearthgrid.assets.registry import register_device
+from hearthgrid.assets.unit import POINTS, Unit, UnitParams
+
+
+class ChpFuelUse(Section):
+    """Fuel in kW while on: const + p·P + h·H."""
+
+    const: Size = 0.0
+    """While on."""
+    p: Size = 0.0
+    """Per kW of power."""
+    h: Size = 0.0
+    """Per kW of heat."""
+
+
+class ChpParams(UnitParams, InZone):
+    """A CHP unit with an operating region."""
+
+    region: Annotated[list[Pair], Field(min_length=2, max_length=200)]
+    """Corners `[p_kw, heat_kw]` in order around the region, convex or not. Two corners make a line."""
+    fuel_use_kw: ChpFuelUse | None = None
+    """Goes with `fuel`."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if np.min(self.region) < 0:
+            raise KeyFault("region", "has a negative power or heat")
+        if crossing := region.crossing_edges(self.corners):
+            first, second = (f"[{p:g}, {heat:g}]" for p, heat in crossing)
+            cause = (
+                f"crosses itself: the edges from {first} and from {second} meet. List the corners in order"
+            )
+            raise KeyFault("region", cause)
+        if (self.fuel is None) != (self.fuel_use_kw is None):
+            raise KeyFault("fuel" if self.fuel else "fuel_use_kw", "needs both fuel and fuel_use_kw")
+        self.check_unit()
+        return self
+
+    @cached_property
+    def corners(self) -> Array:
+        return region.distinct_corners(np.array(self.region, dtype=float))
+
+    @cached_property
+    def slices(self) -> tuple[Array, Array]:
+        """The region cut by power, and by heat."""
+        return region.trapezoids(self.corners, 0), region.trapezoids(self.corners, 1)
+
+    @cached_property
+    def convex_pieces(self) -> list[Array]:
+        return region.convex_pieces(self.corners)
+
+    def power_range(self) -> tuple[float, float]:
+        return float(self.corners[:, 0].min()), float(self.corners[:, 0].max())
+
+
+@register_device
+class Chp(Unit[ChpParams]):
+    type_name = "chp"
+    Params = ChpParams
+
+    def setup(self) -> None:
+        super().setup()
+        self._by_power, self._by_heat = self.params.slices
+        self._heat_range = float(self.params.corners[:, 1].min()), float(self.params.corners[:, 1].max())
+        self.heat = self.add_port(
+            Balance("heat", self.params.heat_zone), "heat_kw", *self.running_range(*self._heat_range)
+        )
+        self._inside_kw, self._inside_heat_kw = np.zeros((2, *self.trace["on"].shape))
+
+    def fuel_kw(self, p_kw: Values, heat_kw: Values, on: Values) -> Values:
+        use = self.params.fuel_use_kw
+        assert use
+        return use.const * on + use.p * p_kw + use.h * heat_kw
+
+    def _heat_near(self, p_kw: Array, heat_kw: Array) -> Array:
+        fitted_kw = np.empty_like(p_kw)
+        region.fit_heat(0, len(p_kw), self._by_power, np.ones_like(p_kw), p_kw, heat_kw, fitted_kw)
+        return fitted_kw
+
+    def step(self) -> None:
+        span, p_kw, heat_kw = self.span, self.asked["p_kw"], self.asked["heat_kw"]
+        if not self.host.steered:
+            self.fill_commitment("p_kw", "heat_kw")
+            asked = p_kw[span], heat_kw[span]
+            inside = (
+                (self._heat_near(*asked) == asked[1]) & (asked[0] >= self.min_kw) & (asked[0] <= self.max_kw)
+            )
+            p_kw, heat_kw = self._inside_kw, self._inside_heat_kw
+            p_kw[span], heat_kw[span] = np.where(
+                inside, asked, region.nearest_on_edge(self.params.corners, *asked)
+            )
+        self.advance_power(p_kw)
+        trace = self.trace
+        region.fit_heat(
+            span.start, span.stop, self._by_power, trace["on"], trace["p_kw"], heat_kw, trace["heat_kw"]
+        )
+
+    def audit_output(self, on: Mask) -> Array:
+        span, rating = self.span, max(self.max_kw, self._heat_range[1])
+        p_kw, heat_kw = self.asked["p_kw"][span], self.asked["heat_kw"][span]
+        distance_kw = np.hypot(p_kw - self._inside_kw[span], heat_kw - self._inside_heat_kw[span])
+        outside = "is set to a point of power and heat that lies {excess} kW outside its operating region"
+        self.check("region", distance_kw, "max", 0.0, outside, rating=rating, when=on)
+        idle = "is off, but is set to {value} kW of heat"
+        self.check("region", np.abs(heat_kw), "max", 0.0, idle, rating=rating, when=~on)
+        return self._inside_kw[span]
+
+    def genes(self) -> list[Mask]:
+        return super().genes() * 2
+
+    def decode(self, genes: Sequence[Array]) -> None:
+        super().decode(genes)
+        self.asked["heat_kw"][:] = spread(genes[1], *self._heat_range)
+
+    def revise(self, step: int, shared: Port) -> None:
+        power, heat = tuple(self.power.lever), tuple(self.heat.lever)
+        if shared is self.power:
+            region.offer_heat(step, self._by_power, self.asked["on"], power, heat)
+        else:
+            region.offer_power(step, self._by_heat, power, heat)
+
+    def points(self) -> Points:
+        p_kw = np.union1d(np.linspace(self.min_kw, self.max_kw, POINTS), self.params.corners[:, 0])
+        grid_kw, heat_kw = np.meshgrid(p_kw, np.linspace(*self._heat_range, 5), indexing="ij")
+        return self.points_at(grid_kw.ravel(), self._heat_near(grid_kw, heat_kw).ravel())
+
+    def idles_for_free(self) -> bool:
+        at_origin = not self._heat_near(np.zeros((1, 1)), np.zeros((1, 1))).any()
+        use = self.params.fuel_use_kw
+        return super().idles_for_free() and at_origin and not (use and use.const)
+
+    def formulate(self, model: Formulation) -> None:
+        p_kw, on = self.formulate_power(model)
+        heat_kw = model.flow(self.heat)
+        pieces = self.params.convex_pieces
+        parts: list[tuple[Expr, Expr, Expr]] = [(p_kw, heat_kw, on)]
+        if len(pieces) > 1:
+            parts = [
+                (model.variable(0, self.max_kw), model.variable(0, self._heat_range[1]), model.switch())
+                for _ in pieces
+            ]
+            model.require(
+                *(
+                    whole == sum(split)
+                    for whole, split in zip((p_kw, heat_kw, on), zip(*parts, strict=True), strict=True)
+                )
+            )
+        for piece, (p_part, heat_part, chosen) in zip(pieces, parts, strict=True):
+            model.require(
+                *(a * p_part + b * heat_part <= c * chosen for a, b, c in region.half_planes(piece))
+            )
+            if len(piece) < 3:
+                model.require(
+                    heat_part >= self._heat_range[0] * chosen, heat_part <= self._heat_range[1] * chosen
+                )
+        self.params.cost.formulate(model, p_kw, (self.min_kw, self.max_kw), heat_kw, self._heat_range, on)
+        self.formulate_output(model, p_kw, self.fuel_kw(p_kw, heat_kw, on) if self.params.fuel else None)

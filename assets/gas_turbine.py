@@ -1,0 +1,38 @@
+"""A gas turbine whose exhaust feeds a heat-recovery boiler."""
+
+import numpy as np
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.cogenerator import Cogenerator, CogeneratorParams
+from hearthgrid.assets.params import Fraction, KeyFault
+from hearthgrid.assets.part_load import Curve, PartLoad
+from hearthgrid.assets.registry import register_device
+
+
+class GasTurbineParams(CogeneratorParams):
+    """A gas turbine: all fuel that becomes neither power nor thermal loss is exhaust heat."""
+
+    fuel: str
+    """The name of a fuel under `fuels`."""
+    efficiency: Curve = PartLoad(polynomial=[0.24])
+    """Power per unit of fuel: a number or a part-load curve."""
+    thermal_loss: Fraction = 0.08
+    """The share of the fuel lost through the casing."""
+    heat_recovery: Fraction = 0.776
+    """The efficiency of the heat-recovery boiler."""
+
+    def exhaust_ratio(self, load: Array) -> Array:
+        return (1 - self.thermal_loss) / self.efficiency.at(load) - 1
+
+    def check_heat(self) -> None:
+        if self.exhaust_ratio(np.linspace(float(self.load(self.min_kw)), 1, 101)).min() <= 0:
+            raise KeyFault(
+                "thermal_loss", "and the efficiency add up to 1 or more, which leaves no exhaust heat"
+            )
+        super().check_heat()
+
+
+@register_device
+class GasTurbine(Cogenerator[GasTurbineParams]):
+    type_name = "gas_turbine"
+    Params = GasTurbineParams

@@ -1,0 +1,36 @@
+"""A microturbine with a part-load efficiency curve and optional heat recovery."""
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.cogenerator import Cogenerator, CogeneratorParams
+from hearthgrid.assets.params import Fraction
+from hearthgrid.assets.part_load import Curve, PartLoad
+from hearthgrid.assets.registry import register_device
+
+
+class MicroturbineParams(CogeneratorParams):
+    """A microturbine. The default curves are second-hand fits for a Capstone C65."""
+
+    fuel: str
+    """The name of a fuel under `fuels`."""
+    efficiency: Curve = PartLoad(polynomial=[0.1068, 0.4174, -0.3095, 0.0753])
+    """Power per unit of fuel: a number or a part-load curve."""
+    heat_ratio: Curve = PartLoad(polynomial=[1.7])
+    """Exhaust heat per unit of power: a number or a part-load curve."""
+    heat_recovery: Fraction = 0.0
+    """The share of the exhaust heat that reaches the heat zone. At 0 the unit makes power alone."""
+
+    def exhaust_ratio(self, load: Array) -> Array:
+        return self.heat_ratio.at(load)
+
+    def check_heat(self) -> None:
+        self.check_curve("heat_ratio", self.heat_ratio)
+        super().check_heat()
+
+    def kinks_kw(self) -> list[float]:
+        return super().kinks_kw() + [load * self.max_kw for load in self.heat_ratio.kinks]
+
+
+@register_device
+class Microturbine(Cogenerator[MicroturbineParams]):
+    type_name = "microturbine"
+    Params = MicroturbineParams
