@@ -6,7 +6,6 @@ taps, switches and the like have one interpretation: pandapower's.
 
 import pickle
 import zlib
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -45,11 +44,9 @@ _BEYOND_THE_SWEEP = {
 _NO_REAL_RATING_KA = 1000.0
 
 
-def network_from_pandapower(
-    name: str, net: Any, first_bus_number: int = 0, notes: Sequence[str] = ()
-) -> Network:
+def network_from_pandapower(name: str, net: Any, first_bus_number: int = 0) -> Network:
     """Describe a net, which is used up. Call it inside `quiet()`."""
-    notes = [*notes, *_remove_controls(net)]
+    notes = _remove_controls(net)
     options = {key: value for key, value in net.user_pf_options.items() if key in _MODEL_OPTIONS}
     if ignored := sorted(set(net.user_pf_options) - set(options)):
         notes.append(f"These power-flow options of the network are ignored: {', '.join(ignored)}.")
