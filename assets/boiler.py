@@ -119,13 +119,14 @@ class Boiler(Producer[BoilerParams]):
         return Points({self.heat: heat_kw}, self.running_cost_per_h(0 * heat_kw, heat_kw))
 
     def bid(self, port: Port, usual_price: Array) -> Bid:
-        """The marginal cost at an even share of the zone's peak demand, which is where a boiler tends to run."""
+        """The marginal cost at a typical part load."""
         zone = self.host.ports[port.balance]
         peak_kw = sum(float(np.max(-other.low)) for other in zone if other.role == "fixed")
         typical_kw = min(self.params.max_heat_kw, peak_kw / 2) / 2
-        heat_kw = np.array([[typical_kw, typical_kw + 1.0]])
-        price = np.diff(self.running_cost_per_h(0 * heat_kw, heat_kw), axis=1)
-        return Bid(price, price)
+        low, high = (
+            self.running_cost_per_h(np.zeros((1, 1)), np.array([[kw]])) for kw in (typical_kw, typical_kw + 1)
+        )
+        return Bid(high - low, high - low)
 
     def formulate(self, model: Formulation) -> None:
         params, heat_kw = self.params, model.flow(self.heat)

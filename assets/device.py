@@ -185,7 +185,7 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
         """Judge a column against its port's range."""
         span, unit = self.span, port.balance.unit
         low, high = (port.low, port.high) if port.sign > 0 else (-port.high, -port.low)
-        sizes = np.abs([low + 0 * np.isfinite(high), high + 0 * np.isfinite(low)])
+        sizes = np.abs(np.broadcast_arrays(low, high))
         rating = np.where(np.isfinite(sizes), sizes, 0.0).max(axis=(0, 1))
         asked = self.asked[port.column][span]
         noun = "delivery" if port.balance.carrier == "fuel" else "power"

@@ -9,7 +9,7 @@ from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.clock import Clock
 from hearthgrid.assets.daily_windows import DailyWindow, Visit, coverage, visits
 from hearthgrid.assets.params import Efficiency, Fraction, KeyFault, OnBus, Positive, Size
-from hearthgrid.assets.ports import POWER, Bid, Port
+from hearthgrid.assets.ports import POWER, Port
 from hearthgrid.assets.registry import register_device
 from hearthgrid.assets.storage_law import StorageLaw, storage_law
 from hearthgrid.assets.store import Store, StoreParams
@@ -77,7 +77,7 @@ class EvParams(StoreParams, OnBus):
         ]
 
     def limits(self, clock: Clock) -> dict[str, Array]:
-        plugged = np.zeros(clock.steps)
+        plugged, goal_kwh, even_kw = np.zeros((3, clock.steps))
         arrival_kwh, due_kwh = np.full((2, clock.steps), np.nan)
         start_kwh, free_from = self.soc_arrival * self.size_kwh, 0
         for visit in self._visits(clock):
@@ -87,13 +87,18 @@ class EvParams(StoreParams, OnBus):
             free_from, plugged[visit.steps] = visit.steps.stop, visit.shares
             # A visit that the horizon cuts short owes its share of the energy.
             arrival_kwh[visit.steps.start] = start_kwh
-            due_kwh[visit.steps.stop - 1] = start_kwh + self.energy_due_kwh * visit.cut_share
+            goal_kwh[visit.steps] = start_kwh + self.energy_due_kwh * visit.cut_share
+            drawn_kwh = max(self.energy_due_kwh, 0.0) * visit.cut_share / self.charge_efficiency
+            even_kw[visit.steps] = drawn_kwh * visit.shares / max(visit.shares.sum() * clock.step_h, 1e-9)
+            due_kwh[visit.steps.stop - 1] = goal_kwh[visit.steps.start]
         return {
             "charge_kw": plugged * self.max_charge_kw,
             "discharge_kw": plugged * self.max_discharge_kw,
             "floor_kwh": np.full(clock.steps, min(self.soc_min * self.size_kwh, start_kwh)),
             "ceiling_kwh": np.full(clock.steps, float(self.size_kwh)),
             "arrival_kwh": arrival_kwh,
+            "goal_kwh": goal_kwh,
+            "even_charge_kw": even_kw,
             "due_low_kwh": due_kwh,
             "due_high_kwh": np.full(clock.steps, np.nan),
         }
@@ -110,11 +115,15 @@ class Ev(Store[EvParams]):
         params, charges_only = self.params, not self.params.max_discharge_kw
         column = "charge_kw" if charges_only else "p_kw"
         self.connect(POWER, column, params.soc_arrival * params.size_kwh, params.size_kwh, draws=charges_only)
+        self.port.expected_draw = self.series("even_charge_kw")
 
-    def bid(self, port: Port, usual_price: Array) -> Bid | None:
-        """Where the vehicle wants no more than it is due, charge as early as supply allows."""
-        if self.params.capacity_kwh is None:
-            return Bid(
-                usual_price + 10 * np.abs(usual_price).max(), usual_price + 11 * np.abs(usual_price).max()
-            )
-        return None
+    def bid(self, port: Port, usual_price: Array) -> None:
+        """A vehicle does not trade. Left to itself it charges what is due, as early as supply allows."""
+
+    def offer(self, step: int) -> None:
+        start_kwh = self.state["energy_kwh"]
+        if not np.isnan(arrival_kwh := self.series("arrival_kwh")[step, 0]):
+            start_kwh = np.full_like(start_kwh, arrival_kwh)
+        eager_kw = np.minimum(start_kwh - self.series("goal_kwh")[step], 0.0) / self.law.stored_per_kw
+        np.copyto(self.port.lever.wish[step], eager_kw, where=np.isnan(self.asked[self.port.column][step]))
+        super().offer(step)

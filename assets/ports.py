@@ -54,6 +54,8 @@ class Port:
     high: Array
     smallest: float = 0.0
     """A closing port delivers nothing, or at least this."""
+    expected_draw: Array | float = 0.0
+    """What a store must take on average, such as a vehicle's even charge, for committing units."""
     lever: Lever = field(init=False, repr=False)
 
     def delivered(self, span: slice) -> Array:

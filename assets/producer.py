@@ -70,11 +70,11 @@ class Producer(Device[ProducerT]):
     def running_cost_per_h(self, p_kw: Array, heat_kw: Array) -> Array:
         """All that running at these points would cost, emission prices included."""
         fuel_kw = self.fuel_kw(p_kw, heat_kw, 1.0) if self.params.fuel else 0.0
-        total = 0.0 * self.series("available")[:, :1] + 0.0 * p_kw
+        total = np.zeros((self.host.clock.steps, p_kw.shape[1]))
         for cost_per_h in self.costs(p_kw, heat_kw, 1.0, fuel_kw).values():
-            total += cost_per_h
+            total = total + cost_per_h
         for species, kg_per_h in self.emissions(p_kw, heat_kw, 1.0, fuel_kw):
-            total += self.host.emission_price_per_kg.get(species, 0.0) * kg_per_h
+            total = total + self.host.emission_price_per_kg.get(species, 0.0) * kg_per_h
         return total
 
     def fuel_counts(self, model: Formulation) -> bool:

@@ -1,0 +1,1 @@
+"""Everything that proposes setpoints. Only the simulator scores them."""

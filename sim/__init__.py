@@ -1,0 +1,1 @@
+"""The simulator: a Mesa model that steps devices, closes balances, records violations and scores."""

@@ -1,0 +1,179 @@
+"""Prices and commitments for running a site in merit order."""
+
+import numpy as np
+
+from hearthgrid.assets.arrays import Array, clip
+from hearthgrid.assets.device import AnyDevice
+from hearthgrid.assets.ports import Balance, Bid, Points, Port
+from hearthgrid.sim.model import SiteModel
+from hearthgrid.sim.site import Site
+from hearthgrid.sim.steering import Steering, Table
+
+# A shortfall is valued at this many times the dearest source, and a surplus with nowhere to go likewise.
+SCARCITY = 50.0
+
+
+class MeritOrder:
+    """Works out, from each step's own demand and prices, who should run and who gives way at what price.
+
+    Units are committed one by one, cheapest first, wherever they are worth more than they cost. Stores
+    trade against the day's mean price. Nothing here knows the devices' state: steering sees to that.
+    """
+
+    def __init__(self, site: Site) -> None:
+        self._model = model = SiteModel(site, steered=True)
+        self._steering = Steering(model, always=True)
+        self._zero = np.zeros((site.clock.steps, 1))
+        ports = [port for table in self._steering.tables.values() for port in table.ports]
+        self._bids = {
+            port: bid for port in ports if port.kind != "store" and (bid := port.device.bid(port, self._zero))
+        }
+        self._points = {device: points for device in model.devices if (points := device.points())}
+        sizes = [
+            np.abs(price).max()
+            for port, bid in self._bids.items()
+            if port.kind != "last_resort"
+            for price in bid
+        ]
+        self._dearest = max([*sizes, *map(_mean_cost_per_kwh, self._points.values()), 1e-6])
+        self._scarcity = SCARCITY * self._dearest
+        self.wishes: dict[str, Array] = {}
+        """Setpoints to rest at, by schedule column, as (steps, 1)."""
+        self._prices: dict[tuple[str, str], Array] = {}
+        self._commit()
+        self._price_stores()
+
+    def prices(self, port: Port) -> Array:
+        """The four prices of a port, of this or any other model of the same site."""
+        sticky = self._scarcity / 2 * np.array([-1.1, -1.0, 1.0, 1.1])
+        return self._prices.get((port.device.name, port.column), sticky)
+
+    def wish(self, device: AnyDevice) -> None:
+        for key, values in device.asked.items():
+            values[:] = self.wishes.get(f"{device.name}.{key}", np.nan)
+
+    def _set_prices(self, port: Port, *four: Array) -> None:
+        prices = np.hstack([price + self._zero for price in four])
+        # They must rise strictly, also where a cost curve is concave or a sale pays more than a purchase.
+        prices = np.minimum.accumulate(prices[:, ::-1], axis=1)[:, ::-1]
+        self._prices[port.device.name, port.column] = prices + 1e-6 * self._dearest * np.arange(4)
+
+    def _worth(self, balance: Balance, need: Array) -> Array:
+        """What the closers would charge to deliver `need`, or pay to take it if negative."""
+        ports = [port for port in self._model.closers[balance].ports if port in self._bids]
+        total, left = 0 * need, need - sum(clip(0.0, port.low, port.high) for port in ports)
+        for port in sorted(ports, key=lambda port: float(self._bids[port].above.mean())):
+            taken = clip(left, 0.0, port.high - np.maximum(port.low, 0.0))
+            total, left = total + self._bids[port].above * taken, left - taken
+        for port in sorted(ports, key=lambda port: -float(self._bids[port].below.mean())):
+            taken = clip(left, np.minimum(port.low, 0.0), 0.0)
+            total, left = total + self._bids[port].below * taken, left - taken
+        return total + self._scarcity * np.abs(left)
+
+    def _commit(self) -> None:
+        tables = self._steering.tables
+        need = {balance: table.need.copy() for balance, table in tables.items()}
+        for port, bid in self._bids.items():
+            self._set_prices(port, bid.below, bid.below, bid.above, bid.above)
+        units = {device: points for device, points in self._points.items() if device in self._model.moving}
+        for table in tables.values():
+            for port in table.ports:
+                if port.kind == "renewable":
+                    need[port.balance] -= port.high
+                elif port.kind == "store":
+                    need[port.balance] += port.expected_draw
+                elif port.device in units and getattr(port.device.params, "must_run", False):
+                    need[port.balance] -= port.low
+
+        def turn(device: AnyDevice) -> tuple[bool, float]:
+            return all(port.low.min() >= 0 for port in device.ports), _mean_cost_per_kwh(units[device])
+
+        for device in sorted(units, key=turn):
+            self._dispatch(device, units[device], need)
+        for device, points in self._points.items():
+            self._price_unit(device, points, need)
+
+    def _dispatch(self, device: AnyDevice, points: Points, need: dict[Balance, Array]) -> None:
+        """Choose the unit's best point against what is still needed, and take it off `need`."""
+        must_run = getattr(device.params, "must_run", False)
+        gain = self._zero - points.cost_per_h - points.start_cost_per_h
+        for port, flows in points.flows.items():
+            need[port.balance] += port.low * must_run
+            gain = (
+                gain
+                + self._worth(port.balance, need[port.balance])
+                - self._worth(port.balance, need[port.balance] - flows)
+            )
+        best = gain.argmax(axis=1, keepdims=True)
+        in_service = np.any([port.high != port.low for port in points.flows], axis=0) | must_run
+        on = in_service & ((gain.max(axis=1, keepdims=True) > 0) | must_run | ("on" not in device.asked))
+        self.wishes[f"{device.name}.on"] = on.astype(float)
+        for port, flows in points.flows.items():
+            chosen = np.take_along_axis(flows + self._zero, best, axis=1)
+            self.wishes[f"{device.name}.{port.column}"] = port.sign * chosen
+            need[port.balance] -= on * clip(chosen, port.low, port.high)
+
+    def _price_unit(self, device: AnyDevice, points: Points, need: dict[Balance, Array]) -> None:
+        cost = points.cost_per_h + self._zero
+        if len(points.flows) == 1:
+            # One product: its incremental cost, as a straight line over the range.
+            ((port, flows),) = points.flows.items()
+            widths = np.maximum(np.diff(flows + self._zero, axis=1), 1e-9)
+            slopes = np.diff(cost, axis=1) / widths
+            half, mean = slopes.shape[1] // 2, slopes.mean(axis=1, keepdims=True)
+            rise = np.maximum(slopes[:, half:].mean(axis=1, keepdims=True) - mean, 0.0) * 2
+            self._set_prices(port, mean - rise, mean, mean, mean + rise)
+            self.wishes[f"{device.name}.{port.column}"] = self._zero + flows.mean(axis=1, keepdims=True)
+            return
+        # Two products: each costs what the unit costs, less what the other is worth.
+        rises = {port: flows[:, -1:] - flows[:, :1] + self._zero for port, flows in points.flows.items()}
+        for port, other in (list(rises), list(rises)[::-1]):
+            left, own_kw = need[other.balance], np.where(np.abs(rises[port]) > 1e-9, rises[port], 1e-9)
+            step_kw = 0.05 * rises[other] * np.sign(own_kw)
+            per_step = 0.05 * np.abs(own_kw)
+            running = (cost[:, -1:] - cost[:, :1]) / own_kw
+            below = (
+                running
+                - (self._worth(other.balance, left + step_kw) - self._worth(other.balance, left)) / per_step
+            )
+            above = (
+                running
+                - (self._worth(other.balance, left) - self._worth(other.balance, left - step_kw)) / per_step
+            )
+            limit = self._scarcity / 3
+            below, above = clip(below, -limit, limit), clip(above, -limit, limit)
+            self._set_prices(port, below, below, above, above)
+
+    def _price_stores(self) -> None:
+        """Clear each balance without its stores, and let them trade against the day's mean of that price."""
+        day = self._model.clock.day
+        for device in self._model.devices:
+            self.wish(device)
+        self._steering.set_prices(self.prices)
+        for table in self._steering.tables.values():
+            stores = [port for port in table.ports if port.kind == "store"]
+            if not stores:
+                continue
+            price = clip(self._clear_without_stores(table), -self._dearest, 2 * self._dearest)
+            usual = (np.bincount(day, price[:, 0]) / np.maximum(np.bincount(day), 1))[day, None]
+            for port in stores:
+                bid: Bid | None = port.device.bid(port, usual)
+                if bid:
+                    self._set_prices(port, bid.below, bid.below, bid.above, bid.above)
+
+    def _clear_without_stores(self, table: Table) -> Array:
+        table.lay_out()
+        for port in table.ports:
+            if port.kind == "store":
+                port.lever.low[:] = port.lever.high[:] = -port.expected_draw
+            elif port.role != "closing" and port.device in self._points:
+                port.lever.wish[:] = port.sign * self.wishes[f"{port.device.name}.{port.column}"]
+                port.lever.high[:] *= self.wishes[f"{port.device.name}.on"]
+        table.share(0, len(table.need))
+        return table.clearing
+
+
+def _mean_cost_per_kwh(points: Points) -> float:
+    """The cost at full output, per kWh of all that the unit delivers."""
+    output_kw = sum(float(np.maximum(flows[:, -1], 0.0).max()) for flows in points.flows.values())
+    return abs(float(points.cost_per_h[:, -1].mean())) / max(output_kw, 1e-9)

@@ -1,0 +1,271 @@
+"""The Mesa model: it steps the devices, closes the balances, and keeps the books."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import Literal
+
+import mesa
+import numpy as np
+
+from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.device import AnyDevice
+from hearthgrid.assets.params import Values
+from hearthgrid.assets.ports import POWER, Balance, Port
+from hearthgrid.sim.closing import Closers
+from hearthgrid.sim.feeder_flow import Engine, FeederFlow, fastest_engine
+from hearthgrid.sim.site import Site
+from hearthgrid.sim.violations import Finding
+
+TOLERANCE = 1e-5
+LEAST_ALLOWANCE = 1e-4
+MOST_LOSS_ROUNDS = 20
+
+
+class SiteModel(mesa.Model):  # type: ignore[misc]
+    """A site in `lanes` parallel lanes.
+
+    `actual` replaces series by arrays with one column per lane. A `steered` model takes setpoints as wishes.
+    A `detailed` one keeps bus voltages and each cost on its own.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        lanes: int = 1,
+        *,
+        actual: Mapping[str, Array] | None = None,
+        engine: Engine | None = None,
+        tolerance: float = TOLERANCE,
+        steered: bool = False,
+        detailed: bool = False,
+    ) -> None:
+        super().__init__(rng=0)
+        self.site, self.clock, self.lanes = site, site.clock, lanes
+        self.steered, self.detailed, self.tolerance = steered, detailed, tolerance
+        self.emission_price_per_kg = site.emission_price_per_kg
+        self.horizon = self.span = slice(0, site.clock.steps)
+        self._series = {key: values[:, None] for key, values in site.series.items()} | dict(actual or {})
+        self.devices: list[AnyDevice] = [
+            asset.device(self, name, asset.params) for name, asset in site.assets.items()
+        ]
+        # Mesa 3.3 keeps a counter per model in a class attribute, which would keep every model alive.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+
+        self.columns = {
+            f"{device.name}.{key}": (device, key) for device in self.devices for key in device.asked
+        }
+        self.ports: dict[Balance, list[Port]] = {POWER: []} if site.feeder else {}
+        for device in self.devices:
+            for port in device.ports:
+                self.ports.setdefault(port.balance, []).append(port)
+            for key, value in site.state.get(device.name, {}).items():
+                device.state[key][:] = value
+        self.closers = {
+            balance: Closers([port for port in ports if port.role == "closing"])
+            for balance, ports in self.ports.items()
+        }
+        self.closing = [
+            device for device in self.devices if any(port.role == "closing" for port in device.ports)
+        ]
+        self.moving = [device for device in self.devices if device not in self.closing]
+        self.feeder = site.feeder and FeederFlow(
+            self, site.feeder, self.ports[POWER], engine or fastest_engine(site)
+        )
+        self.peak = {balance: self._peak_demand(balance) for balance in self.ports}
+        self._initial = [
+            (values, values.copy()) for device in self.devices for values in device.state.values()
+        ]
+        self.reset()
+
+    def _peak_demand(self, balance: Balance) -> Array:
+        fixed = [np.abs(port.low) for port in self.ports[balance] if port.role == "fixed"]
+        if balance == POWER and self.feeder:
+            fixed.append(np.abs(self.feeder.nominal_kw))
+        return np.asarray(sum(fixed, np.zeros((1, 1))).max(axis=0))
+
+    def reset(self) -> None:
+        """Return to the state before the first step, with the optional columns left out."""
+        shape = self.clock.steps, self.lanes
+        for values, initial in self._initial:
+            values[:] = initial
+        for device in self.devices:
+            for key in device.optional:
+                device.asked[key].fill(np.nan)
+        self.span = self.horizon
+        self.cost_per_h, self.emitted_kg_per_h = np.zeros(shape), np.zeros(shape)
+        self.surplus = {balance: np.zeros(shape) for balance in self.ports}
+        """What each balance was left with: negative for a shortfall."""
+        self.severity = np.zeros(self.lanes)
+        """The sum of all excesses, each relative to its rating."""
+        self.findings: list[Finding] = []
+        self.costs: dict[str, float] = defaultdict(float)
+        self.emissions_kg: dict[str, float] = defaultdict(float)
+
+    # Stepping
+
+    def step(self) -> None:
+        """Simulate the steps in `span`."""
+        for device in self.moving:
+            device.step()
+        self.settle()
+
+    def settle(self) -> None:
+        """Once the other devices have moved through `span`: close the balances, judge, and pay."""
+        span, feeder = self.span, self.feeder
+        starts = {
+            balance: [port.device.asked[port.column][span].copy() for port in closers.ports]
+            for balance, closers in self.closers.items()
+        }
+        needs = {
+            balance: -sum(
+                (port.delivered(span) for port in ports if port.role != "closing"), 0 * self.cost_per_h[span]
+            )
+            for balance, ports in self.ports.items()
+        }
+        for balance, need in needs.items():
+            if not (feeder and balance == POWER):
+                self.closers[balance].close(need, starts[balance], span, self.steered)
+        if feeder:
+            needs[POWER] = self._close_with_losses(feeder, needs[POWER], starts[POWER])
+            feeder.audit(span)
+        for device in self.closing:
+            device.step()
+        for balance, need in needs.items():
+            self.surplus[balance][span] = sum(
+                (port.delivered(span) for port in self.closers[balance].ports), -need
+            )
+            self._audit_balance(balance)
+        for device in self.devices:
+            device.audit()
+            device.account()
+
+    def _close_with_losses(self, feeder: FeederFlow, need_kw: Array, starts: list[Array]) -> Array:
+        """Shedding load out on the feeder changes the losses that it must cover, so repeat until they rest."""
+        span, closers = self.span, self.closers[POWER]
+        remote = [port.device for port in closers.ports if port in feeder.ports]
+        drawn_kw = feeder.nominal_kw[span]
+        if remote:
+            closers.close(need_kw + drawn_kw, starts, span, self.steered)
+        for _ in range(MOST_LOSS_ROUNDS):
+            for device in remote:
+                device.step()
+            before = [device.trace[key][span].copy() for device in remote for key in device.asked]
+            drawn_kw = feeder.solve(span)
+            closers.close(need_kw + drawn_kw, starts, span, self.steered)
+            after = [values[span] for device in remote for values in device.asked.values()]
+            if not remote or np.abs(np.subtract(before, after)).max() < 1e-7:
+                break
+        return need_kw + drawn_kw
+
+    def _audit_balance(self, balance: Balance) -> None:
+        surplus, unit = self.surplus[balance][self.span], balance.unit
+        named = balance.zone not in ("", "main")
+        subject = ("from {where} " if balance.carrier == "fuel" else "in zone {where} ") if named else ""
+        remedy = {
+            "power": "Curtail, store or export it",
+            "heat": "Store it, turn a unit down or add a heat_dump",
+        }
+        for side, sentence in (
+            ("min", f"{subject}is {{excess}} {unit} short of the demand"),
+            (
+                "max",
+                f"{subject}has {{excess}} {unit} too much. {remedy.get(balance.carrier, 'It has nowhere to go')}",
+            ),
+        ):
+            self.check(
+                balance.carrier,
+                f"{balance.carrier}_balance",
+                surplus,
+                "min" if side == "min" else "max",
+                0.0,
+                rating=self.peak[balance],
+                unit=unit,
+                sentence=sentence,
+                place=lambda *_: balance.zone if named else "",
+            )
+
+    # What devices call
+
+    def series(self, key: str) -> Array:
+        return self._series[key]
+
+    def allowance(self, rating: Values, floor: float = LEAST_ALLOWANCE) -> Values:
+        """How far past a limit still counts as within it."""
+        least = floor * min(1.0, self.tolerance / TOLERANCE)
+        if isinstance(rating, np.ndarray):
+            return np.maximum(self.tolerance * rating, least)
+        return max(self.tolerance * rating, least)
+
+    def pay(self, asset: str, kind: str, cost_per_h: Values) -> None:
+        self.cost_per_h[self.span] += cost_per_h
+        if self.detailed:
+            self.costs[f"{asset}.{kind}"] += self._integral(cost_per_h)
+
+    def emit(self, asset: str, species: str, kg_per_h: Values) -> None:
+        self.emitted_kg_per_h[self.span] += kg_per_h
+        if price := self.emission_price_per_kg.get(species):
+            self.pay(asset, "emissions", price * kg_per_h)
+        if self.detailed:
+            self.emissions_kg[species] += self._integral(kg_per_h)
+
+    def _integral(self, rate: Values) -> float:
+        return float(np.broadcast_to(rate, self.cost_per_h[self.span].shape)[:, 0].sum() * self.clock.step_h)
+
+    def check(
+        self,
+        asset: str,
+        constraint: str,
+        value: Values,
+        side: Literal["max", "min"],
+        limit: Values,
+        *,
+        rating: Values,
+        unit: str,
+        sentence: str,
+        when: Mask | None = None,
+        floor: float = LEAST_ALLOWANCE,
+        place: Callable[[int, int], str] | None = None,
+    ) -> None:
+        excess = np.subtract(value, limit) if side == "max" else np.subtract(limit, value)
+        broken = excess > self.allowance(rating, floor)
+        if when is not None:
+            broken = broken & when
+        if not broken.any():
+            return
+        broken = np.broadcast_to(broken, self.cost_per_h[self.span].shape)
+        self.severity += np.where(broken, excess / np.maximum(rating, 0.01), 0.0).sum(axis=0)
+        self.findings.append(
+            Finding(asset, constraint, self.span.start, broken, np.copy(value), limit, unit, sentence, place)
+        )
+
+    # Results
+
+    def objectives(self) -> dict[str, Array]:
+        """The four objectives, one value per lane."""
+        nothing = np.zeros((1, self.lanes))
+        rates = {
+            "cost": self.cost_per_h,
+            "loss_kwh": self.feeder.trace["loss_kw"] if self.feeder else nothing,
+            "voltage_deviation": self.feeder.trace["deviation_pu"] if self.feeder else nothing,
+            "emissions_kg": self.emitted_kg_per_h,
+        }
+        return {name: rate.sum(axis=0) * self.clock.step_h for name, rate in rates.items()}
+
+    def unserved_kw(self, carrier: str) -> Array:
+        """Demand that went unmet, by shortfall or by priced shedding: (steps, lanes)."""
+        unserved_kw = np.zeros_like(self.cost_per_h)
+        for balance, surplus in self.surplus.items():
+            if balance.carrier == carrier:
+                unserved_kw -= np.where(-surplus > self.allowance(self.peak[balance]), surplus, 0.0)
+                unserved_kw += sum(
+                    port.delivered(self.horizon) for port in self.ports[balance] if port.kind == "last_resort"
+                )
+        return unserved_kw
+
+    def state_of(self, lane: int = 0) -> dict[str, dict[str, float]]:
+        """The state of each device that has one."""
+        return {
+            device.name: {key: float(values[lane]) for key, values in device.state.items()}
+            for device in self.devices
+            if device.state
+        }

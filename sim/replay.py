@@ -1,0 +1,89 @@
+"""Judging a schedule. Every reported result comes from here."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.sim.feeder_flow import MOST_PANDAPOWER_STEPS, Engine, choose_engine, fastest_engine
+from hearthgrid.sim.model import TOLERANCE, SiteModel
+from hearthgrid.sim.schedule import Schedule, schedule_of
+from hearthgrid.sim.site import Site
+from hearthgrid.sim.violations import Violation
+
+ENGINES_AGREE_PU = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A model that has run one schedule to the end."""
+
+    model: SiteModel
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def feasible(self) -> bool:
+        return not self.model.findings
+
+    @property
+    def severity(self) -> float:
+        return float(self.model.severity[0])
+
+    @cached_property
+    def objectives(self) -> dict[str, float]:
+        return {name: float(values[0]) + 0.0 for name, values in self.model.objectives().items()}
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        found = [each for finding in self.model.findings for each in finding.violations(self.model.clock)]
+        return sorted(found, key=lambda violation: violation.step)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """The schedule as it was asked for, with the columns that were left out filled in."""
+        applied, schedule = schedule_of(self.model), {}
+        for column, (device, key) in self.model.columns.items():
+            asked, done = device.asked[key][:, 0], device.trace[key][:, 0]
+            if column in applied or np.any(asked < done):
+                schedule[column] = np.where(np.isnan(asked), done, asked) + 0.0
+        return schedule
+
+    @property
+    def traces(self) -> dict[str, dict[str, Array]]:
+        """Everything that each device did, as (steps, 1) arrays."""
+        return {device.name: device.trace for device in self.model.devices}
+
+
+def simulate(
+    site: Site, schedule: Schedule, engine: Engine | None = None, tolerance: float = TOLERANCE
+) -> Outcome:
+    """Run a schedule, by default on the fastest engine that models the network exactly."""
+    model = SiteModel(site, engine=engine, tolerance=tolerance, detailed=True)
+    for column, values in schedule.items():
+        device, key = model.columns[column]
+        device.asked[key][:, 0] = values
+    model.step()
+    return Outcome(model)
+
+
+def replay(
+    site: Site, schedule: Schedule, power_flow: str | None = None, tolerance: float = TOLERANCE
+) -> Outcome:
+    """Run a schedule for reporting: with pandapower, or over long horizons with pandapower checking."""
+    default = fastest_engine(site) if site.clock.steps > MOST_PANDAPOWER_STEPS else "pandapower"
+    engine = choose_engine(site, power_flow, default)
+    outcome = simulate(site, schedule, engine, tolerance)
+    feeder = outcome.model.feeder
+    if feeder and engine == "sweep" and power_flow is None:
+        apart_pu = feeder.disagreement_pu()
+        if apart_pu > ENGINES_AGREE_PU:
+            outcome = simulate(site, schedule, "pandapower", tolerance)
+            outcome.notes.append(
+                "The sweep and pandapower disagreed on a sample, so pandapower solved every step."
+            )
+        else:
+            outcome.notes.append(
+                f"pandapower re-checked the extreme steps and a sample: within {apart_pu:.0e} p.u."
+            )
+    return outcome

@@ -1,0 +1,88 @@
+"""Violations: as the simulator finds them across lanes, and as people read them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.params import Values
+
+
+@dataclass(frozen=True)
+class Violation:
+    """One limit passed in one step. `excess` is how far, and `where` names a zone, bus or branch."""
+
+    asset: str
+    step: int
+    time: str
+    constraint: str
+    value: float
+    limit: float
+    excess: float
+    unit: str
+    where: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """One constraint of one asset, over some steps from `first_step` and all lanes."""
+
+    asset: str
+    constraint: str
+    first_step: int
+    broken: Mask
+    value: Values
+    limit: Values
+    unit: str
+    sentence: str
+    place: Callable[[int, int], str] | None = None
+    """Names the zone, bus or branch for a row and lane of `broken`."""
+
+    def violations(self, clock: Clock, lane: int = 0) -> list[Violation]:
+        values, limits = (
+            np.broadcast_to(side, self.broken.shape)[:, lane] for side in (self.value, self.limit)
+        )
+        return [
+            self._violation(clock, int(row), lane, values, limits)
+            for row in np.flatnonzero(self.broken[:, lane])
+        ]
+
+    def _violation(self, clock: Clock, row: int, lane: int, values: Array, limits: Array) -> Violation:
+        value, limit, step = float(values[row]) + 0.0, float(limits[row]) + 0.0, self.first_step + row
+        excess, where = abs(value - limit), self.place(row, lane) if self.place else ""
+        figures = {"value": readable(value), "limit": readable(limit), "excess": readable(excess)}
+        message = f"{self.asset} {self.sentence.format(where=where, **figures)}"
+        return Violation(
+            self.asset,
+            clock.first + step,
+            clock.label(step),
+            self.constraint,
+            value,
+            limit,
+            excess,
+            self.unit,
+            where,
+            message,
+        )
+
+
+def readable(value: float) -> str:
+    """About four significant digits, with no exponent at the sizes that sites have."""
+    return f"{value:,.1f}".removesuffix(".0") if abs(value) >= 100 else f"{value:.4g}"
+
+
+def consecutive_runs(violations: list[Violation]) -> list[list[Violation]]:
+    """Group violations of one constraint of one asset in consecutive steps."""
+    runs: list[list[Violation]] = []
+    open_runs: dict[tuple[str, str, str], list[Violation]] = {}
+    for violation in violations:
+        # The worst bus may move from step to step, but zones are apart.
+        key = violation.asset, violation.constraint, violation.where if violation.asset != "network" else ""
+        if key not in open_runs or violation.step > open_runs[key][-1].step + 1:
+            open_runs[key] = []
+            runs.append(open_runs[key])
+        open_runs[key].append(violation)
+    return runs
