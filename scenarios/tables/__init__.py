@@ -1,0 +1,1 @@
+"""The one reader of tables: series, schedules, error histories and branch lists."""

@@ -1,0 +1,70 @@
+"""A scenario as one YAML text that needs no series files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import yaml
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.params import Section
+from hearthgrid.scenarios.overrides import plain
+from hearthgrid.scenarios.scenario import Scenario
+from hearthgrid.scenarios.sources import Sources
+from hearthgrid.scenarios.yaml_reader import plain_scalar
+from hearthgrid.sim.errors import InputError, did_you_mean
+from hearthgrid.sim.site import LOAD_SCALE
+
+
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    """Quotes text such as 1e3, which YAML 1.1 leaves bare and YAML 1.2 reads as a number."""
+
+    def represent_text(self, text: str) -> Any:
+        return self.represent_scalar("tag:yaml.org,2002:str", text, "" if plain_scalar(text) == text else "'")
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
+def dump_scenario(scenario: Scenario, series: Mapping[str, Array]) -> str:
+    """The scenario without its uncertainty, with `series` in place of its own and files' values inline."""
+    site, document = scenario.site, plain(scenario.document)
+    document.pop("uncertainty", None)
+    document["name"] = site.name
+    owners: dict[str, tuple[Section, dict[str, Any]]] = {
+        **{name: (asset.params, document["assets"][name]) for name, asset in site.assets.items()},
+        **{f"fuels.{name}": (fuel, document["fuels"][name]) for name, fuel in site.fuels.items()},
+    }
+    places = {
+        f"{name}.{key}": (keys, key)
+        for name, (section, keys) in owners.items()
+        for key in section.series_kinds()
+    }
+    for section, keys in owners.values():
+        _inline(section, keys)
+    if network := document.get("network"):
+        places[LOAD_SCALE] = (network, "load_scale")
+        if isinstance(network.get("load_scale"), dict):
+            network["load_scale"] = site.series[LOAD_SCALE].tolist()
+        for key in ("file", "branches"):
+            if network.get(key) is not None:
+                network[key] = str(Sources(scenario.folder).locate(network[key]))
+    for name, values in series.items():
+        if name not in places:
+            raise InputError(f"{name} is not a series of {site.name}. {did_you_mean(name, places)}")
+        keys, key = places[name]
+        keys[key] = np.broadcast_to(np.asarray(values, dtype=float), site.clock.steps).tolist()
+    return yaml.dump(
+        document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
+    )
+
+
+def _inline(parsed: Any, raw: Any) -> Any:
+    """`raw`, with the values of every series that it takes from elsewhere."""
+    if isinstance(parsed, np.ndarray):
+        return raw if isinstance(raw, dict) and "time_of_use" in raw else parsed.tolist()
+    if isinstance(parsed, (Section, dict)) and isinstance(raw, dict):
+        raw |= {key: _inline(value, raw[key]) for key, value in dict(parsed).items() if key in raw}
+    elif isinstance(parsed, list) and isinstance(raw, list):
+        raw[:] = map(_inline, parsed, raw)
+    return raw

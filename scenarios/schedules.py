@@ -1,0 +1,264 @@
+"""Schedules from tables: our own, and through a column map those of other tools."""
+
+import os
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.params import Section
+from hearthgrid.scenarios.faults import Faults, refusal, validated
+from hearthgrid.scenarios.loading import mapping_document
+from hearthgrid.scenarios.sources import Sources
+from hearthgrid.scenarios.tables.align import counted_rows, horizon_edges_s, namer
+from hearthgrid.scenarios.tables.options import Column, Scaling, StampOptions
+from hearthgrid.scenarios.tables.table import Table, read_table, table_from_frame
+from hearthgrid.scenarios.tables.time_columns import find_counter, named
+from hearthgrid.scenarios.tables.timeline import Timeline, read_timeline
+from hearthgrid.scenarios.tables.writing import inert
+from hearthgrid.scenarios.text import folded
+from hearthgrid.scenarios.yaml_reader import read_yaml
+from hearthgrid.scenarios.zones import Seconds
+from hearthgrid.sim.errors import InputError, did_you_mean
+from hearthgrid.sim.schedule import Schedule, schedule_columns
+from hearthgrid.sim.site import Site
+
+_SWITCH = {
+    **dict.fromkeys(("true", "on", "yes", "wahr", "vrai", "verdadero"), 1.0),
+    **dict.fromkeys(("false", "off", "no", "falsch", "faux", "falso"), 0.0),
+}
+# Solvers report a binary as 0.9999999.
+_SWITCH_TOLERANCE = 1e-5
+
+
+class Term(Scaling):
+    """A column of the other tool's table. A negative `scale` turns its sign."""
+
+    column: Column
+    """Its name, the start of its name, or its position from 1."""
+
+
+def _terms(given: Any) -> list[Any]:
+    terms = given if isinstance(given, list) else [given]
+    return [term if isinstance(term, dict) else {"column": term} for term in terms]
+
+
+class _Sum(Section):
+    terms: Annotated[list[Term], Field(min_length=1), BeforeValidator(_terms)]
+
+
+class ColumnMap(StampOptions):
+    """How another tool's table becomes a schedule. Columns that it does not name are ignored."""
+
+    columns: dict[str, Any]
+    """For each schedule column: a source column, `{column, scale, offset}`, or a list of these to add up."""
+    step_column: Column | None = None
+    """The column that numbers the steps."""
+    first_step: int | None = None
+    """The number of the first step: 1 for hours counted from 1. It defaults to 0."""
+
+
+def read_schedule(
+    source: str | os.PathLike[str] | pd.DataFrame,
+    site: Site,
+    column_map: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+) -> Schedule:
+    """Read setpoints for `site`, one per step. Raises `InputError` with every fault found."""
+    sources, known = Sources(Path.cwd()), schedule_columns(site)
+    options, sums = (None, {}) if column_map is None else _read_map(column_map, known, sources)
+    if isinstance(source, pd.DataFrame):
+        table = table_from_frame(_with_index(source), "schedule", sources)
+    else:
+        table = read_table(os.fspath(source), sources, options or StampOptions())
+    errors: list[str] = []
+
+    def attempt(action: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return action(*arguments)
+        except InputError as error:
+            errors.append(str(error))
+            return None
+
+    rows, axis = attempt(_row_order, table, options, site.clock) or (None, None)
+    if options is None:
+        columns = _own_columns(table, known, axis, errors)
+        schedule = {key: attempt(_setpoints, table, column, key) for key, column in columns.items()}
+    else:
+        schedule = {key: attempt(_mapped, table, terms, key) for key, terms in sums.items()}
+    if errors:
+        raise InputError("\n".join(dict.fromkeys(errors)))
+    return {key: schedule[key][rows] for key in known if key in schedule}
+
+
+def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with its index as a column, if the index tells the step or the time."""
+    index, headers = frame.index, [folded(str(header)) for header in frame.columns]
+    if isinstance(index, pd.PeriodIndex):
+        return _with_index(frame.to_timestamp())
+    if any(name is not None for name in index.names):
+        return frame.reset_index(
+            drop=all(name in frame.columns for name in index.names), allow_duplicates=True
+        )
+    if isinstance(index, pd.DatetimeIndex) and "time" not in headers:
+        return frame.rename_axis("time").reset_index()
+    if index.nlevels > 1 or {"step", "time"} & set(headers):
+        return frame
+    return frame.rename_axis("step" if pd.api.types.is_numeric_dtype(index) else "time").reset_index(
+        allow_duplicates=True
+    )
+
+
+def _read_map(
+    source: str | os.PathLike[str] | Mapping[str, Any], known: Mapping[str, bool], sources: Sources
+) -> tuple[ColumnMap, dict[str, list[Term]]]:
+    if isinstance(source, Mapping):
+        document = mapping_document(source, "column map")
+    else:
+        document = read_yaml(os.fspath(source), sources)
+    faults, sums = document.faults, {}
+    try:
+        options = validated(ColumnMap, document.data)
+    except Faults as error:
+        raise refusal(document, faults + error.faults) from None
+    for key, given in options.columns.items():
+        if key not in known:
+            faults.append(
+                (("columns", key), f"is no column of this site's schedule. {did_you_mean(key, known)}")
+            )
+        try:
+            sums[key] = validated(_Sum, {"terms": _terms(given)}).terms
+        except Faults as error:
+            skip = 1 if isinstance(given, list) else 2
+            faults += [(("columns", key, *path[skip:]), cause) for path, cause in error.faults]
+    faults += [
+        (("columns", key), "is missing")
+        for key, required in known.items()
+        if required and key not in options.columns
+    ]
+    if faults:
+        raise refusal(document, faults)
+    return options, sums
+
+
+def _row_order(table: Table, options: ColumnMap | None, clock: Clock) -> tuple[Seconds, list[int]]:
+    """The row of each step, and the columns that say so."""
+    if len(table) != clock.steps:
+        raise table.error(f"has {len(table)} rows, but the scenario has {clock.steps} steps")
+    timeline = read_timeline(table, options or StampOptions(), clock)
+    if options is not None and options.step_column is not None:
+        step: int | None = table.find(options.step_column)
+    else:
+        step = next(iter(named(table, "step")), None)
+        if step is None and options is not None and timeline is None:
+            step = find_counter(table)
+    if step is None:
+        if timeline is not None:
+            return _rows_by_time(table, timeline, clock), list(timeline.columns)
+        if options is None or options.first_step is not None:
+            key = "a column step or time" if options is None else "step_column in the column map"
+            raise table.error(f"does not say which step each row is. It needs {key}")
+        return np.arange(clock.steps), []
+    first = (options and options.first_step) or 0
+    if first == 0 and table.complete_numbers(step).min() == 1:
+        hint = "For a table that counts from 1, set first_step to 1 in a column map"
+        raise table.error(f"{table.title(step)} begins at 1, but steps count from 0. {hint}")
+    rows = counted_rows(table, step, first)
+    if timeline is None:
+        return rows, [step]
+    labels = (table.columns[timeline.columns[0]][row] for row in rows)
+    # Labels of an undated scenario stop at minutes, so with shorter steps they cannot place a row alone.
+    if clock.start is not None or any(label != clock.label(at) for at, label in enumerate(labels)):
+        _check_agreement(table, rows, _rows_by_time(table, timeline, clock), timeline, first)
+    return rows, [step, *timeline.columns]
+
+
+def _check_agreement(
+    table: Table, by_step: Seconds, by_time: Seconds, timeline: Timeline, first: int
+) -> None:
+    stamps = table.columns[timeline.columns[0]]
+    for at in np.flatnonzero(by_step != by_time):
+        # Where the clocks go back, two rows read alike, and the step column knows better.
+        if stamps[by_step[at]] != stamps[by_time[at]]:
+            due = int(np.argmax(by_time == by_step[at]))
+            raise table.error(
+                f"is step {at + first} by its number, but step {due + first} by its time", by_step[at]
+            )
+
+
+def _rows_by_time(table: Table, timeline: Timeline, clock: Clock) -> Seconds:
+    if timeline.skipped.size:
+        raise table.error(f"has a time that the clocks skip in {timeline.zone}", timeline.skipped[0])
+    due_s, when = horizon_edges_s(table, timeline, clock)[:-1], namer(timeline, clock)
+    if (wrong := np.flatnonzero(timeline.begin_s != due_s)).size:
+        step = wrong[0]
+        cause = f"is at {when(timeline.begin_s[step])}, where step {step} at {when(due_s[step])} is due"
+        raise table.error(cause, timeline.rows[step])
+    return timeline.rows
+
+
+def _own_columns(
+    table: Table, known: Mapping[str, bool], axis: list[int] | None, errors: list[str]
+) -> dict[str, int]:
+    """The position of each schedule column. Faults join `errors`."""
+    exact = {key: key for key in known} | {inert(key): key for key in known}
+    loose: dict[str, list[str]] = {}
+    for spelling, key in exact.items():
+        loose.setdefault(folded(spelling), []).append(key)
+    columns: dict[str, int] = {}
+    unknown: list[int] = []
+    for column, header in enumerate(table.headers):
+        bare = re.sub(r" ?[(\[]kw[)\]]$", "", folded(header))
+        keys = {exact[header]} if header in exact else set(loose.get(bare, ()))
+        if len(keys) == 1:
+            if columns.setdefault(keys.pop(), column) != column:
+                errors.append(str(table.error(f"has {table.title(column)} twice")))
+        elif column not in (axis or ()) and not _is_bookkeeping(table, column):
+            unknown.append(column)
+    missing = [key for key, required in known.items() if required and key not in columns]
+    for column in unknown:
+        hint = did_you_mean(table.headers[column], [key for key in known if key not in columns] or known)
+        errors.append(str(table.error(f"{table.title(column)} is not a setpoint of this site. {hint}")))
+        missing = [key for key in missing if not hint.endswith(f" {key}?")]
+    errors += [str(table.error(f"has no column {key}")) for key in missing]
+    return columns
+
+
+def _is_bookkeeping(table: Table, column: int) -> bool:
+    """Whether a column is empty and unnamed, numbers the rows, or tells the time."""
+    if not table.headers[column].strip():
+        return table.kinds[column] == "blank" or column == find_counter(table)
+    return table.kinds[column] == "stamp" or column in named(table, "step|time")[:2]
+
+
+def _numbers(table: Table, column: int, key: str) -> Array:
+    if not key.endswith(".on"):
+        return table.complete_numbers(column)
+    words = np.array([_SWITCH.get(cell.strip().lower(), np.nan) for cell in table.columns[column]])
+    values = np.where(np.isnan(words), table.numbers(column)[0], words)
+    if np.isnan(values).any():
+        raise table.no_number(column, int(np.argmax(np.isnan(values))), "It takes 0, 1, true or false")
+    return values
+
+
+def _setpoints(table: Table, column: int, key: str) -> Array:
+    return _checked(table, _numbers(table, column, key), key)
+
+
+def _mapped(table: Table, terms: list[Term], key: str) -> Array:
+    parts = [term.scaled(_numbers(table, table.find(term.column), key)) for term in terms]
+    return _checked(table, np.sum(parts, axis=0), key)
+
+
+def _checked(table: Table, values: Array, key: str) -> Array:
+    is_switch = key.endswith(".on")
+    wrong = np.abs(np.abs(values - 0.5) - 0.5) > _SWITCH_TOLERANCE if is_switch else ~np.isfinite(values)
+    if wrong.any():
+        row, expected = int(np.argmax(wrong)), "0, 1, true or false" if is_switch else "finite"
+        raise table.error(f"{key} is {values[row]:g}, but must be {expected}", row)
+    return (values > 0.5).astype(float) if is_switch else values

@@ -1,0 +1,191 @@
+"""The keys of a scenario file, apart from those of assets and series."""
+
+import re
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+import pandas as pd
+from pydantic import BeforeValidator, Field, model_validator
+
+from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.params import KeyFault, Positive, Section, Size, SizeSeries, require_order
+from hearthgrid.scenarios.faults import shown
+from hearthgrid.scenarios.limits import MAX_STEPS
+from hearthgrid.scenarios.tables.options import Column, FileName, StampOptions
+from hearthgrid.scenarios.zones import DAY_S, YEARS, ZoneName, find_zone
+
+FORMAT = 1
+
+_UNIT_S = {"s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hrs?|hours?": 3600, "d|days?": DAY_S}
+_MAX_STEP_S = 366 * DAY_S
+
+
+def _step_s(text: Any) -> int:
+    for unit, unit_s in _UNIT_S.items():
+        # A capital M alone could be a month.
+        match = re.fullmatch(rf"(\d+\.?\d*|\.\d+)\s*(?!M$)(?i:{unit})", str(text).strip())
+        if match and 1 <= (seconds := float(match[1]) * unit_s) <= _MAX_STEP_S:
+            if abs(seconds - round(seconds)) > 1e-6:
+                raise ValueError(f"is {text}, but must be a whole number of seconds")
+            return round(seconds)
+    raise ValueError(
+        f"is {shown(text)}, but must be a span from 1s to 366d with its unit, such as 1h or 15min"
+    )
+
+
+def _step(text: Any) -> Any:
+    _step_s(text)
+    return text
+
+
+def _start(text: str) -> datetime:
+    padded = re.sub(r"(?<![\d.])\d(?![\d])", r"0\g<0>", text.strip().replace("/", "-"))
+    try:
+        start = datetime.fromisoformat(padded)
+    except ValueError:
+        raise KeyFault("start", f"is {shown(text)}, but must be a date such as 2024-10-27 00:00") from None
+    if start.year not in YEARS or start.microsecond:
+        raise KeyFault("start", f"is {text}, but must be a whole second from {YEARS[0]} to {YEARS[-1]}")
+    return start
+
+
+class Time(Section):
+    """The horizon: equal steps of real time, so that a local day can have 23 or 25 hours."""
+
+    steps: Annotated[int, Field(ge=1, le=MAX_STEPS)]
+    """The number of steps."""
+    step: Annotated[str, BeforeValidator(_step)] = "1h"
+    """The length of a step, such as `1h`, `15min`, `30s`, `1.5h` or `1d`."""
+    start: str | None = None
+    """When the first step begins, such as `2024-10-27 00:00`. Left out: midnight on a Monday, 1 January."""
+    timezone: ZoneName | None = None
+    """The site's time zone, such as `Europe/Berlin` or `UTC+01:00`. Left out, clocks never change."""
+
+    @model_validator(mode="after")
+    def _fits_calendar(self) -> Self:
+        first_year = self.clock().window(0, 1).stamps[0].year
+        if first_year + self.steps * _step_s(self.step) / _MAX_STEP_S > YEARS[-1]:
+            raise KeyFault("steps", f"is {self.steps}, which runs past the year {YEARS[-1]}")
+        return self
+
+    def clock(self) -> Clock:
+        return Clock(self.steps, _step_s(self.step) / 3600, self._first_stamp())
+
+    def _first_stamp(self) -> pd.Timestamp | None:
+        if self.start is None:
+            return None
+        start = _start(self.start)
+        if self.timezone is None:
+            return pd.Timestamp(start).as_unit("ns")
+        zone = find_zone(self.timezone)
+        if start.tzinfo is None:
+            early, late = start.replace(tzinfo=zone), start.replace(tzinfo=zone, fold=1)
+            if early.timestamp() > late.timestamp():
+                raise KeyFault("start", f"is {self.start}, which the clocks skip in {self.timezone}")
+            if early.timestamp() < late.timestamp():
+                choices = " or ".join(stamp.isoformat(" ", "minutes") for stamp in (early, late))
+                raise KeyFault(
+                    "start", f"is {self.start}, which comes twice in {self.timezone}. Write {choices}"
+                )
+            start = early
+        return pd.Timestamp(round(start.timestamp()), unit="s", tz="UTC").tz_convert(zone).as_unit("ns")
+
+
+class NetworkSection(Section):
+    """The feeder, from exactly one of `case`, `file` and `branches`."""
+
+    case: str | None = None
+    """A built-in network, such as `ieee69`, `ieee33` or one of pandapower's."""
+    file: FileName | None = None
+    """A pandapower JSON file."""
+    branches: FileName | None = None
+    """A table of `from_bus`, `to_bus`, `r_ohm`, `x_ohm` and optionally `to_bus_p_kw`, `to_bus_q_kvar`,
+    `max_current_a` and `c_nf`."""
+    vn_kv: Positive | None = None
+    """The nominal line-to-line voltage of the `branches`."""
+    slack_bus: int | None = None
+    """The bus of the `branches` at which the grid connects."""
+    sheet: str | None = None
+    """The sheet that holds the `branches`, if their workbook has several."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark of the `branches`, where their numbers do not show it."""
+    load_scale: SizeSeries = 1.0
+    """Multiplies the active and reactive power of the network's own loads."""
+    vm_min_pu: Size = 0.9
+    """The lowest voltage allowed at any bus."""
+    vm_max_pu: Positive = 1.1
+    """The highest voltage allowed at any bus."""
+    max_loading_percent: Positive = 100.0
+    """The highest loading allowed on lines and transformers that have a rating."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(source is not None for source in (self.case, self.file, self.branches)) != 1:
+            raise ValueError("must have exactly one of case, file and branches")
+        if self.branches is not None and self.vn_kv is None:
+            raise KeyFault("vn_kv", "is missing: branches need a nominal voltage")
+        for key in ("vn_kv", "slack_bus", "sheet", "decimal"):
+            if self.branches is None and getattr(self, key) is not None:
+                raise KeyFault(key, "goes only with branches")
+        require_order(self, "vm_min_pu", "vm_max_pu")
+        return self
+
+
+class EmissionPrices(Section):
+    """Prices that add emissions to the cost."""
+
+    co2: Size = 0.0
+    """Price per kg of CO2."""
+    nox: Size = 0.0
+    """Price per kg of NOx."""
+    so2: Size = 0.0
+    """Price per kg of SO2."""
+
+
+class History(StampOptions):
+    """Past forecasts and what then happened, with time stamps."""
+
+    file: FileName
+    """The table of forecasts, and of actuals unless `actual_file` is given."""
+    forecast_column: Column | None = None
+    """The column of forecasts. It may be left out if its file has only one column of numbers."""
+    actual_column: Column | None = None
+    """The column of actuals. With `actual_file` it defaults to `forecast_column`."""
+    actual_file: FileName | None = None
+    """A second table that holds the actuals."""
+    scale: float = 1.0
+    """Multiplies forecasts and actuals, to bring them to the unit and size of the series."""
+
+
+class HistoryEntry(Section):
+    """Forecast errors drawn, in whole days, from a record of past ones."""
+
+    history: History
+    """The record."""
+    relative: bool = False
+    """Whether an error is a share of the forecast, not an amount in the series' own unit."""
+
+
+class ScenarioFile(Section):
+    """A site and its horizon."""
+
+    format: Literal[1] = 1
+    """The version of this file format."""
+    name: str | None = None
+    """A name for reports. It defaults to the file's."""
+    description: str | None = None
+    """What the scenario is, in a sentence or two."""
+    currency: str | None = None
+    """A label for costs, such as `EUR`. Nothing is converted."""
+    time: dict[str, Any]
+    """The horizon: `steps`, `step`, and optionally `start` and `timezone`."""
+    network: dict[str, Any] | None = None
+    """The feeder. Left out, the site is one lossless bus."""
+    fuels: dict[str, Any] | None = None
+    """Fuels by name, each with its price and emission factors."""
+    emission_price_per_kg: dict[str, Any] | None = None
+    """Prices on `co2`, `nox` and `so2`."""
+    assets: dict[str, Any]
+    """Devices by name, each with a `type`. A name is any text except `network`."""
+    uncertainty: dict[str, Any] | None = None
+    """Forecast errors by `<asset>.<series key>` or `network.load_scale`; outages by `<asset>.available`."""

@@ -1,0 +1,208 @@
+"""A scenario's plain data to a site, with every fault that can be found on the way."""
+
+import unicodedata
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.params import Fuel, KeyFault, Section
+from hearthgrid.assets.registry import DeviceError, device_types
+from hearthgrid.scenarios.faults import Faults, refusal, shown, unreadable, validated, wrong_kind
+from hearthgrid.scenarios.feeders import read_feeder
+from hearthgrid.scenarios.histories import read_history
+from hearthgrid.scenarios.limits import MAX_ASSET_STEPS, MAX_ASSETS
+from hearthgrid.scenarios.sections import (
+    FORMAT,
+    EmissionPrices,
+    HistoryEntry,
+    NetworkSection,
+    ScenarioFile,
+    Time,
+)
+from hearthgrid.scenarios.series import SeriesReader
+from hearthgrid.scenarios.sources import Sources
+from hearthgrid.scenarios.yaml_reader import Document, Fault, KeyPath
+from hearthgrid.sim.errors import InputError, did_you_mean
+from hearthgrid.sim.sampling import uncertainty_faults
+from hearthgrid.sim.site import Asset, Site, collect_series
+from hearthgrid.sim.uncertainty import ForecastError, Outage, Uncertainty
+
+T = TypeVar("T")
+S = TypeVar("S", bound=Section)
+
+
+def build_site(document: Document, sources: Sources, default_name: str) -> Site:
+    """The site that `document` describes, or one `InputError` that lists all that is wrong with it."""
+    builder = _Builder(document, sources)
+    site = builder.site(default_name)
+    if site is None or builder.faults:
+        raise refusal(document, builder.faults)
+    return site
+
+
+class _Builder:
+    def __init__(self, document: Document, sources: Sources) -> None:
+        self.document, self.data, self.sources = document, document.data, sources
+        self.faults = list(document.faults)
+        self.reader = SeriesReader(None, sources)
+
+    def attempt(self, path: KeyPath, action: Callable[..., T], *arguments: Any) -> T | None:
+        """The result of `action`, or None with its faults recorded under `path`."""
+        try:
+            return action(*arguments)
+        except Faults as error:
+            self.faults += error.under(*path)
+        except KeyFault as error:
+            self.faults.append(((*path, error.key), str(error)))
+        except InputError as error:
+            self.faults.append((path, unreadable(error)))
+        return None
+
+    def section(self, path: KeyPath, model: type[S], data: Any) -> S | None:
+        return self.attempt(path, validated, model, data, {"read_series": self.reader})
+
+    def entries(self, key: str) -> dict[str, Any]:
+        """The mapping under a top-level key. If it is anything else, that has been recorded already."""
+        found = self.data.get(key)
+        return found if isinstance(found, dict) else {}
+
+    def optional(self, key: str, model: type[S]) -> S | None:
+        return self.section((key,), model, self.data[key]) if isinstance(self.data.get(key), dict) else None
+
+    def site(self, default_name: str) -> Site | None:
+        if type(version := self.data.get("format")) in (int, float) and version > FORMAT:
+            cause = f"is {version}, but this version of Hearthgrid reads format {FORMAT}. Upgrade Hearthgrid"
+            raise refusal(self.document, [(("format",), cause)])
+        top = self.section((), ScenarioFile, self.data)
+        time = self.optional("time", Time)
+        clock = self.reader.clock = time and time.clock()
+        self.check_size(clock)
+        network = self.optional("network", NetworkSection)
+        feeder = network and self.attempt(("network",), read_feeder, network, self.sources)
+        prices = self.optional("emission_price_per_kg", EmissionPrices)
+        fuels = {
+            name: fuel
+            for name, data in self.entries("fuels").items()
+            if self.is_name(("fuels", name)) and (fuel := self.section(("fuels", name), Fuel, data))
+        }
+        assets = {name: asset for name in self.entries("assets") if (asset := self.asset(name))}
+        uncertainty = self.uncertainty(clock)
+        any_clock = clock or Clock(1, 1.0)
+        series = self.series(clock, assets, fuels, network) if clock else {}
+        site = Site(
+            name=(top and top.name) or default_name,
+            clock=any_clock,
+            assets=assets,
+            series=series,
+            fuels=fuels,
+            feeder=feeder,
+            emission_price_per_kg=prices.model_dump(exclude_unset=True) if prices else {},
+            uncertainty=uncertainty,
+            currency=(top and top.currency) or "",
+        )
+        self.check_references(site)
+        return site
+
+    def check_references(self, site: Site) -> None:
+        """Record references that lead nowhere, unless only because what they name has a fault of its own."""
+        is_whole = not self.faults
+        broken = {str(path[1]) for path, _ in self.faults if len(path) > 1}
+        broken |= self.entries("assets").keys() - site.assets.keys()
+        broken |= self.entries("fuels").keys() - site.fuels.keys()
+        for path, cause in site.faults():
+            named = self.data
+            for part in path:
+                named = named.get(part) if isinstance(named, dict) else None
+            if str(named) not in broken:
+                self.faults.append((path, cause))
+        owners = (
+            broken | {f"fuels.{name}" for name in broken} | {str(path[0]) for path, _ in self.faults if path}
+        )
+        for path, cause in uncertainty_faults(site) if self.reader.clock else ():
+            if is_whole or not any(part in broken or part.rpartition(".")[0] in owners for part in path[1:]):
+                self.faults.append((path, cause))
+
+    def check_size(self, clock: Clock | None) -> None:
+        count = len(self.entries("assets")) + len(self.entries("fuels"))
+        if count > MAX_ASSETS:
+            cause = f"and fuels number {count:,}, but the limit is {MAX_ASSETS:,}"
+        elif clock and count * clock.steps > MAX_ASSET_STEPS:
+            cause = (
+                f"and fuels times steps come to {count * clock.steps:,}, but the limit is {MAX_ASSET_STEPS:,}"
+            )
+        else:
+            if self.data.get("assets") == {}:
+                self.faults.append((("assets",), "is empty, but a site needs at least one asset"))
+            return
+        raise refusal(self.document, [*self.faults, (("assets",), cause)])
+
+    def is_name(self, path: tuple[str, str]) -> bool:
+        name = path[1]
+        if not name.strip():
+            self.faults.append((path[:1], "has an entry with no name"))
+        elif any(unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") or char == "\ufeff" for char in name):
+            self.faults.append((path, "has a control character in its name"))
+        elif path == ("assets", "network"):
+            self.faults.append((path, "has the name that stands for the feeder. Choose another"))
+        else:
+            return True
+        return False
+
+    def asset(self, name: str) -> Asset | None:
+        path, data = ("assets", name), self.data["assets"][name]
+        try:
+            types = device_types()
+        except DeviceError as error:
+            raise InputError(str(error)) from None
+        if not self.is_name(path):
+            return None
+        if not isinstance(data, dict):
+            self.faults.append((path, wrong_kind(data, "a mapping with a type. Check the indentation")))
+        elif "type" not in data:
+            typo = next((key for key in data if did_you_mean(key, ["type"]).endswith("?")), None)
+            unknown = ((*path, typo or ""), "is not a known key. Did you mean type?")
+            self.faults.append(
+                unknown if typo else ((*path, "type"), f"is missing. {did_you_mean('', types)}")
+            )
+        elif not (
+            device := types.get(type_name := str(data["type"]).strip()) or types.get(type_name.lower())
+        ):
+            cause = f"is {shown(data['type'])}, which is no device type. {did_you_mean(type_name, types)}"
+            self.faults.append(((*path, "type"), cause))
+        elif params := self.section(path, device.Params, {key: data[key] for key in data if key != "type"}):
+            return Asset(device, params)
+        return None
+
+    def series(
+        self, clock: Clock, assets: dict[str, Asset], fuels: dict[str, Fuel], network: NetworkSection | None
+    ) -> dict[str, Array]:
+        series = collect_series(clock, {}, fuels, network.load_scale if network else None)
+        for name, asset in assets.items():
+            own = self.attempt(("assets", name), collect_series, clock, {name: asset}, {}, None) or {}
+            if any(key in series for key in own):
+                self.faults.append(
+                    (("assets", name), "has a name that also stands for a fuel. Choose another")
+                )
+            series |= own
+        return series
+
+    def uncertainty(self, clock: Clock | None) -> Uncertainty:
+        errors, histories, outages = {}, {}, {}
+        for key, data in self.entries("uncertainty").items():
+            path = ("uncertainty", key)
+            given = set(data) if isinstance(data, dict) else set()
+            if given & set(HistoryEntry.model_fields) and not given & set(ForecastError.model_fields):
+                entry = self.section(path, HistoryEntry, data)
+                if (
+                    entry
+                    and clock
+                    and (history := self.attempt(path, read_history, entry, clock, self.sources))
+                ):
+                    histories[key] = history
+            elif key.endswith(".available") or given & set(Outage.model_fields):
+                if outage := self.section(path, Outage, data):
+                    outages[key] = outage
+            elif error := self.section(path, ForecastError, data):
+                errors[key] = error
+        return Uncertainty(errors, histories, outages)

@@ -1,0 +1,85 @@
+"""The keys that settle what a table does not show by itself."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.params import Positive, Section
+from hearthgrid.scenarios.text import quoted
+from hearthgrid.scenarios.zones import ZoneName
+
+SEPARATOR_NAMES = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";", "none": ""}
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        b"text".decode(name, errors="ignore")
+    except (LookupError, ValueError):
+        raise ValueError(f"is {quoted(name)}, but must be an encoding such as utf-8, cp1250 or gbk") from None
+    return name
+
+
+def _known_separator(name: str) -> str:
+    if name not in SEPARATOR_NAMES and (len(name) != 1 or name in '"\r\n\0' or name.isalnum()):
+        raise ValueError(
+            f"is {quoted(name)}, but must be one character or one of {', '.join(SEPARATOR_NAMES)}"
+        )
+    return name
+
+
+FileName = Annotated[str, Field(min_length=1)]
+Column = str | int
+
+
+class TableOptions(Section):
+    """How a file is laid out. Each key is needed only if a message asks for it."""
+
+    sheet: str | None = None
+    """The sheet of a workbook that has data on several."""
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """The code page of a file that is neither Unicode nor Windows-1252, such as `cp1250`."""
+    separator: Annotated[str, AfterValidator(_known_separator)] | None = None
+    """The character between cells, or `tab`, `space`, `comma`, `semicolon` or `none`."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the numbers do not show it (`1.234`)."""
+
+
+class StampOptions(TableOptions):
+    """How a table tells the time."""
+
+    time_column: Column | list[Column] | Literal[False] | None = None
+    """The column of time stamps, or a list of a date and a time column. `false` ignores all stamps."""
+    date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    """The order within a date, where the dates do not show it (`01/02/2024`)."""
+    stamps: Literal["start", "end"] | None = None
+    """Which end of its interval a stamp marks: the start, unless the file shows otherwise."""
+    timezone: ZoneName | None = None
+    """The zone of stamps that have no offset. It defaults to the scenario's."""
+
+
+class RepairOptions(Section):
+    """What may be done about rows that are missing or repeated. Every repair is reported."""
+
+    fill_gaps: Literal["interpolate", "hold", "zero"] | None = None
+    """Fills missing rows and blank cells: along a straight line, with the value before, or with 0."""
+    max_gap_h: Positive = 24.0
+    """The longest gap that `fill_gaps` fills."""
+    duplicates: Literal["first", "last", "mean"] | None = None
+    """Which value counts where rows share a stamp. Rows at a time that the clocks skip are then dropped."""
+
+
+class Scaling(Section):
+    """The value that counts is `raw * scale + offset`."""
+
+    scale: float = 1.0
+    """Multiplies each value: 0.001 turns a price per MWh into one per kWh, and 4 kWh per 15 min into kW."""
+    offset: float = 0.0
+    """Is added after `scale`."""
+
+    def scaled(self, raw: Array) -> Array:
+        with np.errstate(
+            over="ignore", invalid="ignore"
+        ):  # whoever uses the values refuses what is not finite
+            return raw * self.scale + self.offset if self.offset else raw * self.scale

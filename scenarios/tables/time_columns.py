@@ -1,0 +1,245 @@
+"""Finds the columns of a table that tell the time, or that count its rows."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+
+import numpy as np
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.scenarios.tables.cells import spread
+from hearthgrid.scenarios.tables.options import StampOptions
+from hearthgrid.scenarios.tables.stamp_text import (
+    Readings,
+    StampError,
+    days_since_1970,
+    read_stamps,
+    stamp_parts,
+)
+from hearthgrid.scenarios.tables.table import Table
+from hearthgrid.scenarios.text import folded, quoted
+from hearthgrid.scenarios.zones import DAY_S, Seconds, find_zone
+
+_TIME = (
+    r"((start|end|local|utc|unix) ?)?"
+    r"(date ?time|date|time ?stamp|time|datum|zeit(stempel|punkt)?|uhrzeit|snapshot|epoch|fecha)"
+    r"( (utc|local|m?s))?"
+)
+_HOUR = r"hours?( (ending|beginning|of day))?|hr|he|h|stunde|heure|hora|ora"
+_PERIOD = r"((settlement|trading|delivery) ?)?(period|interval)"
+_CALENDAR = ("year|yr|jahr", "month|mo|monat", "day|dy|tag")
+_COUNTER = rf"|(time ?)?step|index|t|no|nr|row|time|snapshot|{_HOUR}|{_PERIOD}"
+_END = r"(.* )?(end(ing|e|time|date)?|to|until|bis|fin)( .*)?"
+_ZONE_IN_HEADER = re.compile(r"(?<![a-z])(?:utc|gmt)(?: ?[-+]\d\d?(?::?\d\d)?)?(?![a-z])")
+_EXCEL_1970 = 25569
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """The time that a table gives each row, as written."""
+
+    readings: Readings
+    columns: tuple[int, ...]
+    marks: str | None = None
+    """`start` where the file gives starts beyond doubt, `end` where a header says so."""
+    zone: tzinfo | None = None
+    """The zone that a header names."""
+    period_s: int | None = None
+    """The length of a period, if rows are numbered within each day."""
+
+
+def named(table: Table, pattern: str, among: list[int] | None = None) -> list[int]:
+    """The columns whose header, without brackets and punctuation, matches `pattern`."""
+    words = (
+        re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*", "", folded(header))).strip() for header in table.headers
+    )
+    found = [column for column, header in enumerate(words) if re.fullmatch(pattern, header)]
+    return found if among is None else [column for column in found if column in among]
+
+
+def find_counter(table: Table) -> int | None:
+    """The column that numbers the rows of a table without stamps, in any order."""
+    if sum(kind == "number" for kind in table.kinds) < 2:
+        return None
+    for column in named(table, _COUNTER, [table.kinds.index("number")]):
+        counts = np.sort(table.numbers(column)[0])
+        if named(table, "step", [column]) or (counts[0] % 1 == 0 and np.all(np.diff(counts) == 1)):
+            return column
+    return None
+
+
+def find_stamps(table: Table, options: StampOptions) -> Stamps | None:
+    """The table's stamps, or None if it has none."""
+    chosen = options.time_column
+    if chosen is False:
+        return None
+    columns = list(range(len(table.columns)))
+    if chosen is not None:
+        columns = [table.find(name) for name in (chosen if isinstance(chosen, list) else [chosen])]
+    try:
+        stamps = _Finder(table, columns, options, chosen is not None).find()
+    except StampError as error:
+        raise table.error(str(error), error.row) from None
+    if stamps is None:
+        # Taking such rows in their order would put a file that starts elsewhere on the wrong steps.
+        for column in columns if chosen is not None else named(table, _TIME):
+            cell = table.columns[column][0]
+            if chosen is not None or (table.kinds[column] == "text" and re.search(r"\d\D+\d", cell)):
+                hint = "To take one row per step instead, set time_column to false"
+                raise table.error(f"{quoted(cell)} in {table.title(column)} is not a time stamp. {hint}", 0)
+        return None
+    heading = [row[c] for row in (table.headers, *table.captions) for c in stamps.columns if c < len(row)]
+    if stamps.zone is None and (zone := _ZONE_IN_HEADER.search(folded(" ".join(heading)))):
+        try:
+            return replace(stamps, zone=find_zone(zone[0]))
+        except ValueError:
+            raise table.error(f"its header names the zone {zone[0]}, which does not exist") from None
+    return stamps
+
+
+class _Finder:
+    def __init__(self, table: Table, columns: list[int], options: StampOptions, chosen: bool) -> None:
+        self.table, self.columns, self.options, self.chosen = table, columns, options, chosen
+        self.numeric = [column for column in columns if table.kinds[column] == "number"]
+        self.dates: list[int] = []
+        self.clocks: list[int] = []
+        for column in columns:
+            if table.kinds[column] == "stamp":
+                cells = spread([cell for cell in table.columns[column] if cell.strip()], 8)
+                (self.dates if any(stamp_parts(cell)[0] for cell in cells) else self.clocks).append(column)
+
+    def find(self) -> Stamps | None:
+        stamps = self.from_dates() or self.from_calendar() or self.from_numbers()
+        if stamps is None:
+            return self.from_text(self.clocks) if self.clocks else None
+        return stamps if np.ptp(stamps.readings.second) else self.with_time_of_day(stamps)
+
+    def from_dates(self) -> Stamps | None:
+        return self.from_text(self.dates) if self.dates else None
+
+    def from_text(self, candidates: list[int]) -> Stamps:
+        """The stamps of the column that marks starts. Ends, and dates that never change, come second."""
+        table = self.table
+        ends = named(table, _END, candidates)
+        starts = [column for column in candidates if column not in ends] or ends
+        variety = [len(set(table.columns[column])) for column in starts]
+        varied = [
+            column for column, count in zip(starts, variety, strict=True) if count >= 0.9 * max(variety)
+        ]
+        column = next(iter(named(table, r".*\butc\b.*", varied)), varied[0])
+        cells = list(table.columns[column])
+        if candidates is self.dates and (self.clocks or named(table, f"{_HOUR}|{_PERIOD}", self.numeric)):
+            for row in range(1, len(cells)):  # a date written once for all the rows of its day
+                cells[row] = cells[row] if cells[row].strip() else cells[row - 1]
+        for extra in named(table, "time ?zone|tz|zeitzone|(utc )?offset")[:1]:
+            joined = [f"{cell} {zone}" for cell, zone in zip(cells, table.columns[extra], strict=True)]
+            cells = joined if stamp_parts(joined[0])[1] and table.kinds[extra] != "number" else cells
+        readings = self.read(cells, column)
+        has_both = readings.are_intervals or (bool(ends) and column not in ends)
+        marks = "start" if has_both else "end" if column in ends else None
+        return Stamps(readings, (column,), marks)
+
+    def read(self, cells: list[str], column: int) -> Readings:
+        try:
+            return read_stamps(cells, self.options.date_order, self.is_within_days())
+        except StampError as error:
+            cell = f"{quoted(cells[error.row])} in {self.table.title(column)}"
+            raise StampError(error.row, f"{cell} {error}") from None
+
+    def is_within_days(self) -> bool:
+        return bool(self.clocks or named(self.table, f"{_HOUR}|{_PERIOD}|{_TIME}", self.numeric))
+
+    def from_calendar(self) -> Stamps | None:
+        found = [named(self.table, pattern, self.numeric) for pattern in _CALENDAR]
+        if not all(found):
+            return None
+        year, month, day = (self.whole_numbers(columns[0]) for columns in found)
+        days, exists = days_since_1970(year, month, day)
+        if not exists.all():
+            row = int(np.argmin(exists))
+            raise StampError(row, f"year {year[row]}, month {month[row]}, day {day[row]} is not a date")
+        return Stamps(_readings(days * DAY_S), tuple(columns[0] for columns in found))
+
+    def from_numbers(self) -> Stamps | None:
+        """Stamps that look like numbers: 202401311800, a spreadsheet's day count, or Unix time."""
+        for column in self.numeric if self.chosen else named(self.table, _TIME, self.numeric):
+            cells = list(self.table.columns[column])
+            if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}", cells[0].strip()):
+                return Stamps(self.read(cells, column), (column,))
+            values = self.table.complete_numbers(column)
+            if values.min() > 25_000 and values.max() < 80_000:
+                # Days are written with few decimals, which can put a stamp some seconds off.
+                minutes = np.round((values - _EXCEL_1970) * 1440)
+                unit_s = 60 if len(np.unique(minutes)) == len(np.unique(values)) else 1
+                return Stamps(
+                    _readings(np.round((values - _EXCEL_1970) * DAY_S / unit_s) * unit_s), (column,)
+                )
+            for per_second in (1, 1e3, 1e6, 1e9):
+                if values.min() / per_second > 3e8 and values.max() / per_second < 5e9:
+                    return Stamps(_readings(np.round(values / per_second), offset_s=0), (column,))
+        return None
+
+    def with_time_of_day(self, dates: Stamps) -> Stamps:
+        table, day = self.table, dates.readings.day
+        if self.clocks and not dates.readings.second.any():
+            times = self.from_text(self.clocks)
+            return Stamps(replace(times.readings, day=day), dates.columns + times.columns, times.marks)
+        unused = [column for column in self.numeric if column not in dates.columns]
+        found = unused if self.chosen else named(table, f"{_HOUR}|{_PERIOD}|{_TIME}", unused)
+        if not found or dates.readings.second.any():
+            return dates
+        column, minutes = found[0], named(table, "min(ute)?s?", unused)[:1]
+        second, period_s, marks = self.clock_from_numbers(column, minutes)
+        readings = replace(dates.readings, second=second)
+        return Stamps(readings, (*dates.columns, column, *minutes), marks, period_s=period_s)
+
+    def clock_from_numbers(self, column: int, minutes: list[int]) -> tuple[Seconds, int | None, str | None]:
+        """Seconds after midnight; the period's length, if the column counts periods; and what they mark."""
+        table = self.table
+        values = table.complete_numbers(column)
+        if values.min() < 0 or values.max() > 2400:
+            raise StampError(int(np.argmax(np.abs(values))), f"{table.title(column)} is not a time of day")
+        is_period = bool(named(table, _PERIOD, [column]))
+        if minutes and (past := self.whole_numbers(minutes[0])).any():
+            return self.whole_numbers(column) * 3600 + past * 60, None, None
+        if np.any(values % 1):
+            return _fractional_clock(values, bool(named(table, _HOUR, [column]))), None, None
+        counts = values.astype(np.int64)
+        if counts.max() > 300 and not is_period and np.all(counts % 100 < 60):  # 1830 is 18:30
+            return counts // 100 * 3600 + counts % 100 * 60, None, None
+        # A day with a clock change has an hour's worth of periods more.
+        per_day = next((n for n in (24, 48, 96, 144, 288, 1440) if counts.max() <= n + n // 24), None)
+        if per_day is None or (is_period and counts.max() < per_day - per_day // 24 - 1):
+            raise StampError(0, f"{table.title(column)} counts to {counts.max()}, which does not fill a day")
+        from_one = counts.min() > 0 and (
+            is_period or counts.max() >= per_day or bool(named(table, "he|hour ending", [column]))
+        )
+        if counts.min() == 1 and not from_one and self.options.stamps is None:
+            hint = "Set stamps to end if hour 1 begins at midnight, or to start if it begins at 01:00"
+            raise StampError(0, f"{table.title(column)} could count from 0 or from 1. {hint}")
+        return (counts - from_one) * (DAY_S // per_day), DAY_S // per_day, "start" if from_one else None
+
+    def whole_numbers(self, column: int) -> Seconds:
+        values = self.table.complete_numbers(column)
+        if (odd := (values % 1 != 0) | (np.abs(values) > 1e6)).any():
+            row = int(np.argmax(odd))
+            raise StampError(
+                row, f"{values[row]:g} in {self.table.title(column)} is no part of a date or time"
+            )
+        return values.astype(np.int64)
+
+
+def _fractional_clock(values: Array, in_hours: bool) -> Seconds:
+    hundredths = np.round(values % 1 * 100)
+    if not in_hours and values.max() <= 1:  # a spreadsheet's share of a day
+        minutes = values * 1440
+    elif set(hundredths) <= {0, 25, 50, 75} or hundredths.max() >= 60:
+        minutes = values * 60
+    else:  # 18.30 is 18:30
+        minutes = values // 1 * 60 + hundredths
+    return np.round(minutes).astype(np.int64) * 60
+
+
+def _readings(wall_s: Array | Seconds, offset_s: float = np.nan) -> Readings:
+    day, second = np.divmod(wall_s.astype(np.int64), DAY_S)
+    return Readings(day, second, np.full(len(day), offset_s, dtype=float))

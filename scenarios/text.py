@@ -1,0 +1,70 @@
+"""Bytes to text, and text to something that is safe to quote in a message."""
+
+import codecs
+import unicodedata
+from collections.abc import Callable
+
+from hearthgrid.sim.errors import InputError
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook. Save it as .xlsx or CSV",
+    b"\x1f\x8b": "a gzip archive. Unpack it first",
+    b"PK\x03\x04": "a zip archive or a workbook, not text",
+    b"%PDF-": "a PDF document, not text",
+    b"PAR1\x15": "a Parquet file. Save it as CSV",
+    b"{\\rtf": "a rich-text document. Save it as plain text",
+}
+
+
+def decode(data: bytes, name: str, note: Callable[[str], None], encoding: str | None = None) -> str:
+    """The text of a file, with plain line feeds. What the file marks wins over `encoding`."""
+    for magic, kind in _NOT_TEXT.items():
+        if data.startswith(magic):
+            raise InputError(f"{name}: is {kind}.")
+    encoding = _marked_encoding(data) or encoding
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeError as error:
+        if encoding:
+            line = data[: getattr(error, "start", 0)].count(b"\n") + 1
+            raise InputError(f"{name}:{line}: is not valid {encoding} text.") from None
+        text = data.decode("cp1252", errors="replace")
+        note(f"{name}: is not UTF-8, and was read as Windows-1252.")
+    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError(f"{name}: is not a text file.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 still shows: every other byte of a digit or a Latin letter is zero.
+    head = data[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def folded(text: str) -> str:
+    """`text` without the differences that people do not see or mean: case, spacing and Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", text).replace("\u200b", "").casefold().split())
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with control characters spelt out so that they cannot drive a terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def quoted(text: str) -> str:
+    return f"'{printable(text[:60])}{'...' if len(text) > 60 else ''}'"
