@@ -26,11 +26,12 @@ class Firefly(Optimiser):
 
     def move(self, points: Array, scores: Array, progress: float, draws: Array) -> Array:
         """The next positions, given one uniform draw per coordinate."""
-        distances = squared_distances(points) / points.shape[1]
-        pulls = self.attraction * np.exp(-self.absorption * distances) * (scores < scores[:, None])
+        nearness = np.exp(-self.absorption / points.shape[1] * squared_distances(points))
+        nearness *= scores < scores[:, None]
+        total = nearness.sum(axis=1, keepdims=True)
         # Simultaneous pulls add up, and would throw a dim fly far past the bright ones.
-        pulls /= np.maximum(1.0, pulls.sum(axis=1, keepdims=True))
-        attracted = points * (1 - pulls.sum(axis=1, keepdims=True)) + pulls @ points
+        strength = self.attraction / np.maximum(1.0, self.attraction * total)
+        attracted = points + strength * (nearness @ points - total * points)
         return into_box(attracted + geometric(self.jitter_start, self.jitter_end, progress) * (draws - 0.5))
 
     def run(self, search: Search, rng: np.random.Generator) -> None:

@@ -46,7 +46,7 @@ def minimise(optimiser: Optimiser, search: Search, seed: int | np.random.SeedSeq
 
 
 def into_box(points: Array) -> Array:
-    """Clip rather than reflect, since optima often lie on the faces."""
+    """Clip, so that a point can land exactly on a face, where optima often lie."""
     return points.clip(0.0, 1.0)
 
 

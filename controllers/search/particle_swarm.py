@@ -112,7 +112,8 @@ class HierarchicalSwarm(Optimiser):
         swarm_pull = linear(self.weak_pull, self.strong_pull, progress)
         pulls = own_pull * draws[0] * to_own + swarm_pull * draws[1] * to_best
         restarts = linear(self.restart_start, self.restart_end, progress) * (2 * draws[2] - 1)
-        return np.where(np.abs(pulls) < STALL_SPEED, restarts, pulls).clip(-self.max_step, self.max_step)
+        velocity: Array = np.where(np.abs(pulls) < STALL_SPEED, restarts, pulls)
+        return velocity.clip(-self.max_step, self.max_step)
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
         points, own_scores = self.scatter(search, rng)

@@ -16,22 +16,25 @@ class QuantumInspired(Optimiser):
 
     name: ClassVar[str] = "qea"
 
-    bits: Annotated[int, Field(ge=1, le=32)] = 6
+    bits: Annotated[int, Field(ge=1, le=32)] = 8
     """Bits per variable. With 1, every variable is exactly 0 or 1."""
     rotation_rad: Annotated[float, Field(gt=0, le=np.pi / 2)] = 0.01 * np.pi
     """How far one rotation turns a bit."""
     min_probability: Annotated[float, Field(ge=0, lt=0.5)] = 0.005
     """The least chance of either value of a bit."""
-    migration_period: Annotated[int, Field(ge=1)] = 20
+    migration_period: Annotated[int, Field(ge=1)] = 5
     """Generations between copies of the best string to every individual."""
 
     def observe(self, angles: Array, draws: Array) -> Mask:
         """Strings (n, dimension, bits), given one uniform draw per bit."""
-        return draws < np.sin(angles) ** 2
+        # In single precision the sine is vectorised, and it dominates the run time.
+        return draws < np.sin(angles, dtype=np.float32) ** 2
 
     def decode(self, strings: Mask) -> Array:
-        """Points of the unit box, its faces included. The first bit is the most significant."""
-        return strings @ 2.0 ** np.arange(self.bits - 1, -1, -1) / (2.0**self.bits - 1)
+        """Points of the unit box, its faces included. In Gray code, neighbouring values are one bit apart."""
+        binary = np.logical_xor.accumulate(strings, axis=2)
+        levels: Array = binary @ 2.0 ** np.arange(self.bits - 1, -1, -1)
+        return levels / (2.0**self.bits - 1)
 
     def rotate(self, angles: Array, strings: Mask, stored: Mask, worse: Mask) -> Array:
         """Turn the bits in which a worse string differs from its stored best toward that best."""
