@@ -158,7 +158,7 @@ def _circuit(
         shunt_pu=np.zeros_like(load),
         node_of_bus=node_of_bus,
         ends=ends,
-        impedance_pu=(table["r_ohm"] + 1j * table["x_ohm"]) / base_ohm,
+        impedance_pu=np.asarray((table["r_ohm"] + 1j * table["x_ohm"]) / base_ohm, dtype=np.complex128),
         tap=np.ones(len(ends)),
         end_shunt_pu=np.column_stack([half_charging, half_charging]),
         end_rating_pu=np.column_stack([rating, rating]),

@@ -55,6 +55,7 @@ def check_tables(net: Any) -> None:
             _require(table, values, np.isfinite(numbers), "must be a finite number")
             if column in _POSITIVE.get(table, ()):
                 _require(table, values, numbers > 0, "must be positive")
+            frame[column] = numbers
     kinds, elements = _cells(net, "switch", "et"), _cells(net, "switch", "element")
     _require("switch", kinds, kinds.isin(_SWITCHED_TABLES), "must be b, l, t or t3")
     for kind, table in _SWITCHED_TABLES.items():

@@ -16,6 +16,7 @@ _LOAD_TABLES = ("load", "motor", "asymmetric_load")
 _LOSS_TABLES = ("line", "trafo", "trafo3w", "impedance", "dcline", "tcsc", "line_dc")
 # `recycle` does not rebuild the auxiliary elements and internal state that these need.
 CONTROLLED_TABLES = ("dcline", "svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "bus_dc")
+_OPTIONS_THAT_CHANGE_THE_CASE = ("enforce_q_lims", "distributed_slack")
 _RECYCLE = {"bus_pq": True, "trafo": False, "gen": False}
 # pandapower's default of 10 gives up short of the nose of the PV curve.
 _MAX_ITERATIONS = 30
@@ -44,6 +45,8 @@ class Solver:
         self._options = {"numba": numba, "max_iteration": _MAX_ITERATIONS, "lightsim2grid": False, **options}
         self._scaling = {table: net[table]["scaling"].to_numpy(float, copy=True) for table in _LOAD_TABLES}
         self._start: Any = None
+        # Despite its name, pandapower compares this with a mismatch in per unit.
+        self._options["tolerance_mva"] = self._tolerance_pu()
 
     def run(self, load_scale: float) -> bool:
         """Solve, leaving the results in the net, and say whether there was a solution."""
@@ -64,21 +67,29 @@ class Solver:
             return False
         return True
 
-    def prepare(self) -> None:
-        """Solve one easy case, to set the tolerance and to start all later cases from."""
+    def start_recycling(self) -> None:
+        """Solve one easy case, whose matrices and voltages all later cases start from."""
         net = self._net
+        if any(len(net.get(table, ())) for table in CONTROLLED_TABLES):
+            return
+        if any(self._options.get(option) for option in _OPTIONS_THAT_CHANGE_THE_CASE):
+            return
         # A feeder is easiest without load; a network with power stations, as it was dispatched.
-        if not any(self.run(scale) for scale in ((1.0, 0.0) if len(net.gen) else (0.0, 1.0))):
-            return
-        admittance = net._ppc["internal"].get("Ybus")
-        if admittance is None or not admittance.size:  # Only slack buses: nothing to iterate on.
-            return
-        # Despite its name the tolerance is in per unit. Rounding sets a floor on the mismatch.
-        rounding = 20 * np.finfo(float).eps * abs(admittance).max()
-        tolerance = max(_TOLERANCE_MVA / net.sn_mva, rounding)
-        if not any(len(net.get(table, ())) for table in CONTROLLED_TABLES):
-            net._options["tolerance_mva"] = tolerance
+        solved = any(self.run(scale) for scale in ((1.0, 0.0) if len(net.gen) else (0.0, 1.0)))
+        # With slack buses alone, pandapower builds nothing to recycle.
+        if solved and "Sbus" in net._ppc["internal"]:
             self._start = net._ppc
+
+    def _tolerance_pu(self) -> float:
+        """Tight, but above the mismatch that rounding leaves beside a very short line."""
+        import pandapower as pp
+        from pandapower.pypower.idx_brch import BR_R, BR_X
+
+        pp.runpp(self._net, **self._options, tolerance_mva=np.inf)  # Only builds the case.
+        branch = self._net._ppc["branch"].real
+        impedance_pu = np.hypot(branch[:, BR_R], branch[:, BR_X])
+        smallest_pu = impedance_pu.min(initial=np.inf, where=impedance_pu > 0)
+        return float(max(_TOLERANCE_MVA / self._net.sn_mva, 40 * np.finfo(float).eps / smallest_pu))
 
 
 def solve_with_pandapower(
@@ -97,7 +108,7 @@ def solve_with_pandapower(
         net = model.build()
         devices = [pp.create_sgen(net, bus, p_mw=0.0) for bus in model.bus_index[positions]]
         solver = Solver(net, model.options, numba=len(load_scale) >= _CASES_WORTH_COMPILING)
-        solver.prepare()
+        solver.start_recycling()
         rows = net.sgen.index.get_indexer(devices)
         for case in np.flatnonzero(finite).tolist():
             for column, power in (("p_mw", p_kw), ("q_mvar", q_kvar)):
@@ -121,7 +132,8 @@ def _record(net: Any, model: PandapowerModel, injected_kw: float, flow: PowerFlo
 
     vm = results("bus", "vm_pu", model.bus_index)
     loadings = [results(table, "loading_percent", index) for table, index in model.branch_index.items()]
-    loading = np.where(model.branch_is_rated, np.concatenate([np.empty(0), *loadings]), 0.0)
+    loading = np.concatenate([np.empty(0), *loadings])
+    loading[~model.branch_is_rated | np.isnan(loading)] = 0.0
     loss_kw = sum(total_kw(table, "pl_mw") for table in _LOSS_TABLES)
     loss_kw += total_kw("switch", "p_from_mw") + total_kw("switch", "p_to_mw")
     slack_kw = total_kw("ext_grid", "p_mw")

@@ -34,6 +34,8 @@ def read_pandapower(path: str | Path) -> Network:
             return network_from_pandapower(path.stem, net)
     except NetworkError as error:
         raise NetworkError(f"{path}: {error}") from error
+    except (KeyError, AttributeError, TypeError, ValueError) as error:
+        raise NetworkError(f"{path}: a column is missing or of the wrong type: {error!r}") from error
 
 
 def _read(path: Path) -> bytes:
@@ -90,7 +92,9 @@ def _net(entries: dict[str, Any]) -> Any:
     tables = [key for key, value in net.items() if isinstance(value, pd.DataFrame)]
     for name in (*tables, *_OPTIONAL_TABLES):
         if name in entries and name not in _UNUSED_TABLES and not name.startswith(("_", "res_")):
-            net[name] = _table(name, entries[name])
+            table = _table(name, entries[name])
+            if len(table):
+                net[name] = table
     try:
         pp.convert_format(net)
     except Exception as error:  # pandapower reports bad data with any type.

@@ -113,12 +113,15 @@ def _remove_controls(net: Any) -> list[str]:
     )
 
 
+def _live(net: Any, table: str) -> Any:
+    elements = net[table]
+    return elements[elements["in_service"] & elements["bus"].isin(net.bus.index[net.bus["in_service"]])]
+
+
 def _slack_buses(net: Any) -> list[int]:
-    live = net.bus.index[net.bus["in_service"]]
-    buses = [*net.ext_grid["bus"][net.ext_grid["in_service"]]]
-    buses += [*net.gen["bus"][net.gen["in_service"] & net.gen["slack"]]]
-    if slack_buses := [int(bus) for bus in buses if bus in live]:
-        return slack_buses
+    generators = _live(net, "gen")
+    if buses := [*_live(net, "ext_grid")["bus"], *generators["bus"][generators["slack"]]]:
+        return [int(bus) for bus in buses]
     raise NetworkError("the network has no external grid (ext_grid) or slack generator in service")
 
 
@@ -126,15 +129,15 @@ def _draw_by_node(net: Any, options: dict[str, object]) -> tuple[Complexes, Comp
     """Have pandapower build its case. Returns the MVA that is fixed, and the MVA that is scaled."""
     from pandapower.pypower.idx_bus import PD, QD
 
-    solver = Solver(net, options)
     draws, solved = [], False
-    for load_scale in (0.0, 1.0):
-        try:
+    try:
+        solver = Solver(net, options)
+        for load_scale in (0.0, 1.0):
             solved |= solver.run(load_scale)
-        except Exception as error:  # pandapower reports bad data with any type, even UserWarning.
-            raise NetworkError(f"pandapower cannot model the network: {error!r}") from error
-        bus = net._ppc["bus"]
-        draws.append(np.where(_is_live_node(net), bus[:, PD] + 1j * bus[:, QD], 0))
+            bus = net._ppc["bus"]
+            draws.append(np.where(_is_live_node(net), bus[:, PD] + 1j * bus[:, QD], 0))
+    except Exception as error:  # pandapower reports bad data with any type, even UserWarning.
+        raise NetworkError(f"pandapower cannot model the network: {error!r}") from error
     if not solved:
         raise NetworkError(
             "pandapower finds no power flow for the network, with its loads or without. "
@@ -209,7 +212,7 @@ def _obstacle_to_sweep(net: Any) -> str:
         return "it has a distributed slack"
     if net._ppc["branch"][_is_live_branch(net)][:, [BR_R_ASYM, BR_X_ASYM]].any():
         return "it has an impedance that differs by direction"
-    if net.ext_grid["vm_pu"][net.ext_grid["in_service"]].nunique() > 1:
+    if _live(net, "ext_grid")["vm_pu"].nunique() > 1:
         return "its external grids hold different voltages"
     return ""
 
@@ -246,7 +249,7 @@ def _circuit(
     live = _is_live_branch(net)
     listed = np.concatenate([np.empty(0, np.int64), *(span[t][0] + rows for t, rows in live_rows.items())])
     return Circuit(
-        slack_vm_pu=float(net.ext_grid["vm_pu"][net.ext_grid["in_service"]].iloc[0]),
+        slack_vm_pu=float(_live(net, "ext_grid")["vm_pu"].iloc[0]),
         load_pu=by_node(load_mva),
         fixed_pu=by_node(fixed_mva),
         shunt_pu=by_node(_shunt_mva(net)),

@@ -127,7 +127,7 @@ def _solve(
         _inject(work, _DRAW_P, node_of_injection, p_kw, first, width, base_kw)
         _inject(work, _DRAW_Q, node_of_injection, q_kvar, first, width, base_kw)
         _settle(nodes, work, block)
-        _total_power(nodes, work, block)
+        _total_shunts(nodes, work, block)
         _total_voltage(node_of_bus, work, block)
         _total_loading(nodes, work, block)
         for lane in range(width):
@@ -185,7 +185,7 @@ def _settle(nodes: _Nodes, work: Floats, block: Floats) -> None:
     store(block, _SETTLED, 0.0)
     for sweep in range(_MAX_SWEEPS + 1):
         _forward(nodes, work, block)
-        _backward(nodes, work)
+        _backward(nodes, work, block)
         if sweep == 0:  # No drops were known yet, so nothing can have moved.
             continue
         moving = 0
@@ -225,7 +225,9 @@ def _forward(nodes: _Nodes, work: Floats, block: Floats) -> None:
 
 
 @_compiled
-def _backward(nodes: _Nodes, work: Floats) -> None:
+def _backward(nodes: _Nodes, work: Floats, block: Floats) -> None:
+    """Pass flows up to the slack. Records each branch's drop in v, and the series losses."""
+    loss = repeat(0.0)
     for index in range(len(nodes) - 1, 0, -1):
         node = nodes[index]
         here, above, r, x = index * _ROWS, node.parent * _ROWS, node.r, node.x
@@ -235,16 +237,17 @@ def _backward(nodes: _Nodes, work: Floats) -> None:
         store(work, here + _DROP, r * (p + p_sent) + x * (q + q_sent))
         store(work, above + _P, load(work, above + _P) + p_sent)
         store(work, above + _Q, load(work, above + _Q) + q_sent)
+        loss = loss + r * current_squared
+    store(block, _LOSS, loss)
 
 
 @_compiled
-def _total_power(nodes: _Nodes, work: Floats, block: Floats) -> None:
-    """Losses, and how much more the network's own shunts draw than they would at 1 p.u."""
-    loss = demand = repeat(0.0)
+def _total_shunts(nodes: _Nodes, work: Floats, block: Floats) -> None:
+    """Add the branches' shunt losses, and find how much more the other shunts draw than at 1 p.u."""
+    loss, demand = load(block, _LOSS), repeat(0.0)
     for index in range(len(nodes)):
-        node, here = nodes[index], index * _ROWS
-        v, p, q = load(work, here + _V), load(work, here + _P), load(work, here + _Q)
-        loss = loss + (node.r * (p * p + q * q) / v + node.loss_g * v)
+        node, v = nodes[index], load(work, index * _ROWS + _V)
+        loss = loss + node.loss_g * v
         demand = demand + (node.g - node.loss_g) * (v - 1.0)
     store(block, _LOSS, loss)
     store(block, _DEMAND, demand)

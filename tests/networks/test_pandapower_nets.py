@@ -1,0 +1,216 @@
+"""Both engines against a plain `runpp` of the user's own net."""
+
+import copy
+
+import numpy as np
+import pandapower as pp
+import pytest
+
+from hearthgrid.networks import solve_power_flow
+
+
+def random_radial_net(seed):
+    """Two voltage levels, with taps facing both ways, switches, dead parts and unordered indices."""
+    rng = np.random.default_rng(seed)
+    net = pp.create_empty_network(sn_mva=rng.choice([0.1, 1, 100]), f_hz=rng.choice([50, 60]))
+    numbers = iter(rng.permutation(200).tolist())
+
+    def new_bus(vn_kv, **extra):
+        return pp.create_bus(net, vn_kv, index=next(numbers), **extra)
+
+    def cable(a, b, **extra):
+        a, b = rng.permutation([a, b])
+        length_km, parallel = rng.uniform(0.2, 3), rng.integers(1, 3)
+        return pp.create_line_from_parameters(
+            net, a, b, length_km, 0.3, 0.15, 280, 0.25, g_us_per_km=1, parallel=parallel, df=0.9, **extra
+        )
+
+    buses = [new_bus(rng.choice([10, 20]))]
+    pp.create_ext_grid(net, buses[0], vm_pu=rng.uniform(0.98, 1.04), va_degree=20)
+    for kind in rng.permutation(["cable"] * 8 + ["transformer"] * 3 + ["switch", "resistive switch"]):
+        above = rng.choice(buses)
+        vn_kv = net.bus.vn_kv[above]
+        bus = new_bus(30 - vn_kv if kind == "transformer" else vn_kv)
+        if kind == "cable":
+            cable(above, bus)
+        elif kind == "transformer":
+            hv, lv = (above, bus) if vn_kv == 20 else (bus, above)
+            tap = {"tap_side": rng.choice(["hv", "lv"]), "tap_pos": rng.integers(-2, 3), "tap_neutral": 0}
+            tap |= {"tap_step_percent": 1.5, "tap_changer_type": "Ratio", "shift_degree": 150}
+            pp.create_transformer_from_parameters(net, hv, lv, 4, 20.5, 10, 0.8, 6, 4, 0.3, df=0.95, **tap)
+        else:
+            pp.create_switch(net, above, bus, "b", z_ohm=0.1 * (kind == "resistive switch"))
+        buses.append(bus)
+    for bus in buses:
+        pp.create_load(net, bus, rng.uniform(0, 0.3), rng.uniform(0, 0.1), scaling=0.8)
+    pp.create_load(net, buses[3], 9, in_service=False)
+    pp.create_sgen(net, rng.choice(buses), 0.4, 0.05, scaling=0.5)
+    pp.create_storage(net, rng.choice(buses), 0.05, 1)
+    pp.create_shunt(net, rng.choice(buses), q_mvar=-0.2, p_mw=0.01)
+    pp.create_ward(net, rng.choice(buses), 0.02, 0.01, 0.03, 0.01)
+    same_level = [bus for bus in buses if net.bus.vn_kv[bus] == net.bus.vn_kv.mode()[0]]
+    a, b = rng.choice(same_level, 2, replace=False)
+    pp.create_switch(net, a, cable(a, b), "l", closed=False)
+    pp.create_switch(net, a, b, "b", closed=False)
+    cable(a, b, in_service=False)
+    cable(a, new_bus(net.bus.vn_kv[a], in_service=False))
+    pp.create_load(net, new_bus(10), 5)
+    return net
+
+
+def assert_matches_runpp(net, network, engines, size_kw):
+    rng = np.random.default_rng(0)
+    buses = [*rng.choice(network.buses, 3).tolist(), network.buses[-1], network.slack_bus]
+    scale = np.array([1.0, 1e4, 0.1])  # The second has no solution, and must leave no trace.
+    p_kw, q_kvar = rng.uniform(0, size_kw, (5, 3)), rng.uniform(-size_kw, size_kw, (5, 3)) / 4
+    flows = [solve_power_flow(network, e, scale, buses, p_kw, q_kvar, detail=True) for e in engines]
+    for case in (0, 2):
+        own = copy.deepcopy(net)
+        own.load["scaling"] *= scale[case]
+        for bus, p, q in zip(buses, p_kw[:, case], q_kvar[:, case], strict=True):
+            pp.create_sgen(own, bus, p / 1000, q / 1000)
+        pp.runpp(own, numba=False, tolerance_mva=1e-9 / max(net.sn_mva, 1))
+        vm_pu = own.res_bus.vm_pu.dropna().sort_index()
+        tables = [own[f"res_{table}"] for table in ("line", "trafo", "trafo3w", "impedance", "dcline")]
+        loss_mw = sum(table.pl_mw.sum() for table in tables) + own.res_switch.p_from_mw.sum()
+        loss_mw += own.res_switch.p_to_mw.sum()
+        slack_mw = own.res_ext_grid.p_mw.sum() + own.res_gen.p_mw[own.gen.slack].sum()
+        loading = np.concatenate([table.loading_percent.to_numpy(float) for table in tables[:3]])
+        assert network.buses == tuple(vm_pu.index)
+        for flow in flows:
+            assert flow.converged.tolist() == [True, False, True]
+            np.testing.assert_allclose(flow.bus_vm_pu[:, case], vm_pu, atol=1e-7, rtol=0)
+            assert flow.deviation_pu[case] == pytest.approx((1 - vm_pu).abs().sum(), abs=1e-6)
+            assert flow.loss_kw[case] == pytest.approx(1000 * loss_mw, rel=1e-6)
+            supplied_kw = flow.demand_kw[case] + flow.loss_kw[case] - p_kw[:, case].sum()
+            assert supplied_kw == pytest.approx(1000 * slack_mw, abs=1e-4)
+            ours = flow.branch_loading_percent[:, case]
+            np.testing.assert_allclose(ours[ours > 1e-3], loading[loading > 1e-3], rtol=1e-6)
+            assert flow.loading_percent[case] == ours.max()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_random_radial_nets(saved, seed):
+    net = random_radial_net(seed)
+    network = saved(net)
+    assert_matches_runpp(net, network, ["sweep", "pandapower"], size_kw=900)
+    assert network.load_kw == pytest.approx(800 * net.load.p_mw[:14].sum())
+    assert (network.generation_kw, network.shunt_kw) == pytest.approx((200 - 50, 10 + 20 + 30))
+    assert len(network.edges) == len(network.buses) - 1
+    assert network.notes == ("1 of the buses have no path to the grid, and are left out with their loads.",)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_radial_feeder_states_the_branch_flow_model(saved, seed):
+    """Solve its arrays by another method, complex currents, and check the bound on series current."""
+    network = saved(random_radial_net(seed))
+    feeder = network.radial
+    flow = solve_power_flow(network, "pandapower", [1.0], [], np.empty((0, 1)), detail=True)
+    draw = feeder.load_p_pu + feeder.fixed_p_pu + 1j * (feeder.load_q_pu + feeder.fixed_q_pu)
+    v = np.full(len(draw), feeder.slack_vm_pu, dtype=complex)
+    for _ in range(50):
+        current = (draw / v).conj() + (feeder.shunt_g_pu + 1j * feeder.shunt_b_pu) * v
+        for node in range(len(v) - 1, 0, -1):
+            current[feeder.parent[node]] += current[node] / feeder.tap[node]
+        for node in range(1, len(v)):
+            drop = (feeder.r_pu[node] + 1j * feeder.x_pu[node]) * current[node]
+            v[node] = v[feeder.parent[node]] / feeder.tap[node] - drop
+    np.testing.assert_allclose(abs(v)[feeder.node_of_bus], flow.bus_vm_pu[:, 0], atol=1e-8, rtol=0)
+    loss_pu = feeder.r_pu @ abs(current) ** 2 + feeder.loss_g_pu @ abs(v) ** 2
+    assert loss_pu * feeder.base_kw == pytest.approx(flow.loss_kw[0])
+    nodes = feeder.node_of_branch
+    charging = feeder.charging_pu[nodes] * flow.vm_max_pu[0]
+    bound = feeder.rated_current_pu[nodes] * flow.branch_loading_percent[:, 0] / 100 + charging
+    assert (abs(current[nodes]) <= bound + 1e-9).all()
+    assert (bound - abs(current[nodes]) <= 2.1 * charging).all()
+
+
+def add_loop(net):
+    pp.create_line(net, 1, 3, 0.2, "NAYY 4x150 SE")
+
+
+def add_generator(net):
+    pp.create_gen(net, 3, 0.03, vm_pu=1.0, min_q_mvar=-0.01, max_q_mvar=0.01)
+
+
+def add_generator_with_limits(net):
+    add_generator(net)
+    pp.set_user_pf_options(net, enforce_q_lims=True)
+
+
+def use_slack_generator(net):
+    net.ext_grid["in_service"] = False
+    pp.create_gen(net, 0, 0.0, vm_pu=1.01, slack=True)
+
+
+def make_loads_voltage_dependent(net):
+    net.load["const_z_p_percent"] = 40.0
+
+
+def add_three_windings(net):
+    mv, lv = pp.create_bus(net, 10), pp.create_bus(net, 0.4)
+    pp.create_transformer3w_from_parameters(
+        net, 0, mv, lv, 20, 10, 0.4, 0.3, 0.2, 0.1, 6, 6, 6, 1, 1, 1, pfe_kw=0.5, i0_percent=0.3
+    )
+    pp.create_load(net, lv, 0.09)
+
+
+def add_dc_line(net):
+    pp.create_dcline(net, 2, 3, 0.01, loss_percent=2, loss_mw=0, vm_from_pu=1.0, vm_to_pu=1.0)
+
+
+def add_lopsided_impedance(net):
+    bus = pp.create_bus(net, 0.4)
+    pp.create_impedance(net, 3, bus, 0.01, 0.01, sn_mva=0.1, rtf_pu=0.02, xtf_pu=0.01)
+
+
+def rate_by_power(net):
+    pp.set_user_pf_options(net, trafo_loading="power")
+
+
+def add_second_feeder(net, vm_pu=1.02):
+    source, end = pp.create_bus(net, 0.4), pp.create_bus(net, 0.4)
+    pp.create_ext_grid(net, source, vm_pu=vm_pu)
+    pp.create_line(net, source, end, 0.1, "NAYY 4x150 SE")
+    pp.create_load(net, end, 0.02)
+
+
+def add_second_feeder_at_another_voltage(net):
+    add_second_feeder(net, vm_pu=1.0)
+
+
+def use_pi_model(net):
+    pp.set_user_pf_options(net, trafo_model="pi")
+
+
+@pytest.mark.parametrize(
+    ("change", "obstacle"),
+    [
+        (add_loop, "it has a loop"),
+        (add_generator, "it has a generator that controls its voltage"),
+        (add_generator_with_limits, "it has a generator that controls its voltage"),
+        (use_slack_generator, "it has a generator that controls its voltage"),
+        (make_loads_voltage_dependent, "it has voltage-dependent loads"),
+        (add_three_windings, "it has a three-winding transformer"),
+        (add_dc_line, "it has DC or FACTS equipment"),
+        (add_lopsided_impedance, "it has an impedance that differs by direction"),
+        (rate_by_power, "it rates transformers by power"),
+        (add_second_feeder_at_another_voltage, "its external grids hold different voltages"),
+        (add_second_feeder, ""),
+        (use_pi_model, ""),
+    ],
+)
+def test_other_equipment(saved, small_net, change, obstacle):
+    change(small_net)
+    network = saved(small_net)
+    assert network.why_not_radial == obstacle and (network.radial is None) == bool(obstacle)
+    assert_matches_runpp(small_net, network, ["pandapower"] if obstacle else ["pandapower", "sweep"], 30)
+
+
+@pytest.mark.parametrize("engine", ["sweep", "pandapower"])
+def test_a_single_bus(saved, engine):
+    net = pp.create_empty_network()
+    pp.create_ext_grid(net, pp.create_bus(net, 10), vm_pu=1.03)
+    pp.create_load(net, 0, 0.2)
+    flow = solve_power_flow(saved(net), engine, [1, 2], [0], [[50, 0]])
+    np.testing.assert_allclose([flow.demand_kw, flow.vm_min_pu], [[200, 400], [1.03, 1.03]])
