@@ -89,6 +89,8 @@ def _repair(data: Any, path: KeyPath, problems: list[Any]) -> bool:
         better = int(number)
     elif "string_type" in kinds and is_number and not word:
         better = str(value)
+    elif word and is_number and str(number) in choices.split():
+        better = number
     elif word and word != value and f"'{word}'" in choices:
         better = word
     else:

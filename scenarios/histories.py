@@ -1,14 +1,13 @@
 """Tables of past forecasts and actuals, to whole days of errors."""
 
-from dataclasses import replace
 from datetime import tzinfo
 
 import numpy as np
-import pandas as pd
 
 from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.clock import Clock
 from hearthgrid.assets.params import KeyFault
+from hearthgrid.scenarios.limits import MAX_TABLE_CELLS
 from hearthgrid.scenarios.sections import History, HistoryEntry
 from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.tables.align import value_column
@@ -31,8 +30,6 @@ def read_history(entry: HistoryEntry, clock: Clock, sources: Sources) -> ErrorHi
     actual_column = (
         spec.forecast_column if spec.actual_column is None and spec.actual_file else spec.actual_column
     )
-    # A history has dates of its own. The calendar only needs the zone.
-    clock = replace(clock, start=clock.start or pd.Timestamp(0))
     forecast = _record(spec, spec.file, spec.forecast_column, "forecast_column", clock, sources)
     actual = _record(spec, spec.actual_file or spec.file, actual_column, "actual_column", clock, sources)
     if forecast[0] is actual[0] and np.array_equal(forecast[1], actual[1], equal_nan=True):
@@ -41,12 +38,9 @@ def read_history(entry: HistoryEntry, clock: Clock, sources: Sources) -> ErrorHi
         raise KeyFault("history", "has UTC offsets in one file and none in the other. Set its timezone")
 
     dates, midnights_s, days_with_change = _local_days(forecast[0], zone_of(clock) or forecast[0].zone)
-    starts_s = midnights_s[:, None] + step_s * np.arange(DAY_S // step_s)
-    edges_s = np.union1d(starts_s, midnights_s + DAY_S)
-    forecasts, actuals = (
-        averages(timeline.begin_s, timeline.end_s, values, edges_s)[np.searchsorted(edges_s, starts_s)]
-        for timeline, values in (forecast, actual)
-    ) if len(dates) else (starts_s, starts_s)  # fmt: skip
+    if len(dates) * DAY_S // step_s > MAX_TABLE_CELLS:
+        raise KeyFault("history", f"spans more than the limit of {MAX_TABLE_CELLS:,} steps")
+    forecasts, actuals = (_by_day(*record, midnights_s, step_s) for record in (forecast, actual))
     whole = np.isfinite(forecasts + actuals).all(axis=1)
     if not whole.any():
         raise InputError(
@@ -88,6 +82,15 @@ def _local_days(timeline: Timeline, zone: tzinfo | None) -> tuple[np.ndarray, Se
     touched = (end_s > timeline.begin_s[0]) & (begin_s < timeline.end_s[-1])
     ordinary = touched & (end_s - begin_s == DAY_S)
     return near[ordinary].astype("datetime64[D]"), begin_s[ordinary], int(np.sum(touched & ~ordinary))
+
+
+def _by_day(timeline: Timeline, values: Array, midnights_s: Seconds, step_s: int) -> Array:
+    """One row per day and one column per step, NaN where a step is not wholly covered."""
+    starts_s = midnights_s[:, None] + np.arange(0, DAY_S, step_s)
+    if not starts_s.size:
+        return starts_s.astype(float)
+    edges_s = np.union1d(starts_s, midnights_s + DAY_S)
+    return averages(timeline.begin_s, timeline.end_s, values, edges_s)[np.searchsorted(edges_s, starts_s)]
 
 
 def _errors(forecasts: Array, actuals: Array, entry: HistoryEntry, sources: Sources) -> Array:

@@ -16,6 +16,7 @@ from hearthgrid.scenarios.sections import HistoryEntry, ScenarioFile
 from hearthgrid.scenarios.text import printable
 from hearthgrid.scenarios.yaml_reader import Document, KeyPath, parse_yaml
 from hearthgrid.sim.errors import InputError, did_you_mean
+from hearthgrid.sim.site import LOAD_SCALE
 from hearthgrid.sim.uncertainty import ForecastError, Outage
 
 _ENTRY_KEYS = {*ForecastError.model_fields, *Outage.model_fields, *HistoryEntry.model_fields}
@@ -50,6 +51,11 @@ def plain(value: Any, path: KeyPath = ()) -> Any:
     if value is None or type(value) in (str, bool, float):
         return value
     if isinstance(value, Mapping):
+        zone = getattr(value.get("start"), "tzinfo", None) if path == ("time",) else None
+        if name := getattr(zone, "key", None) or getattr(
+            zone, "zone", None
+        ):  # its offset alone has no summer
+            value = {"timezone": name, **value}
         return {str(key): plain(item, (*path, str(key))) for key, item in value.items()}
     if isinstance(value, pd.Series) and isinstance(value.index, pd.PeriodIndex):
         value = value.to_timestamp()
@@ -99,14 +105,27 @@ def _apply(document: Document, key: str, value: Any) -> None:
             raise Faults([(path, f"is not there to be removed. {did_you_mean(str(name), node)}")])
         if not parts:
             break
+        if path[:-1] == ("assets",) and name not in node and parts != ["type"]:
+            raise Faults([(path, f"is not in the scenario. {did_you_mean(str(name), node)}")])
         if isinstance(node, dict) and node.get(name) is None:
             node[name], created = {}, created or path
         node = node[name]
     if value is None:
         del node[name]
+        if path == ("network",):
+            _forget_load_scale(document.data.get("uncertainty"))
     else:
         node[name] = plain(value, path)
     document.overridden[created or path] = key
+
+
+def _forget_load_scale(uncertainty: Any) -> None:
+    """Taking the network away needs no second override for the uncertainty of its loads."""
+    if isinstance(uncertainty, dict):
+        uncertainty.pop(LOAD_SCALE, None)
+        for entry in uncertainty.values():
+            if isinstance(entry, dict) and isinstance(entry.get("correlation"), dict):
+                entry["correlation"].pop(LOAD_SCALE, None)
 
 
 def _next_key(node: Any, path: KeyPath, parts: list[str], value: Any) -> tuple[Any, list[str]]:

@@ -22,7 +22,7 @@ from hearthgrid.scenarios.tables.table import Table, read_table, table_from_fram
 from hearthgrid.scenarios.tables.time_columns import find_counter, named
 from hearthgrid.scenarios.tables.timeline import Timeline, read_timeline
 from hearthgrid.scenarios.tables.writing import inert
-from hearthgrid.scenarios.text import folded
+from hearthgrid.scenarios.text import folded, name_key
 from hearthgrid.scenarios.yaml_reader import read_yaml
 from hearthgrid.scenarios.zones import Seconds
 from hearthgrid.sim.errors import InputError, did_you_mean
@@ -149,7 +149,7 @@ def _read_map(
 def _row_order(table: Table, options: ColumnMap | None, clock: Clock) -> tuple[Seconds, list[int]]:
     """The row of each step, and the columns that say so."""
     if len(table) != clock.steps:
-        raise table.error(f"has {len(table)} rows, but the scenario has {clock.steps} steps")
+        raise table.error(f"has {table.size()}, but the scenario has {clock.steps} steps")
     timeline = read_timeline(table, options or StampOptions(), clock)
     if options is not None and options.step_column is not None:
         step: int | None = table.find(options.step_column)
@@ -209,11 +209,11 @@ def _own_columns(
     exact = {key: key for key in known} | {inert(key): key for key in known}
     loose: dict[str, list[str]] = {}
     for spelling, key in exact.items():
-        loose.setdefault(folded(spelling), []).append(key)
+        loose.setdefault(name_key(spelling), []).append(key)
     columns: dict[str, int] = {}
     unknown: list[int] = []
     for column, header in enumerate(table.headers):
-        bare = re.sub(r" ?[(\[]kw[)\]]$", "", folded(header))
+        bare = re.sub(r" ?[(\[]kw[)\]]$", "", name_key(header))
         keys = {exact[header]} if header in exact else set(loose.get(bare, ()))
         if len(keys) == 1:
             if columns.setdefault(keys.pop(), column) != column:

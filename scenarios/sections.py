@@ -1,7 +1,8 @@
 """The keys of a scenario file, apart from those of assets and series."""
 
+import math
 import re
-from datetime import datetime
+from datetime import datetime, timedelta, timezone
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
@@ -12,6 +13,7 @@ from hearthgrid.assets.params import KeyFault, Positive, Section, Size, SizeSeri
 from hearthgrid.scenarios.faults import shown
 from hearthgrid.scenarios.limits import MAX_STEPS
 from hearthgrid.scenarios.tables.options import Column, FileName, StampOptions
+from hearthgrid.scenarios.tables.stamp_text import StampError, read_stamps
 from hearthgrid.scenarios.zones import DAY_S, YEARS, ZoneName, find_zone
 
 FORMAT = 1
@@ -39,14 +41,16 @@ def _step(text: Any) -> Any:
 
 
 def _start(text: str) -> datetime:
-    padded = re.sub(r"(?<![\d.])\d(?![\d])", r"0\g<0>", text.strip().replace("/", "-"))
     try:
-        start = datetime.fromisoformat(padded)
-    except ValueError:
-        raise KeyFault("start", f"is {shown(text)}, but must be a date such as 2024-10-27 00:00") from None
-    if start.year not in YEARS or start.microsecond:
-        raise KeyFault("start", f"is {text}, but must be a whole second from {YEARS[0]} to {YEARS[-1]}")
-    return start
+        readings = read_stamps([text], None)
+    except StampError:
+        readings = None
+    if readings is None or readings.day is None or readings.are_intervals:
+        form = f"a date such as 2024-10-27 00:00, from the years {YEARS[0]} to {YEARS[-1]}"
+        raise KeyFault("start", f"is {shown(text)}, but must be {form}")
+    offset_s = float(readings.offset_s[0])
+    zone = None if math.isnan(offset_s) else timezone(timedelta(seconds=offset_s))
+    return datetime(1970, 1, 1, tzinfo=zone) + timedelta(int(readings.day[0]), int(readings.second[0]))
 
 
 class Time(Section):
@@ -54,7 +58,7 @@ class Time(Section):
 
     steps: Annotated[int, Field(ge=1, le=MAX_STEPS)]
     """The number of steps."""
-    step: Annotated[str, BeforeValidator(_step)] = "1h"
+    step: Annotated[str, BeforeValidator(_step)]
     """The length of a step, such as `1h`, `15min`, `30s`, `1.5h` or `1d`."""
     start: str | None = None
     """When the first step begins, such as `2024-10-27 00:00`. Left out: midnight on a Monday, 1 January."""

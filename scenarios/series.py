@@ -1,5 +1,6 @@
 """Every form that a series can take, to one value per step."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ from hearthgrid.assets.clock import Clock
 from hearthgrid.assets.params import Section
 from hearthgrid.scenarios.faults import Faults, validated, wrong_kind
 from hearthgrid.scenarios.sources import Sources
-from hearthgrid.scenarios.tables.align import aligned
+from hearthgrid.scenarios.tables.align import aligned, series_column
 from hearthgrid.scenarios.tables.cells import cell_text
 from hearthgrid.scenarios.tables.options import Column, FileName, RepairOptions, Scaling, StampOptions
 from hearthgrid.scenarios.tables.table import Table, read_table
+from hearthgrid.scenarios.tables.timeline import Timeline, read_timeline
 from hearthgrid.scenarios.tariffs import Tariff, tariff_values
 from hearthgrid.scenarios.weather import WeatherSeries, weather_values
 from hearthgrid.scenarios.yaml_reader import plain_scalar
@@ -92,12 +94,16 @@ class SeriesReader:
         )
         spec, clock = validated(form, raw), self._needed_clock()
         if isinstance(spec, FileSeries):
-            return spec.scaled(
-                aligned(read_table(spec.file, self.sources, spec), spec.column, spec, spec, clock)
-            )
+            table = read_table(spec.file, self.sources, spec)
+            timeline = read_timeline(table, spec, clock)
+            column = series_column(table, spec.column, timeline)
+            if spec.scale == 1:
+                _note_unit(table, column, key, timeline, clock)
+            return spec.scaled(aligned(table, column, timeline, spec, clock))
         if isinstance(spec, StampedSeries):
+            table = self._stamped_table(spec, key)
             return spec.scaled(
-                aligned(self._stamped_table(spec, key), 2, StampOptions(time_column=1), spec, clock)
+                aligned(table, 1, read_timeline(table, StampOptions(time_column=1), clock), spec, clock)
             )
         if isinstance(spec, WeatherSeries):
             return spec.scaled(weather_values(spec, key, clock, self.sources))
@@ -111,6 +117,16 @@ class SeriesReader:
             )
         columns = [spec.times, [cell_text(value) for value in spec.values]]
         return Table(f"the series given for {key}", self.sources, columns, ["times", "values"])
+
+
+def _note_unit(table: Table, column: int, key: str, timeline: Timeline | None, clock: Clock) -> None:
+    """Units are never converted, but a header whose unit is not the key's is worth a word."""
+    row_h = np.median(timeline.end_s - timeline.begin_s) / 3600 if timeline else clock.step_h
+    unit = re.search(r"(?<![a-z])[km]wh?(?![a-z])", table.headers[column].lower())
+    if unit and key.endswith(("_kw", "_kwh")):
+        is_energy_per_row = unit[0] == "kwh" and key.endswith("_kw") and row_h != 1
+        if unit[0].startswith("m") or is_energy_per_row:
+            table.note(f"{table.title(column)} was taken as it is for {key}, whose unit differs. Check scale")
 
 
 def _number(raw: Any) -> float | None:

@@ -22,7 +22,7 @@ from hearthgrid.scenarios.sections import (
 )
 from hearthgrid.scenarios.series import SeriesReader
 from hearthgrid.scenarios.sources import Sources
-from hearthgrid.scenarios.yaml_reader import Document, Fault, KeyPath
+from hearthgrid.scenarios.yaml_reader import Document, KeyPath
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.sampling import uncertainty_faults
 from hearthgrid.sim.site import Asset, Site, collect_series
@@ -76,10 +76,12 @@ class _Builder:
             raise refusal(self.document, [(("format",), cause)])
         top = self.section((), ScenarioFile, self.data)
         time = self.optional("time", Time)
-        clock = self.reader.clock = time and time.clock()
+        clock = self.reader.clock = time.clock() if time else None
+        if time and time.timezone and time.start is None:
+            self.sources.note("time.timezone has no effect without time.start.")
         self.check_size(clock)
         network = self.optional("network", NetworkSection)
-        feeder = network and self.attempt(("network",), read_feeder, network, self.sources)
+        feeder = self.attempt(("network",), read_feeder, network, self.sources) if network else None
         prices = self.optional("emission_price_per_kg", EmissionPrices)
         fuels = {
             name: fuel

@@ -13,6 +13,7 @@ from hearthgrid.assets.arrays import Array, Mask
 from hearthgrid.assets.clock import Clock
 from hearthgrid.assets.params import Section
 from hearthgrid.scenarios.faults import shown
+from hearthgrid.scenarios.limits import MAX_TABLE_ROWS
 from hearthgrid.scenarios.tables.options import Scaling
 from hearthgrid.scenarios.tables.resample import averages
 from hearthgrid.scenarios.tables.stamp_text import month_number
@@ -44,7 +45,7 @@ def _cycle(given: Any, position: Callable[[str], int | None], length: int, examp
     """The positions in a week or a year that names and inclusive ranges cover."""
     covered: list[int] = []
     for item in _items(given):
-        ends = [end for word in re.split(_DASH, item) for end in [position(word)]]
+        ends = [position(word) for word in re.split(_DASH, item)]
         if len(ends) > 2 or None in ends:
             raise ValueError(f"has {shown(item)}, but must be names or ranges such as {example}")
         first, last = ends[0] or 0, ends[-1] or 0
@@ -111,6 +112,8 @@ def tariff_values(tariff: Tariff, clock: Clock) -> Array:
         _ZONE_GRAIN_S, *(end for given in hours for ends in _hour_ranges_s(given) for end in ends)
     )
     edges_s = step_edges_s(clock)
+    if (edges_s[-1] - edges_s[0]) / grain_s > MAX_TABLE_ROWS:
+        raise ValueError(f"spans more than the limit of {MAX_TABLE_ROWS:,} periods of {grain_s // 60} min")
     begin_s = np.arange(edges_s[0] // grain_s * grain_s, edges_s[-1], grain_s)
     local = pd.DatetimeIndex(begin_s.astype("datetime64[s]"))
     if (zone := zone_of(clock)) is not None:

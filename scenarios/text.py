@@ -1,6 +1,7 @@
 """Bytes to text, and text to something that is safe to quote in a message."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Callable
 
@@ -14,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_INVISIBLE = dict.fromkeys((0xAD, 0x200B, 0x200E, 0x200F, 0x2060))
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook. Save it as .xlsx or CSV",
     b"\x1f\x8b": "a gzip archive. Unpack it first",
@@ -36,12 +39,23 @@ def decode(data: bytes, name: str, note: Callable[[str], None], encoding: str | 
         if encoding:
             line = data[: getattr(error, "start", 0)].count(b"\n") + 1
             raise InputError(f"{name}:{line}: is not valid {encoding} text.") from None
-        text = data.decode("cp1252", errors="replace")
-        note(f"{name}: is not UTF-8, and was read as Windows-1252.")
+        text = _legacy_text(data, name, note)
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
-    if "\x00" in text:
+    if text.count("\x00") > 1 + len(text) / 1000:
         raise InputError(f"{name}: is not a text file.")
+    text = text.replace("\x00", "\ufffd")  # a stray one spoils only its own cell
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _legacy_text(data: bytes, name: str, note: Callable[[str], None]) -> str:
+    """Text that is not UTF-8, or that is but for a few bytes pasted in from elsewhere."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * strays:
+        note(f"{name}: is UTF-8 but for {strays} bytes, which were read as Windows-1252.")
+        return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
+    note(f"{name}: is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.")
+    return data.decode("cp1252", errors="replace")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -58,7 +72,12 @@ def _marked_encoding(data: bytes) -> str | None:
 
 def folded(text: str) -> str:
     """`text` without the differences that people do not see or mean: case, spacing and Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", text).replace("\u200b", "").casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).translate(_INVISIBLE).casefold().split())
+
+
+def name_key(name: str) -> str:
+    """What is left of a column's name when `Load kW` counts as `load_kw`."""
+    return folded(name.replace("_", " "))
 
 
 def printable(text: str) -> str:

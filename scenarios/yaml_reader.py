@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from hearthgrid.scenarios.limits import MAX_ALIAS_CONTAINERS, MAX_ALIAS_VALUES, MAX_NESTING, MAX_YAML_BYTES
+from hearthgrid.scenarios.limits import MAX_ALIASED_BYTES, MAX_NESTING, MAX_YAML_BYTES
 from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.text import decode, printable
 from hearthgrid.sim.errors import InputError
@@ -19,12 +19,14 @@ KeyPath = tuple[str | int, ...]
 Fault = tuple[KeyPath, str]
 
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_NO_BREAK_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+|[ \xa0]+$", re.MULTILINE)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _RADIX = re.compile(r"0o[0-7]{1,20}|0x[0-9a-fA-F]{1,15}")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _SPECIAL_FLOATS = (".nan", ".inf", "+.inf", "-.inf")
 _TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")}
+_VALUE_BYTES, _CONTAINER_BYTES = 8, 200
 _TEXT_TAGS = ("!", "tag:yaml.org,2002:str")
 
 
@@ -45,6 +47,8 @@ def read_yaml(name: str, sources: Sources) -> Document:
 
 
 def parse_yaml(text: str, name: str) -> Document:
+    # Text copied from a web page or a word processor has no-break spaces where YAML needs plain ones.
+    text = _NO_BREAK_SPACES.sub(lambda spaces: " " * len(spaces[0]), text) if "\xa0" in text else text
     try:
         return _Builder(text, name).build()
     except yaml.MarkedYAMLError as error:
@@ -83,15 +87,16 @@ class _Builder:
     def __init__(self, text: str, name: str) -> None:
         self.next_event = _Loader(text).get_event
         self.document = Document(name)
-        self.anchors: dict[str, Any] = {}
-        self.values_copied = self.containers_copied = 0
+        self.anchors: dict[str, tuple[Any, int]] = {}
+        """Each anchor's value, and its size with the aliases in it expanded."""
+        self.size = self.aliased_size = 0
 
     def build(self) -> Document:
         while not isinstance(event := self.next_event(), yaml.StreamEndEvent):
             if isinstance(event, yaml.NodeEvent) and (value := self.value(event, ())) is not None:
                 if self.document.data is not None:
                     raise self.refusal(event, "a second document begins here, but a file holds only one")
-                self.document.data = value
+                self.document.data = self.unshared(value, event, 0) if self.aliased_size else value
         return self.document
 
     def refusal(self, event: Any, cause: str) -> InputError:
@@ -99,19 +104,20 @@ class _Builder:
 
     def value(self, event: Any, path: KeyPath) -> Any:
         if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self.anchors:
-                raise self.refusal(event, f"*{event.anchor} refers to no anchor that is complete by here")
-            return self.copy(self.anchors[str(event.anchor)], event, len(path))
+            return self.alias(event)
+        size_before = self.size
         if event.tag not in (None, "!") and event.tag not in _TAGS:
             raise self.refusal(event, f"the tag {event.tag} is not allowed: this file holds plain data only")
         if isinstance(event, yaml.ScalarEvent):
             is_text = event.tag in _TEXT_TAGS or (event.style and not event.tag)
             value = event.value if is_text else plain_scalar(event.value)
+            self.size += len(value) + _VALUE_BYTES if isinstance(value, str) else _VALUE_BYTES
         else:
+            self.size += _CONTAINER_BYTES
             self.check_depth(event, len(path))
             value = self.mapping(path) if isinstance(event, yaml.MappingStartEvent) else self.sequence(path)
         if event.anchor:
-            self.anchors[event.anchor] = value
+            self.anchors[event.anchor] = value, self.size - size_before
         return value
 
     def check_depth(self, event: Any, depth: int) -> None:
@@ -136,6 +142,7 @@ class _Builder:
                 raise self.refusal(event, "a key must be plain text")
             # Keys stay as typed, so that an asset may be called 007 or null.
             key, mark = event.value, event.start_mark
+            self.size += len(key)
             value = self.value(self.next_event(), here := (*path, key))
             if key == "<<" and not event.style:
                 for source in value if isinstance(value, list) else [value]:
@@ -148,21 +155,22 @@ class _Builder:
             own[key], lines[here] = value, mark.line + 1 if mark else 1
         return merged | own
 
-    def copy(self, value: Any, event: Any, depth: int) -> Any:
-        """Aliases are expanded, so that a later change to one place leaves the others alone."""
-        if not isinstance(value, (dict, list)):
-            self.values_copied += len(value) if isinstance(value, str) else 0
-        else:
-            self.check_depth(event, depth)
-            self.values_copied += len(value)
-            self.containers_copied += 1
-        if self.values_copied > MAX_ALIAS_VALUES or self.containers_copied > MAX_ALIAS_CONTAINERS:
-            limit = f"{MAX_ALIAS_VALUES:,} values or {MAX_ALIAS_CONTAINERS:,} lists and mappings"
-            raise self.refusal(event, f"aliases expand to more than the limit of {limit}")
-        if isinstance(value, dict):
-            return {key: self.copy(item, event, depth + 1) for key, item in value.items()}
-        if isinstance(value, list):
-            return [
-                item if type(item) in (int, float) else self.copy(item, event, depth + 1) for item in value
-            ]
+    def alias(self, event: Any) -> Any:
+        if event.anchor not in self.anchors:
+            raise self.refusal(event, f"*{event.anchor} refers to no anchor that is complete by here")
+        value, size = self.anchors[event.anchor]
+        self.size, self.aliased_size = self.size + size, self.aliased_size + size
+        if self.aliased_size > MAX_ALIASED_BYTES:
+            raise self.refusal(
+                event, f"aliases expand to more than the limit of {MAX_ALIASED_BYTES / 1e6:g} MB"
+            )
         return value
+
+    def unshared(self, value: Any, event: Any, depth: int) -> Any:
+        """A copy in which aliases are expanded, so that a change to one place leaves the others alone."""
+        if not isinstance(value, (dict, list)):
+            return value
+        self.check_depth(event, depth)
+        if isinstance(value, dict):
+            return {key: self.unshared(item, event, depth + 1) for key, item in value.items()}
+        return [item if type(item) is float else self.unshared(item, event, depth + 1) for item in value]

@@ -6,11 +6,11 @@ import numpy as np
 
 from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.clock import Clock
-from hearthgrid.scenarios.tables.options import Column, RepairOptions, StampOptions
+from hearthgrid.scenarios.tables.options import Column, RepairOptions
 from hearthgrid.scenarios.tables.resample import Pieces
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tables.time_columns import find_counter
-from hearthgrid.scenarios.tables.timeline import Timeline, read_timeline
+from hearthgrid.scenarios.tables.timeline import Timeline
 from hearthgrid.scenarios.zones import DAY_S, Seconds, iso, offsets_s, step_edges_s, zone_of
 
 _FILL_HINT = "To fill gaps, set fill_gaps to interpolate, hold or zero"
@@ -34,31 +34,29 @@ def value_column(
     raise table.error(f"has several columns of numbers. Set {key} to one of: {table.choices(free)}{hint}")
 
 
+def series_column(table: Table, wanted: Column | None, timeline: Timeline | None) -> int:
+    """The column of a series. One that numbers the rows is no candidate."""
+    taken = timeline.columns if timeline else ()
+    numbers = [column for column, kind in enumerate(table.kinds) if kind == "number" and column not in taken]
+    return value_column(table, wanted, (*taken, find_counter(table) if len(numbers) > 1 else None))
+
+
 def aligned(
-    table: Table, wanted: Column | None, options: StampOptions, repair: RepairOptions, clock: Clock
+    table: Table, column: int, timeline: Timeline | None, repair: RepairOptions, clock: Clock
 ) -> Array:
-    timeline = read_timeline(table, options, clock)
-    if timeline is None:
-        counter = None if options.time_column is False else find_counter(table)
-        column = value_column(table, wanted, (counter,))
-        if len(table) != clock.steps:
-            rule = "Without time stamps a file needs exactly one row per step"
-            raise table.error(f"has {len(table)} rows of data, but time.steps is {clock.steps}. {rule}")
-        edges_s = step_edges_s(clock)
-        rows = np.arange(len(table)) if counter is None or counter == column else counted_rows(table, counter)
-        timeline = Timeline(rows, edges_s[:-1], edges_s[1:], None, False, (), rows[:0])
-        return _resampled(table, column, timeline, edges_s, repair, _step_namer(edges_s))
-    column = value_column(
-        table, wanted, (*timeline.columns, None if wanted else _counter_beside(table, timeline))
+    if timeline is not None:
+        edges_s = horizon_edges_s(table, timeline, clock)
+        _check_skipped_rows(table, column, timeline, edges_s, repair)
+        return _resampled(table, column, timeline, edges_s, repair, namer(timeline, clock))
+    if len(table) != clock.steps:
+        rule = "Without time stamps a file needs exactly one row per step"
+        raise table.error(f"has {table.size()}, but time.steps is {clock.steps}. {rule}")
+    edges_s, counter = step_edges_s(clock), find_counter(table)
+    rows = np.arange(len(table)) if counter is None or counter == column else counted_rows(table, counter)
+    timeline = Timeline(rows, edges_s[:-1], edges_s[1:], None, False, (), rows[:0])
+    return _resampled(
+        table, column, timeline, edges_s, repair, lambda s: f"step {np.searchsorted(edges_s, s)}"
     )
-    edges_s = horizon_edges_s(table, timeline, clock)
-    _check_skipped_rows(table, column, timeline, edges_s, repair)
-    return _resampled(table, column, timeline, edges_s, repair, namer(timeline, clock))
-
-
-def _counter_beside(table: Table, timeline: Timeline) -> int | None:
-    numbers = [c for c, kind in enumerate(table.kinds) if kind == "number" and c not in timeline.columns]
-    return find_counter(table) if len(numbers) > 1 else None
 
 
 def counted_rows(table: Table, column: int, first: int | None = None) -> Seconds:
@@ -74,10 +72,6 @@ def counted_rows(table: Table, column: int, first: int | None = None) -> Seconds
             )
         raise table.error(f"{title} has {counts[rows[at]]:.10g} where {expected[at]:.10g} is due", rows[at])
     return rows
-
-
-def _step_namer(edges_s: Seconds) -> Callable[[int], str]:
-    return lambda instant_s: f"step {np.searchsorted(edges_s, instant_s)}"
 
 
 def namer(timeline: Timeline, clock: Clock) -> Callable[[int], str]:
@@ -154,8 +148,9 @@ def _resampled(
         sizes = f"{lengths_s.min() / 60:g} to {lengths_s.max() / 60:g} minutes"
         table.note(f"its rows last from {sizes}. That suits powers and prices, but not energies per row")
 
-    first = np.flatnonzero(np.diff(begin_s, prepend=begin_s[0] - 1))
-    if (repeats := np.setdiff1d(np.flatnonzero(needed), first)).size:
+    is_repeat = np.diff(begin_s, prepend=begin_s[0] - 1) == 0
+    first = np.flatnonzero(~is_repeat)
+    if (repeats := np.flatnonzero(needed & is_repeat)).size:
         row, earlier = timeline.rows[repeats[0]], table.row_name(timeline.rows[repeats[0] - 1])
         if not repair.duplicates:
             hint = "If the clocks go back here, set time.timezone. " * (timeline.zone is None)

@@ -8,6 +8,8 @@ import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
+from itertools import accumulate, compress
 from typing import Any, Literal, TypeVar
 
 from hearthgrid.scenarios.limits import MAX_TABLE_CELLS, MAX_TABLE_ROWS, MAX_UNPACKED_BYTES
@@ -19,9 +21,12 @@ from hearthgrid.scenarios.text import decode, folded, quoted
 from hearthgrid.sim.errors import InputError, did_you_mean
 
 T = TypeVar("T")
-Row = list[str]
+Row = tuple[str, ...]
 Kind = Literal["blank", "number", "stamp", "text"]
 VALUE_KINDS = ("number", "stamp")
+
+# What two numbers side by side would not have: a leading zero, a minus zero, or a thousands mark.
+_ONE_NUMBER = re.compile(r",0\d|^\s*-0,|\d[.\s]\d{3},\d+\s*$|,\d{3}\.")
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,7 @@ class Grid:
     """None for a workbook, and empty for text with one column."""
 
 
+@lru_cache(maxsize=2048)
 def kind_of(cell: str) -> Kind:
     if is_missing(cell):
         return "blank"
@@ -45,6 +51,12 @@ def kind_of(cell: str) -> Kind:
 def spread(items: Sequence[T], count: int = 24) -> Sequence[T]:
     """About `count` items from all over `items`."""
     return items[:: len(items) // count + 1]
+
+
+def samples(column: Sequence[str]) -> Sequence[str]:
+    """A few cells from all over a column, none of them a gap."""
+    found = [cell for cell in spread(column, 12) if not is_missing(cell)]
+    return found or spread([cell for cell in dict.fromkeys(column) if not is_missing(cell)], 12)
 
 
 def is_counter(cells: Iterable[str]) -> bool:
@@ -84,68 +96,65 @@ def _reader(lines: Iterable[str], separator: str) -> Any:
 
 
 def _split(lines: list[str], separator: str, name: str) -> Grid:
-    grid = Grid([], [], separator)
-    reader, line = _reader((f"{line}\n" for line in lines), separator), 1
+    reader = _reader([f"{line}\n" for line in lines], separator)
+    rows: list[Row] = []
     try:
-        for row in reader:
-            if "".join(row).strip():
-                grid.rows.append(row)
-                grid.lines.append(line)
-            line = reader.line_num + 1
+        rows.extend(map(tuple, reader))
     except csv.Error:
+        line = len(rows) + 1
         raise InputError(f"{name}:{line}: has a quote that is never closed, or is not a table.") from None
-    return grid
+    numbers: Iterable[int] = range(1, len(rows) + 1)
+    if len(rows) < len(lines):  # a quoted cell runs over several lines
+        numbers = accumulate(("".join(row).count("\n") + 1 for row in rows[:-1]), initial=1)
+    filled = list(map(str.strip, map("".join, rows)))
+    return Grid(list(compress(rows, filled)), list(compress(numbers, filled)), separator)
 
 
-def _cells(line: str, separator: str) -> Row:
+def _cells(line: str, separator: str) -> list[str]:
     return next(_reader([line[:20_000]], separator), [])
 
 
 def _find_separator(lines: list[str], decimal: str | None) -> str:
     """The separator that cuts most lines into numbers and stamps."""
     sample = [line for line in spread(lines) if re.search(r"\d", line)]
+    if not sample:
+        return ","
+    whole = sum(kind_of(line.strip().strip('"')) in VALUE_KINDS for line in sample)
     rows_cut: dict[str, int] = {}
     value_share: dict[str, float] = {}
-    for separator in ("\t", ";", "|", ",", " ", ""):
-        cut = [_cells(line, separator)[:40] for line in sample if separator in line]
-        values = [sum(kind_of(cell) in VALUE_KINDS for cell in row) for row in cut]
-        rows_cut[separator] = sum(len(row) > 1 and count > 0 for row, count in zip(cut, values, strict=True))
-        filled = [sum(not is_missing(cell) for cell in row) for row in cut]
-        value_share[separator] = sum(
-            count / max(1, total) for count, total in zip(values, filled, strict=True)
-        )
+    for separator in "\t;|, ":
+        cut = [row[:12] for line in sample if separator in line and len(row := _cells(line, separator)) > 1]
+        kinds = [[kind for kind in map(kind_of, row) if kind != "blank"] for row in cut]
+        shares = [sum(kind in VALUE_KINDS for kind in row) / len(row) for row in kinds if row]
+        rows_cut[separator], value_share[separator] = sum(map(bool, shares)), sum(shares)
+    # Tabs, semicolons and bars have no part in a number or a stamp, as commas and spaces have.
     for separator in "\t;|":
-        if rows_cut[separator] > max(rows_cut[","], rows_cut[" "], value_share[""]) / 2:
+        if rows_cut[separator] > max(rows_cut[","], rows_cut[" "], whole) / 2:
             return separator
-    numbers = (
-        [line for line in spread(lines, 2000) if kind_of(line) in VALUE_KINDS] if value_share[""] else []
-    )
-    if value_share[""] < max(value_share[","], value_share[" "]) / 2 or not numbers:
-        return " " if value_share[" "] > value_share[","] and not _named_by_commas(lines) else ","
-    return _separator_of_numbers(lines, numbers, decimal)
-
-
-def _named_by_commas(lines: list[str]) -> bool:
-    return len(_cells(lines[0], ",")) == len(_cells(lines[len(lines) // 2], ",")) > 1
-
-
-def _separator_of_numbers(lines: list[str], numbers: list[str], decimal: str | None) -> str:
-    """Tell one column of numbers such as `1,5` or `1 500` from two columns."""
-    if all(len(line.split()) == 2 for line in numbers) and len({line.split()[0] for line in numbers}) > 1:
-        firsts = [line.split()[0] for line in lines if re.match(r"\s*\d+\s", line)]
-        return " " if is_counter(firsts) else ""
-    if decimal == "," or not all(len(_cells(line, ",")) > 1 for line in numbers):
-        return ""
-    top = next(
-        index for index, line in enumerate(lines) if re.match(r"\s*-?\d+,", line) or line == numbers[0]
-    )
-    if any(re.search(r",0\d|^\s*-0,|\d[. ]\d+,\d+\s*$", line) for line in numbers) and not (
-        top and len(_cells(lines[top - 1], ",")) > 1
+    if whole <= max(rows_cut[","], rows_cut[" "]) / 2:
+        is_named_by_commas = len(_cells(lines[0], ",")) == len(_cells(lines[len(lines) // 2], ",")) > 1
+        return " " if value_share[" "] > value_share[","] and not is_named_by_commas else ","
+    if rows_cut[" "] >= whole and is_counter(
+        line.split()[0] for line in lines if re.match(r"\s*\d+\s", line)
     ):
-        return ""
-    if top and len(_cells(lines[top - 1], ",")) == 1:
-        return "," if is_counter(line.partition(",")[0] for line in lines[top:]) and len(numbers) > 3 else ""
-    return ","
+        return " "
+    return "," if rows_cut[","] >= whole and _commas_separate(lines, decimal) else ""
+
+
+def _commas_separate(lines: list[str], decimal: str | None) -> bool:
+    """Whether lines such as `1,5` are two numbers, not one."""
+    rows = [line for line in lines if re.fullmatch(r"\s*[-+]?\d[\d.,\s]*", line)]
+    if not rows:
+        return True
+    header = "".join(lines[: lines.index(rows[0])][-1:])
+    header_width = len(_cells(header, ","))
+    if header_width == len(_cells(rows[0], ",")) > 1 and ", " not in header:
+        return True
+    if decimal == ",":
+        return False
+    if len(rows) > 3 and is_counter(row.partition(",")[0] for row in rows):
+        return True
+    return header_width != 1 and not any("," not in row or _ONE_NUMBER.search(row) for row in rows)
 
 
 def cell_text(value: Any) -> str:
@@ -216,7 +225,7 @@ def _sheet_grid(sheet: Any, name: str) -> Grid:
         cells += len(values)
         if cells > MAX_TABLE_CELLS or line > MAX_TABLE_ROWS:
             raise _too_large(name)
-        if "".join(row := [cell_text(value) for value in values]).strip():
+        if "".join(row := tuple(map(cell_text, values))).strip():
             grid.rows.append(row)
             grid.lines.append(line)
     return grid

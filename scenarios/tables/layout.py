@@ -59,7 +59,7 @@ class _Pattern:
 
 
 def _is_comment(row: Row) -> bool:
-    return row[0].startswith(("#", "//")) and not is_missing(row[0].replace(" ", "!!"))
+    return row[0].startswith(("#", "//")) and not is_missing(row[0])
 
 
 def find_layout(grid: Grid, name: str) -> Layout:
@@ -75,14 +75,15 @@ def find_layout(grid: Grid, name: str) -> Layout:
             following = (i for i in range(index + 1, min(index + 4, len(rows))) if pattern.is_data(rows[i]))
             if not any(map(pattern.is_full_header, rows[:first])):
                 first = next(following, first)
-    last = next(index for index in range(len(rows) - 1, -1, -1) if pattern.is_data(rows[index]))
+    first = _first_under_header(rows, first, pattern)
+    last = next((index for index in range(len(rows) - 1, first, -1) if pattern.is_data(rows[index])), first)
     header, captions = _heading(rows[max(0, first - 4) : first], pattern, grid.separator)
     repeated = rows[max(0, first - _TITLE_ROWS) : first]
-    starts = {row[0] for row in repeated}
+    starts = {"#", "/", *(row[0][:1] for row in repeated)}
     kept = [
         index
         for index, row in enumerate(rows[first : last + 1], first)
-        if not ((row[0] in starts and row in repeated) or (row[0][:1] in "#/" and _is_comment(row)))
+        if row[0][:1] not in starts or not (row in repeated or _is_comment(row))
     ]
     ignored = [
         grid.lines[index]
@@ -90,9 +91,19 @@ def find_layout(grid: Grid, name: str) -> Layout:
         if "number" in pattern.kinds(rows[index], pattern.numbers)
         and not _SUMMARY.match(folded(rows[index][0]))
     ]
+    kept = kept or [first]
     lines = [grid.lines[index] for index in kept]
     body = _evened([rows[index] for index in kept], lines, header, grid.separator, name)
     return Layout(header, captions, body, lines, ignored)
+
+
+def _first_under_header(rows: list[Row], first: int, pattern: _Pattern) -> int:
+    """Right under a header, dashes throughout are units, and a row with a bad first cell is still data."""
+    if 0 < first < len(rows) - 1 and {cell.strip() for cell in rows[first]} == {"-"}:
+        return first + 1
+    if first > 1 and not pattern.stamps and pattern.is_full_header(rows[first - 2]):
+        return first - ("number" in pattern.kinds(rows[first - 1], pattern.numbers))
+    return first
 
 
 def _commonest_pattern(rows: list[Row], name: str) -> _Pattern:
@@ -115,14 +126,14 @@ def _heading(above: list[Row], pattern: _Pattern, separator: str | None) -> tupl
     named = [row for row in heading if not all(_UNITS.fullmatch(cell.strip()) for cell in row)]
     header = (named or heading)[-1]
     if separator == " " and len(header) == pattern.width - 1 and pattern.stamps[:2] == [0, 1]:
-        return [header[0], "", *header[1:]], []  # one name over a date and a time
+        return (header[0], "", *header[1:]), []  # one name over a date and a time
     return header, [row for row in heading if row is not header and pattern.width > 1 and separator != " "]
 
 
 def _uncommented(row: Row, separator: str | None) -> Row:
     if separator == " " and row[0] == "#":
         return row[1:]
-    return [row[0].removeprefix("# "), *row[1:]]
+    return (row[0].removeprefix("# "), *row[1:])
 
 
 def _evened(
@@ -142,4 +153,4 @@ def _evened(
             hint = "Quote any cell that contains the separator, or set separator"
             against = "the header has" if header else "most rows have"
             raise InputError(f"{name}:{line}: has {len(row)} cells, but {against} {width}. {hint}.")
-    return [row[:width] + [""] * (width - len(row)) for row in rows]
+    return [row[:width] + ("",) * (width - len(row)) for row in rows]

@@ -12,7 +12,7 @@ MARKS = {".": ",", ",": "."}
 """Each decimal mark, with the thousands mark that goes with it."""
 
 _MISSING = re.compile(
-    r"[-–—−.?*]*|nan|nat|n/?[ae]|n\.[av]\.|<na>|null|none|missing|#[\w/]+[!?]?", re.IGNORECASE
+    r"[-–—−.?*]*|nan|nat|n/?[ae]|n\.[av]\.|<na>|null|none|missing|#(n/[ad]|nv|[\w/]+[!?])", re.IGNORECASE
 )
 _CURRENCY = r"(?:[$€£¥₹]|EUR|USD|GBP|CHF)"
 UNIT = rf"(?:[kMG]?(?:Wh?|VA|var)|°[CF]|ct|m/s|W/m2|Ω|{_CURRENCY})(?:/[kM]Wh?)?"
@@ -23,6 +23,7 @@ _DECORATED = re.compile(
 )
 _SPACED_THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:[' ]\d{3})+(?:[.,]\d*)?")
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\u200e": None, "\u200f": None})  # noqa: RUF001
+_BARE = re.compile(r"-?[0-9.,]*[0-9]")
 _PLAIN_CHARACTERS = dict.fromkeys(b"0123456789eE+-.,\n")
 
 
@@ -59,7 +60,6 @@ def _undecorated(cell: str) -> tuple[str, str]:
         return "", ""
     digits = match["digits"].lower().replace("d", "e")
     if _SPACED_THOUSANDS.fullmatch(digits):
-        # Spaces are the thousands mark here, so whatever mark is left is the decimal one.
         digits = digits.replace(" ", "").replace("'", "")
     negative = match["open"] or match["inner"] or match["trailing"] or match["sign"] == "-"
     return f"{'-' if negative else ''}{digits}", match["percent"] or match["unit"] or ""
@@ -72,13 +72,21 @@ class NumberCells:
         self.cells = cells
         self.units: Sequence[str] = ()
         self.text = "\n".join(cells)
-        if self.text.translate(_PLAIN_CHARACTERS) or self.text.count("\n") >= len(cells):
-            bare, self.units = zip(*map(_undecorated, cells), strict=True)
+        has_trailing_minus = "-\n" in f"{self.text}\n"
+        if (
+            self.text.translate(_PLAIN_CHARACTERS)
+            or has_trailing_minus
+            or self.text.count("\n") >= len(cells)
+        ):
+            stripped = [cell.strip() for cell in cells]
+            parts = ((cell, "") if _BARE.fullmatch(cell) else _undecorated(cell) for cell in stripped)
+            bare, self.units = zip(*parts, strict=True)
             self.text = "\n".join(bare)
 
     def row_proving(self, decimal: str) -> int | None:
         """The first row that is a number only with this decimal mark."""
-        if decimal not in self.text and not re.search(rf"\d{re.escape(MARKS[decimal])}\d+[.,]", self.text):
+        group = re.escape(MARKS[decimal])
+        if decimal not in self.text and not re.search(rf"{group}\d\d\d?{group}", self.text):
             return None
         return self._row(_ONLY_WITH[decimal].search(self.text))
 
@@ -103,7 +111,9 @@ class NumberCells:
             values[np.isin(units, named[named != named[:1]])] = np.nan
         unreadable = ~np.isfinite(values)
         values[unreadable] = np.nan
-        unreadable[unreadable] = [not is_missing(self.cells[row]) for row in np.flatnonzero(unreadable)]
+        unreadable[unreadable] = [
+            not is_missing(self.cells[row]) for row in np.flatnonzero(unreadable).tolist()
+        ]
         return values, unreadable
 
     def _floats(self, decimal: str) -> Array:

@@ -47,6 +47,10 @@ _ZONE_OFFSET_H = {
     "pst": -8,
 }
 _WORD = r"[^\W\d_]{3,10}"
+_WEEKDAY = (
+    r"(?:mon|tues|wednes|thurs|fri|satur|sun)day|mon|tue|wed|thu|fri|sat|sun|[md]o|[dm]i|fr|s[ao]"
+    r"|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch|(?:lun|mar|mercre|jeu|vendre|same)di|dimanche"
+)
 _DATES = (
     r"(?P<year>0000)[-/.年] ?(?P<month>00?)[-/.月] ?(?P<day>00?)[.日]?",
     r"(?P<first>00?)(?P<mark>[-/.]) ?(?P<second>00?)(?P=mark) ?(?P<year>0000|00)\.?",
@@ -63,16 +67,18 @@ _SECONDS = r"(?:[:.](?P<sec>00)(?:[.,](?P<tenth>0)0*)?)?"
 _HALF = r"(?: ?(?P<half>[ap])\.? ?m\.?| ?h| uhr)?"
 _ZONE = (
     rf"(?: ?\(?(?P<zone>{'|'.join(_ZONE_OFFSET_H)})?"
-    r"(?:(?P<sign>[-+])(?P<zone_h>00?)(?::?(?P<zone_min>00))?)?\)?(?: ?\[[\w/]+\]| [a-z]{3,4})??)"
+    r"(?:(?P<sign>[-+])(?P<zone_h>00?)(?::?(?P<zone_min>00))?(?: ?\[[\w/]+\]| [a-z]{3,4})?)?\)?)"
 )
 _CLOCK = rf"(?P<hour>00?)(?:[:.h](?P<minute>00?){_SECONDS})?{_HALF}{_ZONE}"
+_HOUR_TO_HOUR = re.compile(r"(?P<hour>00) ?[-–] ?00")
 _FORMS = [
     re.compile(form)
     for form in (
-        *(rf"(?:[^\W\d]{{2,12}}\.?,? )?{date}(?:(?:,? |[t_:]| - | at ){_CLOCK})?" for date in _DATES),
+        *(rf"(?:(?:{_WEEKDAY})\.?,? )?{date}(?:(?:,? |[t_:]| - | at ){_CLOCK})?" for date in _DATES),
         rf"(?P<year>0000)(?P<month>00)(?P<day>00)"
         rf"(?:[t:_ ]?(?P<hour>00)(?::?(?P<minute>00):?(?P<sec>00)?)?{_ZONE})?",
         rf"(?=0+(?::00|h00| ?[ap]\.?m))(?P<hour>0{{1,7}})(?:[:h](?P<minute>00){_SECONDS})?{_HALF}{_ZONE}",
+        _HOUR_TO_HOUR,
         *_MONTHS,
     )
 ]
@@ -122,7 +128,7 @@ def _match(shape: str) -> tuple[re.Match[str], bool] | None:
     if len(shape) > _MAX_LENGTH or "0" not in shape:
         return None
     if match := _single(shape):
-        return match, False
+        return match, match.re is _HOUR_TO_HOUR
     for dash in _INTERVAL_DASH.finditer(shape):
         if (start := _single(shape[: dash.start()])) and _single(shape[dash.end() :].split(" (")[0]):
             return start, True
@@ -151,10 +157,10 @@ def read_stamps(cells: Sequence[str], date_order: str | None, within_days: bool 
     second = hour * 3600 + minute * 60 + fields["sec"] + (fields["tenth"] >= 5)
     _require((minute < 60) & (fields["sec"] <= 60) & (~dated | (second <= DAY_S)), "is not a time of day")
     # In 00:00-01:00 what follows the dash is an end, not an offset, if it keeps pace with the clock.
-    span_s = (-offset_s - second) % DAY_S
-    keeps_pace = np.mean(span_s == np.median(span_s)) > 0.8 and len(np.unique(offset_s)) > 1
-    if np.all(offset_s <= 0) and (keeps_pace or not dated[0] or len(np.unique(offset_s)) > 3):
-        offset_s, are_intervals = np.full(len(cells), np.nan), True
+    if np.all(offset_s <= 0) and np.ptp(offset_s) and np.ptp(second):
+        span_s = (-offset_s - second) % DAY_S
+        if np.mean(span_s == np.median(span_s)) > 0.8:
+            offset_s, are_intervals = np.full(len(cells), np.nan), True
     _require(~(np.abs(offset_s) > 14 * 3600), "has an impossible UTC offset")
     day = _days(fields, date_order, within_days or bool(np.ptp(second))) if dated[0] else None
     return Readings(day, second, offset_s, are_intervals)
@@ -194,7 +200,7 @@ def _fields(cells: Sequence[str]) -> tuple[dict[str, Seconds], Array, Seconds, b
             digits = codes[starts[rows, None] + np.arange(*match.span(name))] - ord("0")
             fields[name][rows] = digits @ 10 ** np.arange(digits.shape[1])[::-1]
         if "name" in groups:
-            fields["month"][rows] = month_number(groups["name"])
+            fields["month"][rows] = month_number(groups["name"]) or 0
         fields["dotted"][rows], fields["short_year"][rows] = (
             groups.get("mark") == ".",
             groups.get("year") == "00",

@@ -4,17 +4,18 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
 
 from hearthgrid.assets.arrays import Array, Mask
 from hearthgrid.scenarios.sources import Sources
-from hearthgrid.scenarios.tables.cells import Kind, cell_text, kind_of, read_grid, spread
+from hearthgrid.scenarios.tables.cells import Kind, cell_text, kind_of, read_grid, samples
 from hearthgrid.scenarios.tables.layout import find_layout
 from hearthgrid.scenarios.tables.numbers import MARKS, NumberCells
 from hearthgrid.scenarios.tables.options import Column, TableOptions
-from hearthgrid.scenarios.text import folded, printable, quoted
+from hearthgrid.scenarios.text import name_key, printable, quoted
 from hearthgrid.sim.errors import InputError, did_you_mean
 
 
@@ -39,12 +40,13 @@ class Table:
     @cached_property
     def kinds(self) -> list[Kind]:
         """What each column mostly holds."""
-        filled = ([cell for cell in column if cell.strip("- ")] for column in self.columns)
-        votes = (
-            Counter(kind for cell in spread(cells, 12) if (kind := kind_of(cell)) != "blank")
-            for cells in filled
-        )
+        votes = (Counter(map(kind_of, samples(column))) for column in self.columns)
         return [vote.most_common(1)[0][0] if vote else "blank" for vote in votes]
+
+    def size(self) -> str:
+        """How many rows of data there are, and where, so that a row taken for a title can be noticed."""
+        where = "" if self.lines is None else f" (lines {self.lines[0]} to {self.lines[-1]})"
+        return f"{len(self)} rows of data{where}"
 
     def row_name(self, row: int) -> str:
         return f"row {row}" if self.lines is None else f"line {self.lines[row]}"
@@ -73,16 +75,16 @@ class Table:
 
     def find(self, wanted: Column) -> int:
         """The column with this name, else the only one that begins with it, else the one at this position."""
-        text, loose = str(wanted), folded(str(wanted))
+        text, loose = str(wanted), name_key(str(wanted))
         names = [self._names(column) for column in range(len(self.columns))]
         tests = [
             [own[0] == text for own in names],
             [own[0].strip() == text for own in names],
-            [folded(own[0]) == loose for own in names],
-            [loose in map(folded, own) for own in names],
-            [isinstance(wanted, str) and folded(own[0]).startswith(loose) for own in names],
+            [name_key(own[0]) == loose for own in names],
+            [loose in map(name_key, own) for own in names],
+            [isinstance(wanted, str) and name_key(own[0]).startswith(loose) for own in names],
             [
-                isinstance(wanted, str) and any(folded(name).startswith(loose) for name in own)
+                isinstance(wanted, str) and any(name_key(name).startswith(loose) for name in own)
                 for own in names
             ],
             [str(column + 1) == text for column in range(len(names))],
@@ -106,6 +108,10 @@ class Table:
         """A column's values, NaN where there is none; and the cells that hold something other than a gap."""
         if column not in self._numbers:
             cells = NumberCells(self.columns[column])
+            if unit := next((unit for unit in cells.units if unit), None):
+                self.note(
+                    f"the {unit} in {self.title(column)} {'divides by 100' if unit == '%' else 'was ignored'}"
+                )
             self._numbers[column] = cells.parse(self.decimal or self._decimal_mark(column, cells))
         return self._numbers[column]
 
@@ -162,7 +168,7 @@ def read_table(name: str, sources: Sources, options: TableOptions) -> Table:
     def read() -> Table:
         grid = read_grid(name, sources, options)
         layout = find_layout(grid, name)
-        columns = list(zip(*layout.rows, strict=True))
+        columns = [tuple(map(itemgetter(column), layout.rows)) for column in range(len(layout.rows[0]))]
         headers = [*(layout.header or ()), *[""] * len(columns)][: len(columns)]
         table = Table(name, sources, columns, headers, layout.lines, layout.captions, grid.separator)
         table.decimal, table.ignored_lines = options.decimal, layout.ignored_lines

@@ -7,7 +7,7 @@ from datetime import tzinfo
 import numpy as np
 
 from hearthgrid.assets.arrays import Array
-from hearthgrid.scenarios.tables.cells import spread
+from hearthgrid.scenarios.tables.cells import samples
 from hearthgrid.scenarios.tables.options import StampOptions
 from hearthgrid.scenarios.tables.stamp_text import (
     Readings,
@@ -28,7 +28,7 @@ _TIME = (
 _HOUR = r"hours?( (ending|beginning|of day))?|hr|he|h|stunde|heure|hora|ora"
 _PERIOD = r"((settlement|trading|delivery) ?)?(period|interval)"
 _CALENDAR = ("year|yr|jahr", "month|mo|monat", "day|dy|tag")
-_COUNTER = rf"|(time ?)?step|index|t|no|nr|row|time|snapshot|{_HOUR}|{_PERIOD}"
+_COUNTER = rf"index|row|time|snapshot|hours?|stunde|heure|hora|{_PERIOD}"
 _END = r"(.* )?(end(ing|e|time|date)?|to|until|bis|fin)( .*)?"
 _ZONE_IN_HEADER = re.compile(r"(?<![a-z])(?:utc|gmt)(?: ?[-+]\d\d?(?::?\d\d)?)?(?![a-z])")
 _EXCEL_1970 = 25569
@@ -61,11 +61,16 @@ def find_counter(table: Table) -> int | None:
     """The column that numbers the rows of a table without stamps, in any order."""
     if sum(kind == "number" for kind in table.kinds) < 2:
         return None
-    for column in named(table, _COUNTER, [table.kinds.index("number")]):
-        counts = np.sort(table.numbers(column)[0])
-        if named(table, "step", [column]) or (counts[0] % 1 == 0 and np.all(np.diff(counts) == 1)):
-            return column
-    return None
+    first = table.kinds.index("number")
+    counts = np.sort(table.numbers(first)[0])
+    is_one_up = np.diff(counts) == 1
+    # A name that leaves no doubt also makes a number that is missing or repeated an error.
+    if named(table, "(time ?)?step", [first]):
+        return first
+    if named(table, _COUNTER, [first]) and len(counts) > 1 and np.all(np.diff(counts) > 0):
+        return first if counts[0] % 1 == 0 and is_one_up.mean() > 0.5 else None
+    could_count = named(table, f"|t|no|nr|{_COUNTER}", [first]) and counts[0] in (0, 1)
+    return first if could_count and is_one_up.all() else None
 
 
 def find_stamps(table: Table, options: StampOptions) -> Stamps | None:
@@ -105,7 +110,7 @@ class _Finder:
         self.clocks: list[int] = []
         for column in columns:
             if table.kinds[column] == "stamp":
-                cells = spread([cell for cell in table.columns[column] if cell.strip()], 8)
+                cells = samples(table.columns[column])
                 (self.dates if any(stamp_parts(cell)[0] for cell in cells) else self.clocks).append(column)
 
     def find(self) -> Stamps | None:

@@ -38,7 +38,7 @@ def read_timeline(table: Table, options: StampOptions, clock: Clock) -> Timeline
 
     def read() -> Timeline | None:
         stamps = find_stamps(table, options)
-        return stamps and _place(table, stamps, options, clock)
+        return None if stamps is None else _place(table, stamps, options, clock)
 
     stamp_keys = repr([getattr(options, key) for key in StampOptions.model_fields])
     return table.sources.once(("timeline", table, stamp_keys), read)
@@ -53,10 +53,8 @@ def _place(table: Table, stamps: Stamps, options: StampOptions, clock: Clock) ->
     if readings.day is None:  # times of day run on from the scenario's first midnight
         midnight_s = int(clock.window(0, 1).local[0].normalize().timestamp())
         wall_s = midnight_s + wall_s + DAY_S * np.concatenate([[0], np.cumsum(np.diff(wall_s) < -7200)])
+    marks_end, wall_s = _settle_ends(table, stamps, options, _without_jitter(wall_s))
     spacing_s = _usual_spacing_s(wall_s) or round(clock.step_h * 3600)
-    wall_s = _without_jitter(wall_s, spacing_s)
-    spacing_s = _usual_spacing_s(wall_s) or spacing_s
-    marks_end, wall_s = _settle_ends(table, stamps, options, wall_s, spacing_s)
     if _is_typical_year(wall_s - marks_end * spacing_s):
         table.note("its months come from different years, so it was laid on the scenario's dates")
         kept, wall_s = onto_scenario_years(wall_s - marks_end * spacing_s, clock)
@@ -98,24 +96,29 @@ def _place(table: Table, stamps: Stamps, options: StampOptions, clock: Clock) ->
 
 
 def _usual_spacing_s(wall_s: Seconds) -> int:
-    spacings_s = np.sort(np.diff(np.unique(wall_s)))
+    spacings_s = np.diff(np.sort(wall_s))
+    spacings_s = np.sort(spacings_s[spacings_s > 0])
     return int(spacings_s[(len(spacings_s) - 1) // 2]) if len(spacings_s) else 0
 
 
-def _without_jitter(wall_s: Seconds, spacing_s: int) -> Seconds:
+def _without_jitter(wall_s: Seconds) -> Seconds:
     """Loggers and spreadsheets write 00:14:59 and 00:15:02 for 00:15."""
     rounded_s = (wall_s + 30) // 60 * 60
-    return rounded_s if spacing_s > 290 and np.abs(rounded_s - wall_s).max() <= 5 else wall_s
+    return (
+        rounded_s if 0 < np.abs(rounded_s - wall_s).max() <= 5 and _usual_spacing_s(wall_s) > 50 else wall_s
+    )
 
 
 def _settle_ends(
-    table: Table, stamps: Stamps, options: StampOptions, wall_s: Seconds, spacing_s: int
+    table: Table, stamps: Stamps, options: StampOptions, wall_s: Seconds
 ) -> tuple[bool, Seconds]:
     """Whether stamps mark ends; and the stamps, with each 00:00 that closes its own date moved to 24:00."""
     if "start" in (stamps.marks, options.stamps):
         return False, wall_s
-    closes_day = np.concatenate([[False], np.diff(wall_s) == spacing_s - DAY_S]) & (wall_s % DAY_S == 0)
-    moved_s = wall_s + DAY_S * (closes_day & (spacing_s < DAY_S))
+    moved_s = wall_s.copy()
+    for row in np.flatnonzero((wall_s[1:] % DAY_S == 0) & (np.diff(wall_s) < 0)) + 1:
+        same_date_s = wall_s[(wall_s >= wall_s[row]) & (wall_s < wall_s[row] + DAY_S)]
+        moved_s[row] += DAY_S * (wall_s[row - 1] == same_date_s.max() >= wall_s[row] + DAY_S / 2)
     if options.stamps == "end":
         return True, moved_s
     second = stamps.readings.second
@@ -123,7 +126,7 @@ def _settle_ends(
         clue = "its header says so"
     elif np.any(moved_s != wall_s) and np.all(np.diff(moved_s) >= -3600):
         clue = "each 00:00 follows the other rows of its date"
-    elif second.max() == DAY_S and second.min() == spacing_s:
+    elif second.max() == DAY_S and second.min() == _usual_spacing_s(wall_s):
         clue = "its days run to 24:00"
     else:
         return False, wall_s
@@ -139,11 +142,13 @@ def _instants(
     if marks_end:  # an end written on the clock on which its interval began
         begin_s, exists = _localised(wall_s - spacing_s, zone)
         ways.append((begin_s + spacing_s, exists))
-    if stamps.period_s and len(rows) == len(stamps.readings.second):  # numbered through a 23- or 25-hour day
+    if stamps.period_s:  # numbered through a 23- or 25-hour day
         second = stamps.readings.second[rows]
         counted_s = _localised(wall_s - second, zone)[0] + second
-        if len(np.unique(counted_s)) == len(np.unique(wall_s)):
+        if len(np.unique(counted_s)) >= len(np.unique(wall_s)):
             ways.append((counted_s, np.ones(len(rows), dtype=bool)))
+    if len(ways) == 1:
+        return ways[0]
     return min(
         ways, key=lambda way: 2 * np.sum(np.diff(np.sort(way[0][way[1]])) != spacing_s) + np.sum(~way[1])
     )
@@ -178,7 +183,7 @@ def _lengths_s(stamp_s: Seconds, lone_s: int) -> Seconds:
     regular = starts[is_regular]
     latest = np.maximum(np.searchsorted(regular, np.arange(len(stamp_s)), side="right") - 1, 0)
     resolution_s = spacings_s[regular[latest]]
-    return np.minimum(resolution_s, np.append(spacings_s, resolution_s[-1]))
+    return np.asarray(np.minimum(resolution_s, np.append(spacings_s, resolution_s[-1])))
 
 
 def _calendar_lengths_s(
@@ -225,7 +230,7 @@ def onto_scenario_years(wall_s: Seconds, clock: Clock) -> tuple[Seconds, Seconds
     if not np.any((month == 2) & (day == 29)):
         lent = np.flatnonzero((month == 2) & (day == 28))
         rows, day = np.append(rows, lent), np.append(day, day[lent] + 1)
-    first, last = _calendar(step_edges_s(clock)[[0, -1]] + [-DAY_S, DAY_S])[0]
+    first, last = _calendar(step_edges_s(clock)[[0, -1]] + np.array([-DAY_S, DAY_S]))[0]
     years = np.repeat(np.arange(first, last + 1), len(rows))
     rows, day = np.tile(rows, last + 1 - first), np.tile(day, last + 1 - first)
     days, exists = days_since_1970(years, month[rows], day)
