@@ -35,9 +35,6 @@ def check_tables(net: Any) -> None:
     """Raise NetworkError with the table, index and column of the first fault."""
     import pandas as pd
 
-    for key in ("f_hz", "sn_mva"):
-        if not 0 < net[key] < np.inf:
-            raise NetworkError(f"{key} is {net[key]}, but must be a positive number")
     for table in _INDEXED_BY_LOOKUP:
         if len(net[table]) and (largest := net[table].index.max()) > MAX_INDEX:
             raise NetworkError(f"{table} {largest}: the index is over the limit of {MAX_INDEX:,}")

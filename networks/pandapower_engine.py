@@ -5,6 +5,7 @@ import logging
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ _RECYCLE = {"bus_pq": True, "trafo": False, "gen": False}
 _MAX_ITERATIONS = 30
 _TOLERANCE_MVA = 1e-10
 # Below this many cases, pandapower's compiled code saves less than it takes to compile.
-_CASES_WORTH_COMPILING = 1000
+_CASES_WORTH_COMPILING = 300
 
 
 @contextmanager
@@ -92,6 +93,12 @@ class Solver:
         return float(max(_TOLERANCE_MVA / self._net.sn_mva, 40 * np.finfo(float).eps / smallest_pu))
 
 
+@lru_cache(maxsize=8)
+def _untouched_net(model: PandapowerModel) -> Any:
+    """Copying a net is far quicker than building one."""
+    return model.build()
+
+
 def solve_with_pandapower(
     model: PandapowerModel,
     load_scale: Floats,
@@ -105,7 +112,7 @@ def solve_with_pandapower(
     with quiet():
         import pandapower as pp
 
-        net = model.build()
+        net = copy.deepcopy(_untouched_net(model))
         devices = [pp.create_sgen(net, bus, p_mw=0.0) for bus in model.bus_index[positions]]
         solver = Solver(net, model.options, numba=len(load_scale) >= _CASES_WORTH_COMPILING)
         solver.start_recycling()

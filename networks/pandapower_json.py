@@ -17,7 +17,6 @@ from hearthgrid.networks.pandapower_engine import quiet
 from hearthgrid.networks.pandapower_net import network_from_pandapower
 
 MAX_FILE_BYTES = 100_000_000
-_SCALARS = {"f_hz": (int, float), "sn_mva": (int, float), "version": (str,), "format_version": (str,)}
 # Tables that bear on a power flow, though an empty net lacks them.
 _OPTIONAL_TABLES = ("trafo_characteristic_table", "shunt_characteristic_table")
 _UNUSED_TABLES = ("controller", "group", "measurement", "poly_cost", "pwl_cost")
@@ -75,15 +74,14 @@ def _net(entries: dict[str, Any]) -> Any:
     import pandas as pd
 
     net = pp.create_empty_network()
-    for key, types in _SCALARS.items():
-        if key in entries:
-            net[key] = _scalar(entries[key])
-            if not isinstance(net[key], types):
-                raise NetworkError(f"{key} must be {'text' if str in types else 'a number'}")
+    for key in ("f_hz", "sn_mva"):
+        net[key] = _scalar(entries.get(key, net[key]))
+        if not isinstance(net[key], int | float) or not 0 < net[key] < np.inf:
+            raise NetworkError(f"{key} is {net[key]!r}, but must be a positive number")
+    net.version = str(_scalar(entries.get("version")))  # Early files give it as a number.
     if "version" not in entries or net.version.startswith(("0.", "1.")):
         raise NetworkError("the file names no pandapower version from 2.0 on; save it with a newer one")
-    if "format_version" not in entries:
-        net.format_version = net.version
+    net.format_version = str(_scalar(entries.get("format_version", net.version)))
     options = entries.get("user_pf_options", {})
     if not isinstance(options, dict):
         raise NetworkError("user_pf_options must be a mapping")

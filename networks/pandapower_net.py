@@ -231,7 +231,7 @@ def _circuit(
     node_of = np.where(is_other, np.cumsum(is_other), 0)
 
     def by_node(mva: Complexes) -> Complexes:
-        return np.append(mva[~is_other].sum(), mva[is_other]) / base_mva
+        return np.append(mva[~is_other].sum() / base_mva, mva[is_other] / base_mva)
 
     ends = branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(np.int64)
     tap = np.where(branch[:, idx_brch.TAP] == 0, 1.0, branch[:, idx_brch.TAP])

@@ -1,3 +1,4 @@
+import copy
 import itertools
 
 import pandapower as pp
@@ -25,7 +26,12 @@ def saved(tmp_path):
 
 
 @pytest.fixture
-def small_net():
+def small_net(small_net_template):
+    return copy.deepcopy(small_net_template)
+
+
+@pytest.fixture(scope="session")
+def small_net_template():
     """A grid at bus 0, a transformer to bus 1, and cables on to loads at buses 2 and 3."""
     net = pp.create_empty_network()
     for vn_kv in (20, 0.4, 0.4, 0.4):

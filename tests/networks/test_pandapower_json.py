@@ -118,7 +118,7 @@ def test_a_curve_saved_as_an_object_is_refused(saved, small_net):
         (lambda entries: entries.update(load=MARKER), "load must be a table"),
         (lambda entries: entries.update(sn_mva=-1), "sn_mva is -1"),
         (lambda entries: entries.update(version="99.0.0", format_version="99.0.0"), "newer"),
-        (lambda entries: entries.update(version="1.6.1"), "no pandapower version from 2.0"),
+        (lambda entries: entries.update(version=1.6), "no pandapower version from 2.0"),
     ],
 )
 def test_faults_name_the_file_and_the_place(edited, change, message):

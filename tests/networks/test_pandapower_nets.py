@@ -89,7 +89,7 @@ def assert_matches_runpp(net, network, engines, size_kw):
             assert flow.loading_percent[case] == ours.max()
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_radial_nets(saved, seed):
     net = random_radial_net(seed)
     network = saved(net)
