@@ -8,14 +8,7 @@ from pydantic import Field
 from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.params import Fraction, Positive, Size
 from hearthgrid.controllers.search.budget import Search
-from hearthgrid.controllers.search.optimiser import (
-    MAX_POPULATION,
-    Optimiser,
-    into_box,
-    keep_better,
-    linear,
-    squared_distances,
-)
+from hearthgrid.controllers.search.optimiser import MAX_POPULATION, Optimiser, into_box, keep_better, linear
 
 # Keeps the direction between two krill in one place finite.
 NEAR = 1e-6
@@ -45,7 +38,9 @@ class KrillHerd(Optimiser):
 
     def induced(self, points: Array, levels: Array, best: Array, progress: float, draws: Array) -> Array:
         """Toward better neighbours, away from worse ones, and toward the best. One draw per krill."""
-        distances = np.sqrt(squared_distances(points).clip(min=0))
+        from scipy.spatial.distance import cdist
+
+        distances = cdist(points, points)
         sensed = distances < distances.mean(axis=1, keepdims=True) / 5
         weights = sensed * (levels[:, None] - levels) / (distances + NEAR)
         local: Array = weights @ points - weights.sum(axis=1, keepdims=True) * points

@@ -57,13 +57,6 @@ def keep_better(points: Array, scores: Array, trials: Array, trial_scores: Array
     scores[better] = trial_scores[better]
 
 
-def squared_distances(points: Array) -> Array:
-    """Between every pair, by one matrix product. Rounding can leave a value just under zero."""
-    products = points @ points.T
-    lengths = products.diagonal()
-    return lengths[:, None] + lengths - 2 * products
-
-
 def geometric(start: float, end: float, progress: float) -> float:
     """A value that changes by a constant factor per evaluation."""
     return float(start * (end / start) ** progress)
