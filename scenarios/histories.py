@@ -101,7 +101,7 @@ def _errors(forecasts: Array, actuals: Array, entry: HistoryEntry, sources: Sour
         raise KeyFault("relative", "is true, but every forecast is 0")
     if small := np.sum((np.abs(forecasts) < floor) & (actuals != forecasts)):
         cause = f"{small} forecasts are near zero, so their errors were taken relative to {floor:.4g}"
-        sources.note(f"{entry.history.file}: {cause}.")
+        sources.note(f"{entry.history.file}: {cause}. Absolute errors may suit it better.")
     return np.asarray(
         (actuals - forecasts) / np.copysign(np.maximum(np.abs(forecasts), floor), forecasts + 0.0)
     )

@@ -60,7 +60,10 @@ def plain(value: Any, path: KeyPath = ()) -> Any:
     if isinstance(value, pd.Series) and isinstance(value.index, pd.PeriodIndex):
         value = value.to_timestamp()
     if isinstance(value, pd.Series) and isinstance(value.index, pd.DatetimeIndex):
-        return {"times": [stamp.isoformat() for stamp in value.index], "values": plain(value.array, path)}
+        return {
+            "times": [stamp.isoformat() for stamp in value.index.to_pydatetime()],
+            "values": plain(value.tolist(), path),
+        }
     if isinstance(value, (date, np.datetime64)):
         return pd.Timestamp(value).isoformat()
     if isinstance(value, (timedelta, np.timedelta64)):

@@ -54,10 +54,11 @@ class _Sum(Section):
 
 
 class ColumnMap(StampOptions):
-    """How another tool's table becomes a schedule. Columns that it does not name are ignored."""
+    """How another tool's table becomes a schedule."""
 
-    columns: dict[str, Any]
-    """For each schedule column: a source column, `{column, scale, offset}`, or a list of these to add up."""
+    columns: dict[str, Any] | None = None
+    """For each schedule column: a source column, `{column, scale, offset}`, or a list of these to add up.
+    Other source columns are then ignored. Left out, the table must use the schedule's own names."""
     step_column: Column | None = None
     """The column that numbers the steps."""
     first_step: int | None = None
@@ -73,7 +74,7 @@ def read_schedule(
     sources, known = Sources(Path.cwd()), schedule_columns(site)
     options, sums = (None, {}) if column_map is None else _read_map(column_map, known, sources)
     if isinstance(source, pd.DataFrame):
-        table = table_from_frame(_with_index(source), "schedule", sources)
+        table = table_from_frame(_with_index(source, options is not None), "schedule", sources)
     else:
         table = read_table(os.fspath(source), sources, options or StampOptions())
     errors: list[str] = []
@@ -86,7 +87,7 @@ def read_schedule(
             return None
 
     rows, axis = attempt(_row_order, table, options, site.clock) or (None, None)
-    if options is None:
+    if options is None or options.columns is None:
         columns = _own_columns(table, known, axis, errors)
         schedule = {key: attempt(_setpoints, table, column, key) for key, column in columns.items()}
     else:
@@ -96,18 +97,20 @@ def read_schedule(
     return {key: schedule[key][rows] for key in known if key in schedule}
 
 
-def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
+def _with_index(frame: pd.DataFrame, is_mapped: bool) -> pd.DataFrame:
     """The frame with its index as a column, if the index tells the step or the time."""
     index, headers = frame.index, [folded(str(header)) for header in frame.columns]
     if isinstance(index, pd.PeriodIndex):
-        return _with_index(frame.to_timestamp())
+        return _with_index(frame.to_timestamp(), is_mapped)
     if any(name is not None for name in index.names):
         return frame.reset_index(
             drop=all(name in frame.columns for name in index.names), allow_duplicates=True
         )
     if isinstance(index, pd.DatetimeIndex) and "time" not in headers:
         return frame.rename_axis("time").reset_index()
-    if index.nlevels > 1 or {"step", "time"} & set(headers):
+    has_axis = {"step", "time"} & set(headers) or any(map(pd.api.types.is_datetime64_any_dtype, frame.dtypes))
+    # pandas' own numbering must not outrank another tool's column of hours.
+    if index.nlevels > 1 or has_axis or (is_mapped and index.equals(pd.RangeIndex(len(index)))):
         return frame
     return frame.rename_axis("step" if pd.api.types.is_numeric_dtype(index) else "time").reset_index(
         allow_duplicates=True
@@ -126,7 +129,7 @@ def _read_map(
         options = validated(ColumnMap, document.data)
     except Faults as error:
         raise refusal(document, faults + error.faults) from None
-    for key, given in options.columns.items():
+    for key, given in (options.columns or {}).items():
         if key not in known:
             faults.append(
                 (("columns", key), f"is no column of this site's schedule. {did_you_mean(key, known)}")
@@ -139,7 +142,7 @@ def _read_map(
     faults += [
         (("columns", key), "is missing")
         for key, required in known.items()
-        if required and key not in options.columns
+        if required and options.columns is not None and key not in options.columns
     ]
     if faults:
         raise refusal(document, faults)
@@ -171,10 +174,7 @@ def _row_order(table: Table, options: ColumnMap | None, clock: Clock) -> tuple[S
     rows = counted_rows(table, step, first)
     if timeline is None:
         return rows, [step]
-    labels = (table.columns[timeline.columns[0]][row] for row in rows)
-    # Labels of an undated scenario stop at minutes, so with shorter steps they cannot place a row alone.
-    if clock.start is not None or any(label != clock.label(at) for at, label in enumerate(labels)):
-        _check_agreement(table, rows, _rows_by_time(table, timeline, clock), timeline, first)
+    _check_agreement(table, rows, _rows_by_time(table, timeline, clock), timeline, first)
     return rows, [step, *timeline.columns]
 
 
@@ -195,11 +195,17 @@ def _rows_by_time(table: Table, timeline: Timeline, clock: Clock) -> Seconds:
     if timeline.skipped.size:
         raise table.error(f"has a time that the clocks skip in {timeline.zone}", timeline.skipped[0])
     due_s, when = horizon_edges_s(table, timeline, clock)[:-1], namer(timeline, clock)
-    if (wrong := np.flatnonzero(timeline.begin_s != due_s)).size:
+    # A table with no year comes back once for each year near the horizon.
+    first = min(int(np.searchsorted(timeline.begin_s, due_s[0])), len(timeline.rows) - len(due_s))
+    if first < 0:
+        raise table.error("has dates that the scenario's years do not have")
+    begin_s, rows = timeline.begin_s[first:][: len(due_s)], timeline.rows[first:][: len(due_s)]
+    if (wrong := np.flatnonzero(begin_s != due_s)).size:
         step = wrong[0]
-        cause = f"is at {when(timeline.begin_s[step])}, where step {step} at {when(due_s[step])} is due"
-        raise table.error(cause, timeline.rows[step])
-    return timeline.rows
+        raise table.error(
+            f"is at {when(begin_s[step])}, where step {step} at {when(due_s[step])} is due", rows[step]
+        )
+    return rows
 
 
 def _own_columns(

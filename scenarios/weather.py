@@ -18,7 +18,7 @@ from hearthgrid.scenarios.tables.options import FileName, Scaling
 from hearthgrid.scenarios.tables.resample import averages
 from hearthgrid.scenarios.tables.timeline import onto_scenario_years
 from hearthgrid.scenarios.text import decode
-from hearthgrid.scenarios.zones import Seconds, iso, step_edges_s, zone_of
+from hearthgrid.scenarios.zones import DAY_S, Seconds, iso, step_edges_s, zone_of
 from hearthgrid.sim.errors import InputError
 
 Quantity = Literal["irradiance_w_per_m2", "temperature_c", "wind_speed_m_per_s"]
@@ -81,12 +81,30 @@ def weather_values(spec: WeatherSeries, key: str, clock: Clock, sources: Sources
         raise InputError(f"{name}: has several rows for one hour of the year, but must be one hourly year.")
     begin_s = begin_s - weather.offset_s
     result = averages(begin_s, begin_s + _HOUR_S, values[rows], edges_s)
+    if (lacking := np.isnan(result)).any():
+        rows, begin_s = _with_margins(
+            rows, begin_s, abs(weather.local_offset_s - weather.offset_s) // _HOUR_S + 1
+        )
+        result = averages(begin_s, begin_s + _HOUR_S, values[rows], edges_s)
+        sources.note(f"{name}: {lacking.sum()} steps just outside it took the same hours of the nearest day.")
     if np.isnan(result).any():
         first, last = (iso(second, None)[5:] for second in weather.begin_s[[0, -1]])
         step = int(np.argmax(np.isnan(result)))
         span = f"Its rows run from {first} to {last} at UTC{weather.offset_s / _HOUR_S:+g}"
         raise InputError(f"{name}: has no {quantity} for step {step} ({clock.label(step)}). {span}.")
     return result
+
+
+def _with_margins(rows: Seconds, begin_s: Seconds, hours: int) -> tuple[Seconds, Seconds]:
+    """Add the hours by which a part of a year, on the file's clock, misses its first and last local day."""
+    breaks = np.flatnonzero(np.diff(begin_s) > 7 * DAY_S) + 1
+    parts = [part for part in np.split(np.arange(len(rows)), breaks) if len(part) >= 24]
+    for part in parts:
+        before, after = part[24 - hours : 24], part[-24:][:hours]
+        rows = np.concatenate([rows, rows[before], rows[after]])
+        begin_s = np.concatenate([begin_s, begin_s[before] - DAY_S, begin_s[after] + DAY_S])
+    begin_s, first = np.unique(begin_s, return_index=True)
+    return rows[first], begin_s
 
 
 def _plane_irradiance_w_per_m2(weather: _Weather, spec: WeatherSeries, sources: Sources) -> Array:

@@ -38,7 +38,8 @@ def series_column(table: Table, wanted: Column | None, timeline: Timeline | None
     """The column of a series. One that numbers the rows is no candidate."""
     taken = timeline.columns if timeline else ()
     numbers = [column for column, kind in enumerate(table.kinds) if kind == "number" and column not in taken]
-    return value_column(table, wanted, (*taken, find_counter(table) if len(numbers) > 1 else None))
+    could_count = len(numbers) > 1 and (timeline is None or any(table.headers))
+    return value_column(table, wanted, (*taken, find_counter(table) if could_count else None))
 
 
 def aligned(

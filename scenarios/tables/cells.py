@@ -77,8 +77,14 @@ def read_grid(name: str, sources: Sources, options: TableOptions) -> Grid:
     separator = SEPARATOR_NAMES.get(options.separator or "", options.separator)
     if declared := re.fullmatch(r'"?sep=([^"\w])"?\W*', lines[0], re.IGNORECASE):
         lines[0], separator = "", declared[1] if separator is None else separator
+    # A spreadsheet that has opened a file as one column saves each whole line in quotes.
+    if (
+        all(re.fullmatch(r'|"[^"]*"', line) for line in spread(lines))
+        and kind_of(lines[len(lines) // 2][1:-1]) == "text"
+    ):
+        lines = [line.removeprefix('"').removesuffix('"') for line in lines]
     if separator is None:
-        separator = _find_separator([line for line in lines if line.strip()], options.decimal)
+        separator = _find_separator(list(filter(str.strip, lines)), options.decimal, name)
     return _split(lines, separator, name)
 
 
@@ -114,7 +120,7 @@ def _cells(line: str, separator: str) -> list[str]:
     return next(_reader([line[:20_000]], separator), [])
 
 
-def _find_separator(lines: list[str], decimal: str | None) -> str:
+def _find_separator(lines: list[str], decimal: str | None, name: str) -> str:
     """The separator that cuts most lines into numbers and stamps."""
     sample = [line for line in spread(lines) if re.search(r"\d", line)]
     if not sample:
@@ -132,29 +138,35 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
         if rows_cut[separator] > max(rows_cut[","], rows_cut[" "], whole) / 2:
             return separator
     if whole <= max(rows_cut[","], rows_cut[" "]) / 2:
-        is_named_by_commas = len(_cells(lines[0], ",")) == len(_cells(lines[len(lines) // 2], ",")) > 1
+        is_named_by_commas = (
+            not re.search(r"\d,\d", lines[0])
+            and len(_cells(lines[0], ",")) == len(_cells(lines[len(lines) // 2], ",")) > 1
+        )
         return " " if value_share[" "] > value_share[","] and not is_named_by_commas else ","
     if rows_cut[" "] >= whole and is_counter(
         line.split()[0] for line in lines if re.match(r"\s*\d+\s", line)
     ):
         return " "
-    return "," if rows_cut[","] >= whole and _commas_separate(lines, decimal) else ""
+    return "," if rows_cut[","] > whole / 2 and _commas_separate(lines, decimal, name) else ""
 
 
-def _commas_separate(lines: list[str], decimal: str | None) -> bool:
+def _commas_separate(lines: list[str], decimal: str | None, name: str) -> bool:
     """Whether lines such as `1,5` are two numbers, not one."""
     rows = [line for line in lines if re.fullmatch(r"\s*[-+]?\d[\d.,\s]*", line)]
     if not rows:
         return True
     header = "".join(lines[: lines.index(rows[0])][-1:])
     header_width = len(_cells(header, ","))
-    if header_width == len(_cells(rows[0], ",")) > 1 and ", " not in header:
+    if header_width == max(row.count(",") + 1 for row in rows) > 1 and ", " not in header:
         return True
-    if decimal == ",":
+    if decimal == "," or any("," not in row for row in rows):
         return False
     if len(rows) > 3 and is_counter(row.partition(",")[0] for row in rows):
+        if header_width == 1:
+            hint = 'Set decimal to "," or separator to comma'
+            raise InputError(f"{name}: {quoted(rows[0])} could be one number, or a step and a value. {hint}.")
         return True
-    return header_width != 1 and not any("," not in row or _ONE_NUMBER.search(row) for row in rows)
+    return header_width != 1 and not any(map(_ONE_NUMBER.search, rows))
 
 
 def cell_text(value: Any) -> str:

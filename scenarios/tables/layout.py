@@ -28,6 +28,8 @@ class Layout:
     lines: list[int]
     ignored_lines: list[int]
     """Rows below the data that hold numbers, and do not call themselves a total."""
+    short_line: int | None
+    """The first row with fewer cells than the usual one."""
 
 
 class _Pattern:
@@ -94,7 +96,8 @@ def find_layout(grid: Grid, name: str) -> Layout:
     kept = kept or [first]
     lines = [grid.lines[index] for index in kept]
     body = _evened([rows[index] for index in kept], lines, header, grid.separator, name)
-    return Layout(header, captions, body, lines, ignored)
+    short = (line for index, line in zip(kept, lines, strict=True) if len(rows[index]) < pattern.width)
+    return Layout(header, captions, body, lines, ignored, next(short, None) if grid.separator else None)
 
 
 def _first_under_header(rows: list[Row], first: int, pattern: _Pattern) -> int:

@@ -77,16 +77,14 @@ class Table:
         """The column with this name, else the only one that begins with it, else the one at this position."""
         text, loose = str(wanted), name_key(str(wanted))
         names = [self._names(column) for column in range(len(self.columns))]
+        is_name = isinstance(wanted, str) or wanted > len(names)
         tests = [
             [own[0] == text for own in names],
             [own[0].strip() == text for own in names],
             [name_key(own[0]) == loose for own in names],
             [loose in map(name_key, own) for own in names],
-            [isinstance(wanted, str) and name_key(own[0]).startswith(loose) for own in names],
-            [
-                isinstance(wanted, str) and any(name_key(name).startswith(loose) for name in own)
-                for own in names
-            ],
+            [is_name and name_key(own[0]).startswith(loose) for own in names],
+            [is_name and any(name_key(name).startswith(loose) for name in own) for own in names],
             [str(column + 1) == text for column in range(len(names))],
         ]
         found = next((np.flatnonzero(test).tolist() for test in tests if any(test)), [])
@@ -176,6 +174,8 @@ def read_table(name: str, sources: Sources, options: TableOptions) -> Table:
             table.note(
                 f"line {layout.ignored_lines[0]} and those after it were taken for a footer, and ignored"
             )
+        if layout.short_line:
+            table.note(f"line {layout.short_line} is short of cells, which were taken to be its last ones")
         return table
 
     layout_keys = tuple(getattr(options, key) for key in TableOptions.model_fields)

@@ -46,6 +46,7 @@ class Stamps:
     """The zone that a header names."""
     period_s: int | None = None
     """The length of a period, if rows are numbered within each day."""
+    has_year: bool = True
 
 
 def named(table: Table, pattern: str, among: list[int] | None = None) -> list[int]:
@@ -87,9 +88,11 @@ def find_stamps(table: Table, options: StampOptions) -> Stamps | None:
         raise table.error(str(error), error.row) from None
     if stamps is None:
         # Taking such rows in their order would put a file that starts elsewhere on the wrong steps.
-        for column in columns if chosen is not None else named(table, _TIME):
+        time_named = named(table, _TIME)
+        for column in columns:
             cell = table.columns[column][0]
-            if chosen is not None or (table.kinds[column] == "text" and re.search(r"\d\D+\d", cell)):
+            like_stamp = r"\d\D+\d" if column in time_named else r"\d[-/.]\d.*\d:\d\d"
+            if chosen is not None or (table.kinds[column] == "text" and re.search(like_stamp, cell[:100])):
                 hint = "To take one row per step instead, set time_column to false"
                 raise table.error(f"{quoted(cell)} in {table.title(column)} is not a time stamp. {hint}", 0)
         return None
@@ -131,7 +134,7 @@ class _Finder:
         varied = [
             column for column, count in zip(starts, variety, strict=True) if count >= 0.9 * max(variety)
         ]
-        column = next(iter(named(table, r".*\butc\b.*", varied)), varied[0])
+        column = [*named(table, r".*\butc\b.*", varied), *named(table, ".*local.*", varied), *varied][0]
         cells = list(table.columns[column])
         if candidates is self.dates and (self.clocks or named(table, f"{_HOUR}|{_PERIOD}", self.numeric)):
             for row in range(1, len(cells)):  # a date written once for all the rows of its day
@@ -156,14 +159,20 @@ class _Finder:
 
     def from_calendar(self) -> Stamps | None:
         found = [named(self.table, pattern, self.numeric) for pattern in _CALENDAR]
-        if not all(found):
+        if not all(found[1:]):
             return None
-        year, month, day = (self.whole_numbers(columns[0]) for columns in found)
+        month, day = (self.whole_numbers(columns[0]) for columns in found[1:])
+        any_year = 2000 if np.any((month == 2) & (day == 29)) else 2001
+        year = self.whole_numbers(found[0][0]) if found[0] else np.full(len(day), any_year)
         days, exists = days_since_1970(year, month, day)
         if not exists.all():
             row = int(np.argmin(exists))
             raise StampError(row, f"year {year[row]}, month {month[row]}, day {day[row]} is not a date")
-        return Stamps(_readings(days * DAY_S), tuple(columns[0] for columns in found))
+        return Stamps(
+            _readings(days * DAY_S),
+            tuple(columns[0] for columns in found if columns),
+            has_year=bool(found[0]),
+        )
 
     def from_numbers(self) -> Stamps | None:
         """Stamps that look like numbers: 202401311800, a spreadsheet's day count, or Unix time."""
@@ -188,7 +197,12 @@ class _Finder:
         table, day = self.table, dates.readings.day
         if self.clocks and not dates.readings.second.any():
             times = self.from_text(self.clocks)
-            return Stamps(replace(times.readings, day=day), dates.columns + times.columns, times.marks)
+            return replace(
+                dates,
+                readings=replace(times.readings, day=day),
+                columns=dates.columns + times.columns,
+                marks=times.marks,
+            )
         unused = [column for column in self.numeric if column not in dates.columns]
         found = unused if self.chosen else named(table, f"{_HOUR}|{_PERIOD}|{_TIME}", unused)
         if not found or dates.readings.second.any():
@@ -196,7 +210,13 @@ class _Finder:
         column, minutes = found[0], named(table, "min(ute)?s?", unused)[:1]
         second, period_s, marks = self.clock_from_numbers(column, minutes)
         readings = replace(dates.readings, second=second)
-        return Stamps(readings, (*dates.columns, column, *minutes), marks, period_s=period_s)
+        return replace(
+            dates,
+            readings=readings,
+            columns=(*dates.columns, column, *minutes),
+            marks=marks,
+            period_s=period_s,
+        )
 
     def clock_from_numbers(self, column: int, minutes: list[int]) -> tuple[Seconds, int | None, str | None]:
         """Seconds after midnight; the period's length, if the column counts periods; and what they mark."""

@@ -55,10 +55,11 @@ def _place(table: Table, stamps: Stamps, options: StampOptions, clock: Clock) ->
         wall_s = midnight_s + wall_s + DAY_S * np.concatenate([[0], np.cumsum(np.diff(wall_s) < -7200)])
     marks_end, wall_s = _settle_ends(table, stamps, options, _without_jitter(wall_s))
     spacing_s = _usual_spacing_s(wall_s) or round(clock.step_h * 3600)
-    if _is_typical_year(wall_s - marks_end * spacing_s):
-        table.note("its months come from different years, so it was laid on the scenario's dates")
+    dated = readings.day is not None
+    if not stamps.has_year or _is_typical_year(wall_s - marks_end * spacing_s):
+        table.note("it is not of any one year, so it was laid on the scenario's dates")
         kept, wall_s = onto_scenario_years(wall_s - marks_end * spacing_s, clock)
-        rows, marks_end = rows[kept], False
+        rows, marks_end, dated = rows[kept], False, clock.start is not None
 
     own_zone = find_zone(options.timezone) if options.timezone else stamps.zone
     offset_s = readings.offset_s[rows]
@@ -89,7 +90,6 @@ def _place(table: Table, stamps: Stamps, options: StampOptions, clock: Clock) ->
     if spacing_s >= DAY_S:
         lengths_s = _calendar_lengths_s(wall_s[order][first], distinct_s, lengths_s, marks_end, zone)
     begin_s = (distinct_s - marks_end * lengths_s)[repeats]
-    dated = readings.day is not None
     return Timeline(
         rows[order], begin_s, begin_s + lengths_s[repeats], zone, dated, stamps.columns, rows[~exists]
     )
@@ -142,7 +142,7 @@ def _instants(
     if marks_end:  # an end written on the clock on which its interval began
         begin_s, exists = _localised(wall_s - spacing_s, zone)
         ways.append((begin_s + spacing_s, exists))
-    if stamps.period_s:  # numbered through a 23- or 25-hour day
+    if stamps.period_s and stamps.has_year:  # numbered through a 23- or 25-hour day
         second = stamps.readings.second[rows]
         counted_s = _localised(wall_s - second, zone)[0] + second
         if len(np.unique(counted_s)) >= len(np.unique(wall_s)):

@@ -63,10 +63,12 @@ def test_yes_and_no_work_where_a_boolean_is_due(load):
 
 def test_all_faults_come_together_in_the_order_of_the_file(load, refusal):
     text = SITE.replace("0.5", "50").replace("capacity_kwh", "capacity").replace("p_kw: 10", "p_kw: .nan")
-    text += "  gen: {type: generator, max_kw: -1, cost: {cnst: 1}}\n  load: {type: load, p_kw: [1]}\ncurency: EUR\n"
+    text += "  gen: {type: generator, max_kw: -1, cost: {cnst: 1}}\n"
+    text += "  load: {type: load, p_kw: [1]}\ncurency: EUR\n"
     assert refusal(load, text).split("\n") == [
         "site.yaml:9: assets.battery.capacity is not a known key. Did you mean capacity_kwh?",
         "site.yaml:12: assets.battery.soc_initial is 50, but must be a fraction from 0 to 1. "
+        ""
         "Did you mean 0.5?",
         "site.yaml:13: assets.gen.cost.cnst is not a known key. Did you mean const?",
         "site.yaml:13: assets.gen.max_kw is -1, but must be at least 0.",

@@ -50,6 +50,7 @@ def plan(header, *labels):
         (plan("time", "2030-01-01 00:00", "2030-01-01 01:00", "2030-01-01 02:00"), {}),
         (plan("time", "2024-10-26T23:00Z", "2024-10-27T00:00Z", "2024-10-27T01:00Z"), AUTUMN),
         (plan("step,time", "0,27.10.2024 01:00", "1,27.10.2024 02:00", "2,27.10.2024 02:00"), AUTUMN),
+        (plan("month,day,hour", "12,31,23", "1,1,0", "1,1,1"), {"start": "2024-12-31 23:00"}),
         (plan(",step", "0,0", "1,1", "2,2"), {}),
         ("Plan B\nSTEP;Battery.P kW;gen.p_kw (kW)\n2;1,5;3\n1;0;2\n0;-1,5;1\n", {}),
     ],
@@ -116,6 +117,15 @@ columns:
 def test_a_column_map_scales_adds_and_counts_from_one(schedule, write):
     assert schedule(OTHER, write("map.yaml", MAP)) == EXPECTED
     assert schedule(OTHER, write("map.yaml", MAP.replace("step_column: Hour", ""))) == EXPECTED
+
+
+def test_a_frames_own_numbering_yields_to_its_column_of_hours(schedule):
+    frame = pd.DataFrame({"hour": [3, 2, 1], "g": [3, 2, 1], "b": [1.5, 0, -1.5]})
+    assert schedule(frame, {"first_step": 1, "columns": {"gen.p_kw": "g", "battery.p_kw": "b"}}) == EXPECTED
+
+
+def test_a_map_may_hold_only_table_keys(schedule):
+    assert schedule(plan("step", 1, 2, 3), {"first_step": 1}) == EXPECTED
 
 
 @pytest.mark.parametrize(

@@ -71,6 +71,8 @@ def test_forms_of_a_stamp(read, form):
         ("date;Hour Ending", "03/13/2024;{1:02d}:00"),
         ("date;time", "20240313;{0:02d}00"),
         ("Year;Month;Day;Period", "2024;3;13;{1}"),
+        ("Month;Day;Hour", "3;13;{0}"),
+        ("time;local_time", "2024-03-14 {0:02d}:00;2024-03-13 {0:02d}:00"),
         ("End;Start", "1999-01-01 {1:02d}:00;2024-03-13 {0:02d}:00"),
         ("issued;valid", "2024-03-01 12:00;2024-03-13 {0:02d}:00"),
         ("time", "{0:02d}:00"),
@@ -237,7 +239,7 @@ def test_a_bad_stamp_is_refused_by_line(read, refusal, stamp):
 
 
 def test_stamps_that_cannot_be_read_are_not_passed_over(read, refusal):
-    content = table(on("03/13", "05:00", "06:00", "07:00"), "Date/Time")
+    content = table(on("03/13", "05:00", "06:00", "07:00"), "Zeitraum")
     assert "set time_column to false" in refusal(read, content)
     assert read(content, {"time_column": False}) == [1, 2, 3]
 

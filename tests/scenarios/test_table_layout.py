@@ -32,6 +32,7 @@ SAME = {
     "german": GERMAN,
     "declared separator": "sep=;\n" + GERMAN,
     "all quoted": '"' + GERMAN.replace(";", '","').replace("\n", '"\n"')[:-1],
+    "whole lines quoted": '"' + CLEAN.replace("\n", '"\n"')[:-1],
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "leading empty column": "".join(f",{line}\n" for line in CLEAN.splitlines()),
     "capitals": CLEAN.upper(),
@@ -56,6 +57,7 @@ def test_ordinary_forms_read_like_the_clean_file(read, content):
     "content",
     [
         ROWS,
+        ROWS.replace(",", " ").replace(".", ",").replace("1300", "1300,0"),
         "1.5\n-2.25\n1300",
         "1,5\n-2,25\n1300",
         "price\n1,5\n-2,25\n1.300,0",
@@ -151,6 +153,8 @@ def test_three_decimals_throughout_are_assumed_and_reported(write, priced):
         (CLEAN.replace("1.5", "1,5"), {}, "data.csv:2: has 3 cells, but the header has 2"),
         ("a;b\n1.5;1\n2,5;1\n3;1", {"column": "a"}, "data.csv:3: column 'a' mixes decimal points and commas"),
         ("a,b\n1,2\n3,4\n5,6", {}, "Set column to one of: a, b"),
+        ("price\n1,5\n2,5\n3,5\n4,5", {}, "could be one number, or a step and a value"),
+        (ROWS.replace("1.5", "1,5").replace("-2.25", "2,5").replace("1300", "3,5"), {}, "several columns"),
         ("12,5\n13,7\n11,2", {}, 'set decimal to ","'),
         ("load 1,load 2\n1,2\n3,4\n5,6", {"column": "load"}, "several columns that match 'load'"),
         ("a,a\n1,2\n3,4\n5,6", {"column": "a"}, "position (1 or 2)"),
@@ -182,6 +186,11 @@ def test_a_unit_that_is_not_the_keys_is_reported(write, priced):
     file = write("a.csv", "EUR/MWh\n80\n90\n70")
     assert "Check scale" in priced({"file": file}).notes[0]
     assert priced({"file": file, "scale": 0.001}).notes == ()
+
+
+def test_a_row_short_of_cells_is_reported(write, priced):
+    scenario = priced({"file": write("a.csv", "a,b\n1,2\n4\n5,6"), "column": "a"})
+    assert "line 3 is short of cells" in scenario.notes[0]
 
 
 def workbook(**sheets):

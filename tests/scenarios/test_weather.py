@@ -63,6 +63,13 @@ def test_an_epw_from_pvgis_is_in_utc_whatever_its_header_says(write, values):
     ]
 
 
+def test_a_part_of_a_year_in_utc_covers_its_first_local_day(write, priced):
+    file = write("a.epw", epw("unknown,-,unknown,ECMWF/ERA,unknown,45,15,1,0"))
+    scenario = priced(temperatures(file), start="2030-02-27", steps=2, zone="Europe/Rome")
+    assert scenario.site.series["grid.buy_price_per_kwh"].tolist() == [2.2723, 2.27]
+    assert "same hours of the nearest day" in scenario.notes[0]
+
+
 def test_tilted_irradiance_at_an_equinox(write):
     def light(**panel):
         pv = {"type": "pv", "rated_kw": 1, "irradiance_w_per_m2": {"weather": "a.epw", **panel}}
