@@ -203,7 +203,7 @@ def test_overrides_reach_keys_with_dots_and_lists(load):
 
 def test_removing_the_network_takes_its_uncertainty_along(load):
     text = SITE + "network: {case: ieee69}\nuncertainty: {network.load_scale: {relative_std: 0.1}}"
-    assert load(text).site.uncertainty.keys() == ["network.load_scale"]
+    assert load(text).site.uncertainty.errors.keys() == {"network.load_scale"}
     assert load(text, "network=null").site.feeder is None
 
 

@@ -61,7 +61,7 @@ def test_a_dump_loads_elsewhere_with_the_same_bits(scenario, write, tmp_path):
     (tmp_path / "site" / "data.csv").unlink()
     again = load_scenario(write("worst.yaml", text))
     np.testing.assert_equal(dict(again.site.series), {**scenario.site.series, **changed})
-    assert (again.name, again.site.uncertainty.keys()) == ("1e3", [])
+    assert (again.name, "uncertainty" in again.document) == ("1e3", False)
     assert "uncertainty" in scenario.document
 
 
