@@ -61,14 +61,22 @@ class Clock:
         """The fewest steps that last at least `hours`."""
         return int(np.ceil(hours / self.step_h - 1e-9))
 
-    def label(self, step: int) -> str:
-        """An ISO stamp, or the time since the start (`26:30`) if the scenario has no date."""
+    @cached_property
+    def labels(self) -> list[str]:
+        """Each step's ISO stamp, or the time since the start (`26:30`) if the scenario has no date."""
+        whole_minutes = not (self.step.seconds % 60 or self.stamps[0].second)
         if self.start is not None:
-            return str(
-                self.stamps[step].isoformat(timespec="seconds" if self.step.seconds % 60 else "minutes")
-            )
-        hours, minutes = divmod(round((self.first + step) * self.step_h * 60), 60)
-        return f"{hours:02d}:{minutes:02d}"
+            spec = "minutes" if whole_minutes else "seconds"
+            return [stamp.isoformat(timespec=spec) for stamp in self.stamps.to_pydatetime()]
+        seconds = (self.first + np.arange(self.steps)) * int(self.step.total_seconds())
+        return [
+            f"{elapsed // 3600:02d}:{elapsed // 60 % 60:02d}"
+            + ("" if whole_minutes else f":{elapsed % 60:02d}")
+            for elapsed in seconds.tolist()
+        ]
+
+    def label(self, step: int) -> str:
+        return self.labels[step]
 
     def window(self, begin: int, end: int) -> "Clock":
         return replace(self, steps=end - begin, first=self.first + begin)

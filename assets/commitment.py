@@ -10,7 +10,9 @@ Rules = tuple[float, float, float, float, float, float, float, float]
 # Rows of the state. ASKED is the last setpoint: a ramp is judged from it or from the last output,
 # whichever is kinder, so that one jump is one violation and not a trail of them.
 ON, POWER_KW, ASKED_KW, HELD_H = range(4)
-SLACK = 1e-9
+SLACK_H = 1e-9
+# A solver's rounding, as a share of the rating, must not keep a unit from stopping.
+ROUNDING = 1e-6
 
 
 @compiled
@@ -29,11 +31,11 @@ def steer(
     rules: Rules, was_on: bool, last_kw: float, held_h: float, wants_on: bool
 ) -> tuple[bool, float, float]:
     """Whether a unit in service is on, and its range, if it follows a wish without breaking a rule."""
-    min_kw, _, _, down_kw, min_up_h, min_down_h, must_run, _ = rules
+    min_kw, max_kw, _, down_kw, min_up_h, min_down_h, must_run, _ = rules
     low_kw, high_kw = ramp_window(rules, was_on, last_kw, last_kw)
-    if must_run or (wants_on and (was_on or held_h >= min_down_h - SLACK)):
+    if must_run or (wants_on and (was_on or held_h >= min_down_h - SLACK_H)):
         return True, low_kw, high_kw
-    if was_on and (held_h < min_up_h - SLACK or last_kw > max(min_kw, down_kw) + SLACK):
+    if was_on and (held_h < min_up_h - SLACK_H or last_kw > max(min_kw, down_kw) + ROUNDING * max_kw):
         return True, low_kw, high_kw if wants_on else low_kw
     return False, 0.0, 0.0
 

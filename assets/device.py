@@ -81,6 +81,7 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
         self.state: dict[str, Array] = {}
         """One value per lane, changed in place. Whatever `setup` leaves here is the initial state."""
         self.setup()
+        self.initial_state = {key: values.copy() for key, values in self.state.items()}
 
     # Declaring
 

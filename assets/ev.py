@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.arrays import Array, clip
 from hearthgrid.assets.clock import Clock
 from hearthgrid.assets.daily_windows import DailyWindow, Visit, coverage, visits
 from hearthgrid.assets.params import Efficiency, Fraction, KeyFault, OnBus, Positive, Size
-from hearthgrid.assets.ports import POWER, Port
+from hearthgrid.assets.ports import POWER, Bid, Port
 from hearthgrid.assets.registry import register_device
 from hearthgrid.assets.storage_law import StorageLaw, storage_law
 from hearthgrid.assets.store import Store, StoreParams
@@ -117,13 +117,16 @@ class Ev(Store[EvParams]):
         self.connect(POWER, column, params.soc_arrival * params.size_kwh, params.size_kwh, draws=charges_only)
         self.port.expected_draw = self.series("even_charge_kw")
 
-    def bid(self, port: Port, usual_price: Array) -> None:
-        """A vehicle does not trade. Left to itself it charges what is due, as early as supply allows."""
+    def bid(self, port: Port, usual_price: Array) -> Bid:
+        """Charge whenever energy is no dearer than usual, and discharge only in a shortage."""
+        return Bid(usual_price + 0.005 * np.abs(usual_price), np.full_like(usual_price, np.inf))
 
     def offer(self, step: int) -> None:
-        start_kwh = self.state["energy_kwh"]
+        """With no wish of its own, the vehicle takes no more than it is due."""
+        super().offer(step)
+        lever, start_kwh = self.port.lever, self.state["energy_kwh"]
         if not np.isnan(arrival_kwh := self.series("arrival_kwh")[step, 0]):
             start_kwh = np.full_like(start_kwh, arrival_kwh)
-        eager_kw = np.minimum(start_kwh - self.series("goal_kwh")[step], 0.0) / self.law.stored_per_kw
-        np.copyto(self.port.lever.wish[step], eager_kw, where=np.isnan(self.asked[self.port.column][step]))
-        super().offer(step)
+        due_kw = np.minimum(start_kwh - self.series("goal_kwh")[step], 0.0) / self.law.stored_per_kw
+        unwished = np.isnan(self.asked[self.port.column][step])
+        np.copyto(lever.low[step], clip(due_kw, lever.low[step], lever.high[step]), where=unwished)

@@ -2,6 +2,8 @@
 
 from typing import TypeVar
 
+import numpy as np
+
 from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.availability import Interruptible
 from hearthgrid.assets.costs import Cost

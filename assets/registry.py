@@ -44,3 +44,10 @@ def _discover() -> None:
 def device_types() -> dict[str, type[AnyDevice]]:
     _discover()
     return dict(sorted(_TYPES.items()))
+
+
+def device_summaries() -> dict[str, str]:
+    return {
+        name: (device.Params.__doc__ or "").strip().partition("\n")[0]
+        for name, device in device_types().items()
+    }

@@ -70,10 +70,10 @@ def fit_power(law: Law, steered: bool, p_kw: float, low_kw: float, high_kw: floa
         low_kw, high_kw = min(low_kw, 0.0), max(high_kw, 0.0)
     p_kw = min(max(p_kw, low_kw), high_kw)
     smallest_kw = law[4] if p_kw > 0 else -law[3]
-    if abs(p_kw) >= abs(smallest_kw):
+    if abs(p_kw) >= abs(smallest_kw) * (1 - 1e-5):
         return p_kw
     if not steered:
-        return p_kw if abs(p_kw) >= abs(smallest_kw) * (1 - 1e-5) else 0.0
+        return 0.0
     may_idle = low_kw <= 1e-9 and high_kw >= -1e-9
     if low_kw <= smallest_kw <= high_kw and (abs(p_kw) > abs(smallest_kw) / 2 or not may_idle):
         return smallest_kw

@@ -1,6 +1,7 @@
 """Prices and commitments for running a site in merit order."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hearthgrid.assets.arrays import Array, clip
 from hearthgrid.assets.device import AnyDevice
@@ -36,7 +37,9 @@ class MeritOrder:
             for price in bid
         ]
         self._dearest = max([*sizes, *map(_mean_cost_per_kwh, self._points.values()), 1e-6])
-        self._scarcity = SCARCITY * self._dearest
+        self.scarcity = SCARCITY * self._dearest
+        """The value of a kWh that is missing."""
+        self._sticky = self.scarcity / 2 * np.array([-1.1, -1.0, 1.0, 1.1])
         self.wishes: dict[str, Array] = {}
         """Setpoints to rest at, by schedule column, as (steps, 1)."""
         self._prices: dict[tuple[str, str], Array] = {}
@@ -45,15 +48,23 @@ class MeritOrder:
 
     def prices(self, port: Port) -> Array:
         """The four prices of a port, of this or any other model of the same site."""
-        sticky = self._scarcity / 2 * np.array([-1.1, -1.0, 1.0, 1.1])
-        return self._prices.get((port.device.name, port.column), sticky)
+        return self._prices.get((port.device.name, port.column), self._sticky)
 
     def wish(self, device: AnyDevice) -> None:
         for key, values in device.asked.items():
             values[:] = self.wishes.get(f"{device.name}.{key}", np.nan)
 
+    def hold(self, port: Port, steps: NDArray[np.intp], flow_kw: Array) -> None:
+        """Keep a port at `flow_kw` in these steps, whatever the price."""
+        name = port.device.name
+        for own in port.device.ports:
+            self._prices[name, own.column] = self.prices(own) + self._zero
+            self._prices[name, own.column][steps] = self._sticky
+        for column, values in ((port.column, port.sign * flow_kw), ("on", flow_kw > 0)):
+            self.wishes.setdefault(f"{name}.{column}", np.nan + self._zero)[steps, 0] = values
+
     def _set_prices(self, port: Port, *four: Array) -> None:
-        prices = np.hstack([price + self._zero for price in four])
+        prices = np.nan_to_num(np.hstack([price + self._zero for price in four]), posinf=self.scarcity / 2)
         # They must rise strictly, also where a cost curve is concave or a sale pays more than a purchase.
         prices = np.minimum.accumulate(prices[:, ::-1], axis=1)[:, ::-1]
         self._prices[port.device.name, port.column] = prices + 1e-6 * self._dearest * np.arange(4)
@@ -68,7 +79,7 @@ class MeritOrder:
         for port in sorted(ports, key=lambda port: -float(self._bids[port].below.mean())):
             taken = clip(left, np.minimum(port.low, 0.0), 0.0)
             total, left = total + self._bids[port].below * taken, left - taken
-        return total + self._scarcity * np.abs(left)
+        return total + self.scarcity * np.abs(left)
 
     def _commit(self) -> None:
         tables = self._steering.tables
@@ -140,7 +151,7 @@ class MeritOrder:
                 running
                 - (self._worth(other.balance, left) - self._worth(other.balance, left - step_kw)) / per_step
             )
-            limit = self._scarcity / 3
+            limit = self.scarcity / 3
             below, above = clip(below, -limit, limit), clip(above, -limit, limit)
             self._set_prices(port, below, below, above, above)
 

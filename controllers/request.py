@@ -14,7 +14,6 @@ from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.objective import Objective
 from hearthgrid.sim.schedule import Schedule
 
-DEFAULT_GAP = 1e-4
 DEFAULT_EVALUATIONS = 40_000
 
 Status = Literal["optimal", "feasible", "infeasible", "time_limit", "interrupted"]
@@ -32,10 +31,12 @@ class Request:
     seed: int = 0
     evaluations: int = DEFAULT_EVALUATIONS
     time_limit_s: float | None = None
-    gap: float = DEFAULT_GAP
+    gap: float | None = None
     solver: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     """The controller's own parameters."""
+    pinned: Schedule = field(default_factory=dict)
+    """Columns that are decided already, such as a bid, over the scenario's whole horizon."""
     progress: Progress = silent
 
 
@@ -51,6 +52,8 @@ class Proposal:
     notes: list[str] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
     """Further results for the summary, under the controller's name."""
+    scenarios: list[tuple[float, Schedule]] = field(default_factory=list)
+    """A stochastic plan's scenarios: each one's probability and dispatch."""
 
 
 SectionT = TypeVar("SectionT", bound=Section)

@@ -59,9 +59,9 @@ class FeederFlow:
         self.ports = [port for port in ports if on_feeder(port, feeder)]
         self.buses = [connection(port)[0] for port in self.ports]
         self.kvar_per_kw = np.array([connection(port)[1] for port in self.ports]).reshape(-1, 1)
-        shape = model.clock.steps, model.lanes
+        network, shape = feeder.network, (model.clock.steps, model.lanes)
         self.load_scale = model.series(LOAD_SCALE) + np.zeros(shape)
-        self.nominal_kw = self.load_scale * feeder.network.load_kw - feeder.network.generation_kw
+        self.nominal_kw = self.load_scale * network.load_kw + (network.shunt_kw - network.generation_kw)
         """The feeder's own net demand, without losses."""
         self.trace = {name: np.zeros(shape) for name in TRACES}
         self.last: PowerFlow

@@ -59,7 +59,7 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
             for port in device.ports:
                 self.ports.setdefault(port.balance, []).append(port)
             for key, value in site.state.get(device.name, {}).items():
-                device.state[key][:] = value
+                device.initial_state[key][:] = value
         self.closers = {
             balance: Closers([port for port in ports if port.role == "closing"])
             for balance, ports in self.ports.items()
@@ -72,9 +72,6 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
             self, site.feeder, self.ports[POWER], engine or fastest_engine(site)
         )
         self.peak = {balance: self._peak_demand(balance) for balance in self.ports}
-        self._initial = [
-            (values, values.copy()) for device in self.devices for values in device.state.values()
-        ]
         self.reset()
 
     def _peak_demand(self, balance: Balance) -> Array:
@@ -86,9 +83,9 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
     def reset(self) -> None:
         """Return to the state before the first step, with the optional columns left out."""
         shape = self.clock.steps, self.lanes
-        for values, initial in self._initial:
-            values[:] = initial
         for device in self.devices:
+            for key, values in device.state.items():
+                values[:] = device.initial_state[key]
             for key in device.optional:
                 device.asked[key].fill(np.nan)
         self.span = self.horizon
@@ -100,6 +97,17 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         self.findings: list[Finding] = []
         self.costs: dict[str, float] = defaultdict(float)
         self.emissions_kg: dict[str, float] = defaultdict(float)
+
+    def release(self) -> None:
+        """Free the arrays now. Agents and model refer to each other, so the collector would be slow to."""
+        for holder in (
+            *self.devices,
+            *(port for ports in self.ports.values() for port in ports),
+            self.feeder,
+            self,
+        ):
+            if holder is not None:
+                vars(holder).clear()
 
     # Stepping
 
@@ -240,16 +248,16 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
 
     # Results
 
-    def objectives(self) -> dict[str, Array]:
+    def objectives(self, span: slice = slice(None)) -> dict[str, Array]:
         """The four objectives, one value per lane."""
-        nothing = np.zeros((1, self.lanes))
+        nothing = np.broadcast_to(0.0, self.cost_per_h.shape)
         rates = {
             "cost": self.cost_per_h,
             "loss_kwh": self.feeder.trace["loss_kw"] if self.feeder else nothing,
             "voltage_deviation": self.feeder.trace["deviation_pu"] if self.feeder else nothing,
             "emissions_kg": self.emitted_kg_per_h,
         }
-        return {name: rate.sum(axis=0) * self.clock.step_h for name, rate in rates.items()}
+        return {name: rate[span].sum(axis=0) * self.clock.step_h for name, rate in rates.items()}
 
     def unserved_kw(self, carrier: str) -> Array:
         """Demand that went unmet, by shortfall or by priced shedding: (steps, lanes)."""

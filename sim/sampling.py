@@ -51,7 +51,7 @@ def uncertainty_faults(site: Site) -> Iterator[Fault]:
     uncertainty, kinds = site.uncertainty, series_kinds(site)
     forecast = [key for key, kind in kinds.items() if kind.forecast]
     switches = [key for key in kinds if key.endswith(".available")]
-    for key in uncertainty.keys():  # noqa: SIM118
+    for key in uncertainty.series_keys:
         path = ("uncertainty", key)
         if key in uncertainty.outages:
             if key not in switches:

@@ -87,5 +87,6 @@ class Uncertainty:
     histories: Mapping[str, ErrorHistory] = field(default_factory=dict)
     outages: Mapping[str, Outage] = field(default_factory=dict)
 
-    def keys(self) -> list[str]:
+    @property
+    def series_keys(self) -> list[str]:
         return [*self.errors, *self.histories, *self.outages]

@@ -41,6 +41,11 @@ class Finding:
     place: Callable[[int, int], str] | None = None
     """Names the zone, bus or branch for a row and lane of `broken`."""
 
+    @property
+    def of_device(self) -> bool:
+        """Whether this is a device's own limit, rather than a balance's or the network's."""
+        return self.asset != "network" and self.constraint != f"{self.asset}_balance"
+
     def violations(self, clock: Clock, lane: int = 0) -> list[Violation]:
         values, limits = (
             np.broadcast_to(side, self.broken.shape)[:, lane] for side in (self.value, self.limit)

@@ -1,0 +1,1 @@
+"""Reports: the verdict, tables and charts that each command shows."""

@@ -1,0 +1,1 @@
+"""Studies of many runs: Monte Carlo, comparisons and Pareto fronts."""

@@ -1,0 +1,6 @@
+"""`python -m hearthgrid`."""
+
+from hearthgrid.cli import main
+
+if __name__ == "__main__":
+    main()

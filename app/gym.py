@@ -1,0 +1,83 @@
+"""A Gymnasium environment over `Simulation`. It needs the extra `gym`."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from hearthgrid.arguments import ObjectiveLike, ScenarioLike
+from hearthgrid.sim.errors import InputError
+from hearthgrid.sim.objective import parse_objective
+from hearthgrid.simulation import Simulation
+
+__all__ = ["MicrogridEnv"]
+
+Vector = NDArray[np.float32]
+LIMIT = 10.0
+
+
+class MicrogridEnv(gymnasium.Env[Vector, Vector]):
+    """One episode is the scenario's horizon, drawn from its uncertainty.
+
+    Actions from −1 to 1 span the ranges of `action_names`. Observations are the values of
+    `observation_names`, each divided by its typical size. The reward is minus the step's objective, less
+    `penalty` times its violations, each relative to its rating.
+    """
+
+    def __init__(
+        self, scenario: ScenarioLike, *, objective: ObjectiveLike = "cost", penalty: float = 1000.0
+    ) -> None:
+        self.simulation, self._penalty = Simulation(scenario), penalty
+        site = self.simulation.scenario.site
+        self._objective = parse_objective(objective, site)
+        if not (ranges := self.simulation.required):
+            raise InputError(f"{site.name} has no setpoint for an agent to choose")
+        self.action_names, (self._low, self._high) = list(ranges), np.array(list(ranges.values())).T
+        self.observation_names = [name for name in self.simulation.observe() if name != "time"]
+        self._sizes = np.array([self._typical_size(name) or 1.0 for name in self.observation_names])
+        self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (len(ranges),), np.float32)
+        self.observation_space = gymnasium.spaces.Box(-LIMIT, LIMIT, self._sizes.shape, np.float32)
+
+    def _typical_size(self, name: str) -> float:
+        site = self.simulation.scenario.site
+        if name == "step":
+            return site.clock.steps
+        if name in site.series:
+            return float(np.abs(site.series[name]).max())
+        asset, _, key = name.rpartition(".")
+        if (
+            key == "energy_kwh"
+            and np.isfinite(ceiling := site.series.get(f"{asset}.ceiling_kwh", np.inf)).all()
+        ):
+            return float(np.max(ceiling))
+        if key.endswith(("_kw", "_kwh")):
+            return max(
+                (
+                    abs(end)
+                    for column, ends in self.simulation.required.items()
+                    if column.rpartition(".")[0] == asset
+                    for end in ends
+                ),
+                default=1.0,
+            )
+        return 24.0 if key == "held_h" else abs(float(self.simulation.observe()[name]))
+
+    def _observation(self) -> Vector:
+        seen = self.simulation.observe()
+        values = np.array([seen[name] for name in self.observation_names], dtype=float) / self._sizes
+        return np.clip(np.nan_to_num(values), -LIMIT, LIMIT).astype(np.float32)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Vector, dict[str, Any]]:
+        super().reset(seed=seed)
+        self.simulation.reset(int(self.np_random.integers(2**31)))
+        return self._observation(), {}
+
+    def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
+        setpoints = self._low + (np.clip(action.astype(float), -1, 1) + 1) / 2 * (self._high - self._low)
+        step = self.simulation.step(dict(zip(self.action_names, setpoints.tolist(), strict=True)))
+        reward = -float(self._objective.value(step.objectives)) - self._penalty * step.severity
+        info = {**step.objectives, "violations": [violation.message for violation in step.violations]}
+        return self._observation(), reward, self.simulation.done, False, info

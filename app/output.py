@@ -1,0 +1,125 @@
+"""Writing a folder of results: whole or not at all, and never over anything that is not ours."""
+
+import json
+import math
+import shutil
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hearthgrid.scenarios import write_table
+from hearthgrid.sim.errors import InputError
+
+SUMMARY = "summary.json"
+Content = str | bytes | pd.DataFrame
+
+
+def plain(value: Any) -> Any:
+    """Data that strict JSON can hold: NaN and infinity become null."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(plain(value), indent=2, allow_nan=False) + "\n"
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    """The files that an earlier command wrote here, by its own summary."""
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        listed = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))["files"]
+        return {name for name in listed if Path(name).name == name and (folder / name).is_file()}
+    return set()
+
+
+def _is_among(path: Path, inputs: Sequence[Path]) -> bool:
+    return any(source.exists() and path.samefile(source) for source in inputs)
+
+
+def check_folder(out: str | PathLike[str] | None, names: Iterable[str], inputs: Sequence[Path]) -> None:
+    """Refuse, before any long work, a folder that these files could not be written to."""
+    if out is None:
+        return
+    folder = Path(out)
+    try:
+        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if not existing.is_dir():
+            raise InputError(f"{existing} is a file, so results cannot go to {folder}")
+        with tempfile.TemporaryFile(dir=existing):
+            pass
+    except OSError as error:
+        raise InputError(f"{folder}: results cannot be written there: {error.strerror}") from None
+    ours = _earlier_files(folder)
+    for name in names:
+        if (path := folder / name).exists():
+            if _is_among(path, inputs):
+                raise InputError(
+                    f"{path} is an input, and the results would overwrite it. Choose another --out folder"
+                )
+            if name not in ours:
+                raise InputError(
+                    f"{path} is not an earlier result, and would be overwritten. Choose another --out folder"
+                )
+
+
+def write_folder(
+    out: str | PathLike[str], summary: Mapping[str, Any], files: Mapping[str, Content], inputs: Sequence[Path]
+) -> None:
+    """Replace the results in `out`. The summary lists the files, and is the first to go and the last to come."""
+    names, folder = [*files, SUMMARY], Path(out)
+    check_folder(folder, names, inputs)
+    try:
+        folder.absolute().parent.mkdir(parents=True, exist_ok=True)
+        home = folder if folder.exists() else folder.absolute().parent
+        with tempfile.TemporaryDirectory(prefix=".hearthgrid-", dir=home) as scratch:
+            fresh, former = Path(scratch, "fresh"), Path(scratch, "former")
+            fresh.mkdir()
+            former.mkdir()
+            for name, content in {**files, SUMMARY: to_json({**summary, "files": names})}.items():
+                _write(fresh / name, content)
+            if not folder.exists():
+                fresh.rename(folder)
+                return
+            stale = [name for name in _earlier_files(folder) if not _is_among(folder / name, inputs)]
+            stale.sort(key=lambda name: name != SUMMARY)
+            _move_all(
+                [
+                    *((folder / name, former / name) for name in stale),
+                    *((fresh / name, folder / name) for name in names),
+                ]
+            )
+    except OSError as error:
+        raise InputError(f"{error.filename or folder}: results cannot be written: {error.strerror}") from None
+
+
+def _write(path: Path, content: Content) -> None:
+    if isinstance(content, str):
+        path.write_text(content, encoding="utf-8")
+    elif isinstance(content, bytes):
+        path.write_bytes(content)
+    else:
+        write_table(content, path)
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Make every move or none: a spreadsheet may hold one of the files open."""
+    done: list[tuple[Path, Path]] = []
+    try:
+        for source, target in moves:
+            source.replace(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            shutil.move(target, source)
+        raise

@@ -1,0 +1,180 @@
+"""Voltages: over time, by bus, and on a drawing of the feeder."""
+
+from collections import defaultdict
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Colormap, Normalize
+from matplotlib.figure import Figure
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.networks import Network
+from hearthgrid.report.dispatch_charts import mark_violations
+from hearthgrid.report.style import (
+    BLUE,
+    GREY,
+    INK,
+    VERMILION,
+    add_legend,
+    edges_h,
+    held,
+    new_figure,
+    time_axis,
+)
+from hearthgrid.sim.feeder_flow import FeederFlow
+
+MOST_MAP_STEPS = 400
+
+
+def _voltages(feeder: FeederFlow) -> Array:
+    assert feeder.last.bus_vm_pu is not None
+    return feeder.last.bus_vm_pu
+
+
+def _scale(feeder: FeederFlow) -> tuple[Colormap, Normalize]:
+    """Centred on 1 p.u., and grey where there is no solution."""
+    reach = max(float(np.nan_to_num(np.abs(_voltages(feeder) - 1)).max()), 0.005)
+    return colormaps["PuOr"].with_extremes(bad=GREY), Normalize(1 - reach, 1 + reach)
+
+
+def _furthest_off(values: Array, axis: int) -> Array:
+    index = np.nan_to_num(np.abs(values - 1), nan=np.inf).argmax(axis=axis, keepdims=True)
+    return np.take_along_axis(values, index, axis).squeeze(axis)
+
+
+def worst_step(feeder: FeederFlow) -> int:
+    return int(np.nan_to_num(np.abs(_voltages(feeder) - 1)).max(axis=0).argmax())
+
+
+def voltage_range(feeder: FeederFlow, violated: list[int]) -> Figure:
+    clock, limits = feeder.model.clock, feeder.feeder
+    figure, (axes,) = new_figure(legend_entries=4)
+    entries = [
+        (
+            label,
+            axes.step(
+                edges_h(clock),
+                held(feeder.trace[key][:, 0]),
+                where="post",
+                color=colour,
+                linewidth=1.4 if clock.steps < 400 else 0.5,
+            )[0],
+        )
+        for label, key, colour in (("highest", "vm_max_pu", BLUE), ("lowest", "vm_min_pu", VERMILION))
+    ]
+    lines = [
+        axes.axhline(limit, color=INK, linestyle=":", linewidth=1)
+        for limit in (limits.vm_min_pu, limits.vm_max_pu)
+    ]
+    axes.set_ylabel("Voltage (p.u.)")
+    time_axis(axes, clock)
+    add_legend(figure, [*entries, ("limits", lines[0]), *mark_violations(axes, clock, violated)])
+    return figure
+
+
+def voltage_map(feeder: FeederFlow) -> Figure:
+    clock, buses, values = feeder.model.clock, feeder.feeder.network.buses, _voltages(feeder)
+    figure, (axes,) = new_figure((3.4,))
+    hours, by_hour = clock.steps * clock.step_h, clock.steps > MOST_MAP_STEPS
+    if by_hour:
+        hour, hours = clock.hour_of_day.astype(int), 24
+        values = np.column_stack([_furthest_off(values[:, hour == each], 1) for each in np.unique(hour)])
+    colours, scale = _scale(feeder)
+    image = axes.imshow(
+        values, colours, scale, aspect="auto", interpolation="none", extent=(0, hours, len(buses) - 0.5, -0.5)
+    )
+    shown = np.unique(np.linspace(0, len(buses) - 1, 9).round().astype(int))
+    axes.set_yticks(shown, [str(buses[row]) for row in shown])
+    axes.set(ylabel="Bus", xlabel="Hour of the day (h)")
+    axes.grid(False)
+    if not by_hour:
+        time_axis(axes, clock)
+    figure.colorbar(image, label="Voltage (p.u.)")
+    return figure
+
+
+def _layout(network: Network) -> dict[int, tuple[float, float]]:
+    """Distance from the slack across, with the longest branch straight on and each other on a row of its own."""
+    neighbours = defaultdict(list)
+    for start, end in network.edges:
+        neighbours[start].append(end)
+        neighbours[end].append(start)
+    order, depth, children = [], {}, defaultdict(list)
+    for root in (network.slack_bus, *network.buses):
+        queue = [] if root in depth else [root]
+        depth.setdefault(root, 0)
+        for bus in queue:
+            for other in neighbours[bus]:
+                if other not in depth:
+                    depth[other] = depth[bus] + 1
+                    children[bus].append(other)
+                    queue.append(other)
+        order += queue
+    reach: dict[int, int] = {}
+    for bus in reversed(order):
+        reach[bus] = max((reach[child] for child in children[bus]), default=depth[bus])
+    places, row, stack = {}, 0, [bus for bus in reversed(order) if not depth[bus]]
+    while stack:
+        bus = stack.pop()
+        places[bus] = float(depth[bus]), -float(row)
+        stack += sorted(children[bus], key=reach.__getitem__)
+        row += not children[bus]
+    return places
+
+
+def feeder_drawing(feeder: FeederFlow) -> Figure:
+    network, values = feeder.feeder.network, _voltages(feeder)[:, worst_step(feeder)]
+    places = _layout(network)
+    figure, (axes,) = new_figure((3.2,), 2)
+    paths = [
+        (a, (min(a, b)[0], max(a, b)[1]), b) if a < b else (b, (b[0], a[1]), a)
+        for a, b in ((places[s], places[e]) for s, e in network.edges)
+    ]
+    axes.add_collection(LineCollection(paths, colors=GREY, linewidths=1, zorder=1))
+    (colours, scale), size = _scale(feeder), float(np.clip(3500 / len(network.buses), 6, 70))
+    points = np.array([places[bus] for bus in network.buses])
+    dots = axes.scatter(
+        points[:, 0],
+        points[:, 1],
+        size,
+        values,
+        cmap=colours,
+        norm=scale,
+        edgecolors=INK,
+        linewidths=0.4,
+        plotnonfinite=True,
+        zorder=2,
+    )
+    entries = [
+        ("slack bus", axes.plot(*places[network.slack_bus], "s", mfc="none", mec=INK, ms=size**0.5 + 4)[0])
+    ]
+    if hosts := sorted(set(feeder.buses)):
+        entries.append(
+            (
+                "with assets",
+                axes.plot(
+                    *np.array([places[bus] for bus in hosts]).T,
+                    "o",
+                    mfc="none",
+                    mec=INK,
+                    ms=size**0.5 + 3,
+                    mew=1.2,
+                )[0],
+            )
+        )
+    worst = network.buses[int(np.nan_to_num(np.abs(values - 1)).argmax())]
+    for index, bus in enumerate(sorted({worst, *hosts[:30]})):
+        axes.annotate(
+            str(bus),
+            places[bus],
+            (0, -15 if index % 2 else 8),
+            textcoords="offset points",
+            ha="center",
+            fontsize=8.5,
+        )
+    axes.margins(0.05, 0.1)
+    axes.set_axis_off()
+    figure.colorbar(dots, label="Voltage (p.u.)")
+    add_legend(figure, list(entries))
+    return figure

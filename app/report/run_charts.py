@@ -1,0 +1,250 @@
+"""The charts of `run` and `validate`."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hearthgrid.assets.chp import Chp
+from hearthgrid.assets.device import AnyDevice
+from hearthgrid.assets.market import Market
+from hearthgrid.assets.ports import POWER, Balance
+from hearthgrid.controllers.request import Proposal
+from hearthgrid.report import network_charts
+from hearthgrid.report.dispatch_charts import Entries, Flows, dispatch, duration, mark_violations, totals
+from hearthgrid.report.page import Chart
+from hearthgrid.report.study_charts import convergence
+from hearthgrid.report.style import (
+    BLUE,
+    INK,
+    SKY,
+    add_legend,
+    asset_colours,
+    edges_h,
+    held,
+    money,
+    new_figure,
+    text,
+    time_axis,
+)
+from hearthgrid.sim.replay import Outcome
+
+# Longer horizons are shown as totals and duration curves.
+MOST_STACKED_STEPS = 400
+MOST_OF_A_KIND = 8
+MOST_BARS = 16
+
+
+def run_charts(outcome: Outcome, proposal: Proposal, summary: Mapping[str, Any]) -> Iterator[Chart]:
+    model, colours, currency = outcome.model, asset_colours(outcome.model.site), money(summary)
+
+    def steps_of(*assets: str) -> list[int]:
+        return sorted({violation.step for violation in outcome.violations if violation.asset in assets})
+
+    balances = sorted(
+        (balance for balance in model.ports if balance.carrier != "fuel"),
+        key=lambda balance: balance != POWER,
+    )
+    for index, balance in enumerate((balances or [POWER])[:MOST_OF_A_KIND]):
+        yield from _balance_charts(outcome, balance, colours, currency, index)
+    for key, title, label in (
+        ("energy_kwh", "Stored energy", "Energy (kWh)"),
+        ("tank_l", "Fuel tanks", "Fuel (l)"),
+    ):
+        if holders := [device for device in model.devices if key in device.trace][:12]:
+            marked = steps_of(*(device.name for device in holders))
+            daily = "The band spans each day's lowest and highest level." * (
+                model.clock.steps > MOST_STACKED_STEPS
+            )
+            yield Chart(
+                key.partition("_")[0], title, partial(_levels, holders, key, label, colours, marked), daily
+            )
+    if summary["cost_breakdown"]:
+        yield Chart(
+            "costs",
+            "Cost breakdown",
+            partial(_costs, summary["cost_breakdown"], colours, currency),
+            "Earnings are negative.",
+        )
+    for index, unit in enumerate(
+        [device for device in model.devices if isinstance(device, Chp)][:MOST_OF_A_KIND], 1
+    ):
+        yield Chart(
+            f"region_{index}",
+            f"Operating points of {unit.name}",
+            partial(_region, unit, colours[unit.name], steps_of(unit.name)),
+        )
+    if feeder := model.feeder:
+        worst = model.clock.label(network_charts.worst_step(feeder))
+        by_hour = "Each cell is the value furthest from 1 p.u. at that hour of any day." * (
+            model.clock.steps > network_charts.MOST_MAP_STEPS
+        )
+        yield Chart(
+            "voltage",
+            "Voltage range",
+            partial(network_charts.voltage_range, feeder, steps_of("network")),
+            own_file=True,
+        )
+        yield Chart(
+            "feeder",
+            "The feeder",
+            partial(network_charts.feeder_drawing, feeder),
+            f"At {worst}, when voltage is furthest from 1 p.u.",
+        )
+        yield Chart(
+            "voltage_map", "Voltage by bus and hour", partial(network_charts.voltage_map, feeder), by_hour
+        )
+    for index, market in enumerate(device for device in model.devices if isinstance(device, Market)):
+        yield Chart(
+            f"bids_{index + 1}" if index else "bids",
+            f"Bids to {market.name}",
+            partial(_bids, market, proposal),
+            own_file=True,
+        )
+    if proposal.convergence:
+        yield Chart(
+            "convergence",
+            "Convergence",
+            partial(convergence, {summary["controller"]: [proposal.convergence]}, summary),
+        )
+
+
+def _balance_charts(
+    outcome: Outcome, balance: Balance, colours: dict[str, str], currency: str, index: int
+) -> Iterator[Chart]:
+    model, zone = outcome.model, "" if balance.zone == "main" else balance.zone
+    members = {port.device.name for port in model.ports.get(balance, [])}
+    violated = {
+        violation.step
+        for violation in outcome.violations
+        if (
+            violation.where == zone and violation.asset == balance.carrier
+            if violation.constraint == f"{violation.asset}_balance"
+            else violation.asset in members
+        )
+    }
+    flows = Flows.of(model, balance, colours, sorted(violated))
+    name, title = (
+        f"dispatch_{index + 1}" if index else "dispatch",
+        balance.carrier.capitalize() + f" in {zone}" * bool(zone),
+    )
+    caption = "Supply is stacked upward; charging, export and other draws downward."
+    caption += " Demand includes the feeder's losses." * bool(model.feeder and balance == POWER)
+    if model.clock.steps <= MOST_STACKED_STEPS:
+        yield Chart(name, title, partial(dispatch, flows, balance.carrier, currency), caption, not index)
+    else:
+        yield Chart(name, f"{title}: totals", partial(totals, flows, balance.carrier), caption, not index)
+        yield Chart(
+            f"{name}_duration", f"{title}: duration curves", partial(duration, flows, balance.carrier)
+        )
+
+
+def _levels(
+    holders: list[AnyDevice], key: str, label: str, colours: dict[str, str], violated: list[int]
+) -> Figure:
+    clock = holders[0].host.clock
+    figure, (axes,) = new_figure(legend_entries=len(holders) + 1)
+    entries: Entries = []
+    for device in holders:
+        levels, colour = device.trace[key][:, 0], colours[device.name]
+        if clock.steps <= MOST_STACKED_STEPS:
+            entries.append(
+                (
+                    device.name,
+                    axes.plot(edges_h(clock), np.append(device.initial_state[key][0], levels), color=colour)[
+                        0
+                    ],
+                )
+            )
+            continue
+        days = np.flatnonzero(np.diff(clock.day, prepend=-1))
+        band = np.minimum.reduceat(levels, days), np.maximum.reduceat(levels, days)
+        entries.append(
+            (
+                device.name,
+                axes.fill_between(days * clock.step_h, *band, color=colour, alpha=0.6, linewidth=0.5),
+            )
+        )
+    axes.set_ylabel(label)
+    time_axis(axes, clock)
+    add_legend(figure, entries + mark_violations(axes, clock, violated))
+    return figure
+
+
+def _costs(breakdown: Mapping[str, float], colours: dict[str, str], currency: str) -> Figure:
+    ranked = sorted(breakdown.items(), key=lambda item: -abs(item[1]))
+    bars = []
+    for name, cost in ranked[:MOST_BARS]:
+        asset, _, kind = name.rpartition(".")
+        bars.append((f"{text(asset, 16)}: {text(kind.replace('_', ' '), 16)}", cost, colours[asset]))
+    if rest := ranked[MOST_BARS:]:
+        bars.append((f"{len(rest)} smaller items", sum(cost for _, cost in rest), "#CFCDC7"))
+    labels, costs, shades = zip(*bars, strict=True)
+    figure, (axes,) = new_figure((max(0.9 + 0.21 * len(bars), 1.8),))
+    axes.bar_label(
+        axes.barh(range(len(bars)), costs, color=shades),
+        [f"{cost:,.{0 if abs(costs[0]) >= 1000 else 2}f}" for cost in costs],
+        padding=2,
+        fontsize=8.5,
+    )
+    axes.set_yticks(range(len(bars)), labels)
+    axes.set(xlabel=f"Cost ({currency})", ylim=(len(bars) - 0.4, -0.6))
+    axes.margins(x=0.25)
+    axes.locator_params(axis="x", nbins=4)
+    axes.grid(axis="y", visible=False)
+    return figure
+
+
+def _region(unit: Chp, colour: str, violated: list[int]) -> Figure:
+    figure, (axes,) = new_figure(legend_entries=3)
+    corners, on = unit.params.corners, unit.trace["on"][:, 0] > 0
+    # Points closer than the eye can tell apart are drawn once.
+    grain = max(float(corners.max()), 1e-9) / 150
+    points = np.column_stack([unit.trace["heat_kw"][on, 0], unit.trace["p_kw"][on, 0]])
+    points = points[np.unique(np.round(points / grain), axis=0, return_index=True)[1]]
+    entries: Entries = [
+        ("region", axes.fill(corners[:, 1], corners[:, 0], facecolor=(colour, 0.15), edgecolor=colour)[0]),
+        (
+            "steps on",
+            axes.plot(*points.T, "o", color=colour, mec="white", mew=0.5, ms=6 if len(points) < 200 else 3.5)[
+                0
+            ],
+        ),
+    ]
+    if violated:
+        entries.append(
+            (
+                "violation, as asked",
+                axes.plot(
+                    unit.asked["heat_kw"][violated, 0], unit.asked["p_kw"][violated, 0], "X", color="#B00020"
+                )[0],
+            )
+        )
+    axes.set(xlabel="Heat (kW)", ylabel="Power (kW)")
+    axes.locator_params(nbins=5)
+    add_legend(figure, entries)
+    return figure
+
+
+def _bids(market: Market, proposal: Proposal) -> Figure:
+    clock = market.host.clock
+    figure, (axes,) = new_figure(legend_entries=3)
+    entries: Entries = []
+    for _, schedule in proposal.scenarios:
+        line = axes.step(
+            edges_h(clock), held(-schedule[f"{market.name}.p_kw"]), where="post", color=SKY, linewidth=0.7
+        )[0]
+        entries = [("in each scenario", line)]
+    entries += [
+        (label, axes.step(edges_h(clock), held(values[:, 0]), style, where="post", color=colour)[0])
+        for label, values, style, colour in (
+            ("bid", market.trace["bid_kw"], "-", INK),
+            ("on the forecast", -market.trace["p_kw"], "--", BLUE),
+        )
+    ]
+    axes.set_ylabel("Power sold (kW)")
+    time_axis(axes, clock)
+    add_legend(figure, entries)
+    return figure

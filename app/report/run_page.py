@@ -1,0 +1,120 @@
+"""The verdict and tables of `run` and `validate`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hearthgrid.report.page import Headline, Page, Table, amount, objective_unit, percent
+from hearthgrid.sim.replay import Outcome
+from hearthgrid.sim.violations import Violation, consecutive_runs
+
+MOST_PROBLEMS = 200
+_ENDINGS = {
+    "optimal": ", and proven optimal within the gap",
+    "time_limit": ": the best found within the time limit",
+    "interrupted": ": the best found until interrupted",
+}
+
+
+def describe(run: list[Violation]) -> str:
+    """One line for a violation that lasts one or more steps."""
+    first, last, worst = run[0], run[-1], max(run, key=lambda violation: violation.excess)
+    if first.step == last.step:
+        return f"step {first.step} ({first.time}): {worst.message}"
+    return f"steps {first.step} to {last.step} ({first.time} to {last.time}), worst at {worst.step}: {worst.message}"
+
+
+def _saving(summary: Mapping[str, Any], unit: str) -> Headline:
+    label, rule = "Saving against rule", summary["rule"]
+    if summary["saving"] is None:
+        return Headline(label, "–", "rule breaks a limit here" if not rule["feasible"] else "not feasible")
+    return Headline(label, amount(summary["saving"], unit), percent(summary["saving_share"]))
+
+
+def run_page(summary: Mapping[str, Any], outcome: Outcome) -> Page:
+    objectives, currency, count = summary["objectives"], summary["currency"], len(outcome.violations)
+    unit = objective_unit(summary["objective"], currency)
+    headlines = [
+        Headline("Cost", amount(objectives["cost"], currency), "a profit" if objectives["cost"] < 0 else "")
+    ]
+    if summary["controller"] != "rule":
+        headlines.append(_saving(summary, unit))
+    if summary["lower_bound"] is not None:
+        headlines.append(
+            Headline(
+                "Gap to the bound",
+                percent(summary["gap"]),
+                f"no schedule beats {amount(summary['lower_bound'], unit)}",
+            )
+        )
+    elif summary["controller"] not in (None, "rule"):
+        headlines.append(Headline("Gap to the bound", "–", "no bound is proven"))
+    if summary["unserved_kwh"]:
+        headlines.append(Headline("Unserved", amount(summary["unserved_kwh"], "kWh")))
+    if summary["power_flow"]:
+        headlines.append(
+            Headline("Losses", amount(objectives["loss_kwh"], "kWh", 1), f"by {summary['power_flow']}")
+        )
+        headlines.append(Headline("Voltage deviation", amount(objectives["voltage_deviation"], "p.u.·h", 3)))
+    if objectives["emissions_kg"]:
+        headlines.append(Headline("Emissions", amount(objectives["emissions_kg"], "kg", 1)))
+    if summary["evaluations"]:
+        headlines.append(Headline("Evaluations", f"{summary['evaluations']:,}", f"seed {summary['seed']}"))
+    runs = consecutive_runs(outcome.violations)
+    problems = [describe(run) for run in runs[:MOST_PROBLEMS]]
+    problems += [f"... and {len(runs) - MOST_PROBLEMS:,} more, all in violations.csv"] * (
+        len(runs) > MOST_PROBLEMS
+    )
+    verdict = f"Not feasible, with {count:,} violation{'s' * (count > 1)}" if count else "Feasible"
+    how = (
+        f"{summary['controller']}, minimising {summary['objective']}"
+        if summary["controller"]
+        else "audit of a schedule"
+    )
+    tables = _stochastic_tables(summary["stochastic"], unit) if "stochastic" in summary else []
+    return Page(
+        f"{summary['scenario']}: {how}",
+        verdict + _ENDINGS.get(summary["status"], ""),
+        not count,
+        headlines,
+        problems,
+        tables,
+        summary["notes"],
+    )
+
+
+def _stochastic_tables(plan: Mapping[str, Any], unit: str) -> list[Table]:
+    labels = {
+        "perfect_information": "With perfect information",
+        "lower_bound": "Bound on any two-stage plan",
+        "value": "This plan",
+        "forecast_only": "The plan for the forecast alone",
+        "value_of_stochastic_solution": "Value of the stochastic solution",
+        "value_of_perfect_information": "Value of perfect information",
+        "expected_profit": "This plan's expected profit",
+    }
+    header = ["", f"Expected ({unit})" if unit else "Expected"]
+    tables = [
+        Table(
+            f"On the {plan['scenarios']} planning scenarios",
+            header,
+            [[label, amount(plan[key])] for key, label in labels.items()],
+        )
+    ]
+    if fresh := plan.get("fresh"):
+        rows = [
+            [label, amount(fresh[key]["mean"]), " to ".join(map(amount, fresh[key]["ci95"] or [None]))]
+            for key, label in (
+                ("stochastic", labels["value"]),
+                ("forecast_only", labels["forecast_only"]),
+                ("gain", "Gain"),
+            )
+        ]
+        tables.append(
+            Table(
+                f"On {fresh['samples']} fresh samples",
+                [*header, "95% interval"],
+                rows,
+                caption="Each sample gets its own dispatch.",
+            )
+        )
+    return tables

@@ -1,0 +1,158 @@
+"""Simulating one chunk of Monte Carlo samples."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.ports import POWER
+from hearthgrid.controllers.mpc import mpc
+from hearthgrid.controllers.request import Request
+from hearthgrid.sim.feeder_flow import Engine
+from hearthgrid.sim.model import SiteModel
+from hearthgrid.sim.recourse import carry_out
+from hearthgrid.sim.replay import simulate
+from hearthgrid.sim.sampling import Sampler
+from hearthgrid.sim.schedule import Schedule, schedule_of
+from hearthgrid.sim.site import Site
+from hearthgrid.studies.checkpoint import Record
+from hearthgrid.studies.records import pack_schedule
+
+# Samples are drawn and simulated in blocks whose size depends on the scenario alone. Chunks are made of
+# whole blocks, which is why neither their size nor the number of workers can change a result.
+MOST_BLOCK_LANES, MOST_BLOCK_CELLS = 500, 150_000
+# Fan charts are drawn from the first blocks only, so that memory does not grow with the samples.
+FAN_BLOCKS = 4
+MOST_FAN_STORES = 4
+CARRIERS = ("power", "heat", "cooling")
+
+
+def block_lanes(site: Site) -> int:
+    return max(1, min(MOST_BLOCK_LANES, MOST_BLOCK_CELLS // site.clock.steps))
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A plan, and how the site reacts when the day differs from the forecast."""
+
+    site: Site
+    schedule: Schedule
+    recourse: str
+    engine: Engine
+    samples: int
+    request: Request
+    """Its seed draws the samples. The rest is for re-planning."""
+
+    def actual(self, sampler: Sampler, block: int) -> dict[str, Array]:
+        lanes = block_lanes(self.site)
+        return sampler.draw(self.request.seed, block, min(lanes, self.samples - block * lanes))
+
+
+def _models(experiment: Experiment, begin: int, end: int) -> Iterator[tuple[int, SiteModel]]:
+    """Simulated models for the samples from `begin` up to `end`, each with its first sample's number."""
+    site, sampler, lanes = experiment.site, Sampler(experiment.site), block_lanes(experiment.site)
+    if experiment.recourse == "mpc":
+        bids = {
+            column: values for column, values in experiment.schedule.items() if column.endswith(".bid_kw")
+        }
+        for sample in range(begin, end):
+            day = {
+                key: values[:, sample % lanes].copy()
+                for key, values in experiment.actual(sampler, sample // lanes).items()
+            }
+            done = mpc(site, replace(experiment.request, pinned=bids), day).schedule
+            yield sample, simulate(site.with_series(day), done, experiment.engine).model
+        return
+    planned = simulate(site, experiment.schedule, experiment.engine)
+    # Following a plan keeps devices within their limits, which must not hide that the plan itself did not.
+    faults = [
+        finding
+        for finding in planned.model.findings
+        if finding.of_device and finding.constraint != "unavailable"
+    ]
+    for first in range(begin, end, lanes):
+        count, actual = min(lanes, end - first), experiment.actual(sampler, first // lanes)
+        model = carry_out(
+            site,
+            planned.traces,
+            actual,
+            count,
+            rebalance=experiment.recourse == "balance",
+            engine=experiment.engine,
+        )
+        model.findings += [replace(fault, broken=np.repeat(fault.broken, count, axis=1)) for fault in faults]
+        yield first, model
+
+
+def _fans(model: SiteModel) -> dict[str, Array]:
+    """Quantities to chart over time, under "label|unit"."""
+    fans = {"Cost per hour|cost": model.cost_per_h}
+    if ties := [
+        port.delivered(model.horizon) for port in model.ports.get(POWER, []) if port.kind == "closer"
+    ]:
+        fans["Grid import|kW"] = np.sum(ties, axis=0)
+    if model.feeder:
+        fans["Lowest voltage|p.u."] = model.feeder.trace["vm_min_pu"]
+    fans["Unserved demand|kW"] = np.sum([model.unserved_kw(carrier) for carrier in CARRIERS], axis=0)
+    stores = [device for device in model.devices if "energy_kwh" in device.trace][:MOST_FAN_STORES]
+    return fans | {f"Stored in {device.name}|kWh": device.trace["energy_kwh"] for device in stores}
+
+
+def worst_of(violated: Mask, severity: Array, cost: Array) -> int:
+    """The sample with the gravest violations, or the dearest if none has any. Ties go to the first."""
+    return int(np.lexsort((-cost, -severity, ~violated))[0])
+
+
+def simulate_chunk(experiment: Experiment, begin: int, end: int) -> Record:
+    site = experiment.site
+    columns: dict[str, list[Array | Mask]] = defaultdict(list)
+    fans: dict[str, list[Array]] = defaultdict(list)
+    counts: dict[tuple[str, str], Array] = defaultdict(lambda: np.zeros(site.clock.steps + 1))
+    worst = []
+    for first, model in _models(experiment, begin, end):
+        broken: dict[tuple[str, str], Mask] = defaultdict(
+            lambda: np.zeros(model.cost_per_h.shape, dtype=bool)
+        )  # noqa: B023
+        for finding in model.findings:
+            broken[finding.asset, finding.constraint] |= finding.broken
+        violated = np.zeros(model.lanes, dtype=bool)
+        for key, mask in broken.items():
+            # Samples per step, and last, samples in any step.
+            counts[key] += np.append(mask.sum(axis=1), mask.any(axis=0).sum())
+            violated |= mask.any(axis=0)
+        own = model.objectives() | {"violated": violated, "severity": model.severity}
+        own["diverged"] = broken["network", "power_flow"].any(axis=0)
+        own |= {
+            f"unserved_{carrier}_kwh": model.unserved_kw(carrier).sum(axis=0) * site.clock.step_h
+            for carrier in CARRIERS
+        }
+        for name, values in own.items():
+            columns[name].append(values)
+        if first < FAN_BLOCKS * block_lanes(site):
+            for name, values in _fans(model).items():
+                fans[name].append(values)
+        lane = worst_of(violated, model.severity, own["cost"])
+        worst = [
+            max(
+                [
+                    *worst,
+                    (
+                        (violated[lane], model.severity[lane], own["cost"][lane], -first),
+                        schedule_of(model, lane),
+                    ),
+                ],
+                key=lambda pair: pair[0],
+            )
+        ]
+        model.release()
+    return {
+        **{f"sample_{name}": np.concatenate(parts) for name, parts in columns.items()},
+        "kinds": json.dumps(list(counts)),
+        "counts": np.array(list(counts.values())),
+        "fan_names": json.dumps(list(fans)),
+        "fans": np.array([np.hstack(parts) for parts in fans.values()], dtype=np.float32),
+        **pack_schedule(worst[0][1]),
+    }

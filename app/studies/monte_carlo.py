@@ -1,0 +1,170 @@
+"""`montecarlo`: what forecast error and outages do to a plan."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from hearthgrid.api import digest_with, files_among
+from hearthgrid.arguments import (
+    Location,
+    ObjectiveLike,
+    ScenarioLike,
+    as_scenario,
+    make_request,
+    require_whole,
+)
+from hearthgrid.controllers.catalogue import controller_named
+from hearthgrid.controllers.request import Progress, Request, silent
+from hearthgrid.output import check_folder
+from hearthgrid.scenarios import read_schedule
+from hearthgrid.sim.errors import InputError, did_you_mean
+from hearthgrid.sim.feeder_flow import choose_engine, fastest_engine
+from hearthgrid.sim.site import Site
+from hearthgrid.studies.checkpoint import Record
+from hearthgrid.studies.chunks import Experiment, block_lanes, simulate_chunk
+from hearthgrid.studies.records import options_for, pack_schedule, request_identity, unpack_schedule
+from hearthgrid.studies.risk import Risk, Tally
+from hearthgrid.studies.runner import Runner
+
+ScheduleLike = Location | pd.DataFrame
+RECOURSES = ("fixed", "balance", "mpc")
+DEFAULT_SAMPLES, DEFAULT_MPC_SAMPLES = 1000, 20
+MOST_SAMPLES = 10_000_000
+DEFAULT_CHUNK_BLOCKS = 4
+
+
+def _plan(site: Site, controller: str, request: Request) -> Record:
+    return pack_schedule(controller_named(controller)(site, request).schedule)
+
+
+def _named(
+    schedule: ScheduleLike | Sequence[ScheduleLike] | Mapping[str, ScheduleLike] | None,
+) -> list[tuple[str, ScheduleLike]]:
+    if isinstance(schedule, Mapping):
+        return list(schedule.items())
+    given = (
+        []
+        if schedule is None
+        else [schedule]
+        if isinstance(schedule, str | PathLike | pd.DataFrame)
+        else list(schedule)
+    )
+    return [
+        (f"schedule {index}" if isinstance(each, pd.DataFrame) else str(each), each)
+        for index, each in enumerate(given, 1)
+    ]
+
+
+def montecarlo(
+    scenario: ScenarioLike,
+    schedule: ScheduleLike | Sequence[ScheduleLike] | Mapping[str, ScheduleLike] | None = None,
+    *,
+    controller: str | Sequence[str] | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    recourse: str = "balance",
+    column_map: Location | Mapping[str, Any] | None = None,
+    objective: ObjectiveLike = "cost",
+    evaluations: int | None = None,
+    time_limit_s: float | None = None,
+    gap: float | None = None,
+    solver: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    power_flow: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    chunk_size: int | None = None,
+    out: Location | None = None,
+    restart: bool = False,
+    progress: Progress | None = None,
+) -> Risk:
+    """Carry out schedules, or controllers' plans, on the same samples of the scenario's uncertainty.
+
+    `recourse` is `fixed`, `balance` or `mpc`. The result depends on `seed`, but not on `workers`,
+    `scheduler` or `chunk_size`. With `out`, an interrupted study resumes, unless `restart` is set.
+    """
+    scenario = as_scenario(scenario)
+    site, sources = scenario.site, _named(schedule)
+    controllers = [controller] if isinstance(controller, str) else list(controller or [])
+    names = [*(name for name, _ in sources), *controllers]
+    if not names or len(set(names)) < len(names):
+        raise InputError(
+            "montecarlo needs one or more different plans: give --schedule FILE or --controller NAME"
+        )
+    if recourse not in RECOURSES:
+        raise InputError(f"recourse {recourse} is unknown. {did_you_mean(recourse, RECOURSES)}")
+    require_whole("samples", samples, 1, MOST_SAMPLES)
+    require_whole("chunk size", chunk_size, 1)
+    samples = int(samples or (DEFAULT_MPC_SAMPLES if recourse == "mpc" else DEFAULT_SAMPLES))
+    request = make_request(
+        site,
+        objective=objective,
+        seed=seed,
+        evaluations=evaluations,
+        time_limit_s=time_limit_s,
+        gap=gap,
+        solver=solver,
+        options=options,
+    )
+    own_options = options_for([*controllers, *(["mpc"] if recourse == "mpc" else [])], request.options)
+    engine = choose_engine(site, power_flow, fastest_engine(site))
+    plans = {name: read_schedule(source, site, column_map) for name, source in sources}
+    for plan in plans.values():
+        scenario = replace(scenario, digest=digest_with(scenario.digest, plan))
+    scenario = replace(
+        scenario, inputs=(*scenario.inputs, *files_among(column_map, *(source for _, source in sources)))
+    )
+    check_folder(out, Risk.FILES, scenario.inputs)
+
+    notes = (
+        []
+        if site.uncertainty.series_keys
+        else ["The scenario states no uncertainty, so all samples are the same."]
+    )
+    if site.feeder and not site.feeder.network.radial:
+        notes.append(f"Every sample used pandapower, which is slow: {site.feeder.network.why_not_radial}.")
+    unit = 1 if recourse == "mpc" else block_lanes(site)
+    size = unit * (-(-chunk_size // unit) if chunk_size else 1 if recourse == "mpc" else DEFAULT_CHUNK_BLOCKS)
+    spans = [(begin, min(begin + size, samples)) for begin in range(0, samples, size)]
+    identity = {
+        "input": scenario.digest,
+        "plans": names,
+        "samples": samples,
+        "recourse": recourse,
+        "power flow": engine,
+    }
+    with Runner(
+        identity | request_identity(request),
+        workers=workers,
+        scheduler=scheduler,
+        out=out,
+        restart=restart,
+        progress=progress,
+    ) as runner:
+        for index, name in enumerate(controllers):
+            asked = replace(
+                request, options=own_options[name], progress=silent if scheduler else progress or silent
+            )
+            (record,) = runner.run(
+                f"planning with {name}", {f"plan-{index}": partial(_plan, site, name, asked)}
+            )
+            plans[name] = unpack_schedule(record)
+        tallies = {}
+        for index, (name, plan) in enumerate(plans.items()):
+            experiment = Experiment(
+                site, plan, recourse, engine, samples, replace(request, options=own_options.get("mpc", {}))
+            )
+            chunks = {
+                f"chunk-{index}-{begin}-{end}": partial(simulate_chunk, experiment, begin, end)
+                for begin, end in spans
+            }
+            tallies[name] = Tally(experiment, runner.run(f"sampling {name}", chunks))
+        risk = Risk(scenario, tallies, notes)
+        if out is not None:
+            risk.save(out)
+        runner.finish()
+    return risk

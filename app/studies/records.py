@@ -1,0 +1,86 @@
+"""Controllers' runs as records that travel between processes and rest in a checkpoint."""
+
+import json
+import time
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hearthgrid.controllers.catalogue import check_options, controller_named, option_names
+from hearthgrid.controllers.request import Proposal, Request
+from hearthgrid.sim.errors import InputError, did_you_mean
+from hearthgrid.sim.replay import replay
+from hearthgrid.sim.schedule import Schedule
+from hearthgrid.sim.site import Site
+from hearthgrid.studies.checkpoint import Record
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run of one controller, as the simulator judged it."""
+
+    schedule: Schedule
+    feasible: bool
+    objectives: dict[str, float]
+    seconds: float
+    evaluations: int | None
+    lower_bound: float | None
+    convergence: list[list[float]]
+
+
+def pack_schedule(schedule: Schedule) -> Record:
+    return {"columns": json.dumps(list(schedule)), "setpoints": np.array(list(schedule.values()))}
+
+
+def unpack_schedule(record: Record) -> Schedule:
+    return dict(zip(json.loads(str(record["columns"])), record["setpoints"], strict=True))
+
+
+def judged(site: Site, proposal: Proposal, seconds: float = 0.0) -> Record:
+    outcome = replay(site, proposal.schedule)
+    facts = {"feasible": outcome.feasible, "objectives": outcome.objectives, "seconds": seconds}
+    facts |= {key: getattr(proposal, key) for key in ("evaluations", "lower_bound", "convergence")}
+    return pack_schedule(outcome.schedule) | {"facts": json.dumps(facts)}
+
+
+def attempt(site: Site, controller: str, request: Request) -> Record:
+    propose = controller_named(controller)
+    began = time.perf_counter()
+    proposal = propose(site, request)
+    return judged(site, proposal, time.perf_counter() - began)
+
+
+def trial_of(record: Record) -> Trial:
+    return Trial(unpack_schedule(record), **json.loads(str(record["facts"])))
+
+
+def own_seed(seed: int, name: str, run: int) -> int:
+    """A seed that no other controller or run of the study shares."""
+    return int(np.random.SeedSequence([seed, zlib.crc32(name.encode()), run]).generate_state(1)[0])
+
+
+def request_identity(request: Request) -> dict[str, Any]:
+    """What a controller's result depends on, apart from the scenario."""
+    keys = ("seed", "evaluations", "time_limit_s", "gap", "solver", "options")
+    return {"objective": str(request.objective)} | {key: getattr(request, key) for key in keys}
+
+
+def options_for(controllers: Sequence[str], options: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each controller's options: those under its own name, as in `fa.population`, and the plain ones it has."""
+    own: dict[str, dict[str, Any]] = {name: {} for name in controllers}
+    for key, value in options.items():
+        owner, _, rest = key.partition(".")
+        takers = [name for name in own if owner in option_names(name)]
+        if owner in own and rest:
+            own[owner][rest] = value
+        elif not takers:
+            known = sorted({option for name in own for option in option_names(name)})
+            raise InputError(f"no controller of this study has the option {key}. {did_you_mean(key, known)}")
+        for name in takers:
+            own[name].setdefault(key, value)
+    for name, given in own.items():
+        check_options(name, given)
+    return own

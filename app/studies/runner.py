@@ -1,0 +1,144 @@
+"""Running a study's tasks here, on local processes or on a Dask cluster, with the same results."""
+
+import signal
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import ExitStack
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+
+from hearthgrid.arguments import Location, require_whole
+from hearthgrid.controllers.request import Progress, silent
+from hearthgrid.controllers.search import Optimiser, optimiser_types, register_optimiser
+from hearthgrid.sim.errors import InputError
+from hearthgrid.studies.checkpoint import Checkpoint, Record
+
+Task = Callable[[], Record]
+
+# Starting workers takes a few seconds, so unless asked they start only for more work than this.
+WORTH_WORKERS_S = 10.0
+CONNECT_TIMEOUT_S = 10
+
+
+def _in_worker(task: Task, optimisers: list[type[Optimiser]]) -> Record:
+    """A user's optimiser may be registered only in the process that started the study."""
+    for optimiser in optimisers:
+        if optimiser.name not in optimiser_types():
+            register_optimiser(optimiser)
+    return task()
+
+
+def _leave_ctrl_c_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+class Runner:
+    """Use as a context manager. Finished tasks are kept in `out` until `finish` is called."""
+
+    def __init__(
+        self,
+        identity: Mapping[str, Any],
+        *,
+        workers: int | None,
+        scheduler: str | None,
+        out: Location | None,
+        restart: bool,
+        progress: Progress | None,
+    ) -> None:
+        require_whole("workers", workers, 1, 1024)
+        if scheduler and workers:
+            raise InputError("give either workers or a scheduler: a cluster brings its own workers")
+        self._checkpoint = None if out is None else Checkpoint(out, identity, restart)
+        self._workers, self._scheduler, self._progress = workers, scheduler, progress or silent
+        self._executor: Executor | None = None
+        self._slots, self._cleanup = 1, ExitStack()
+
+    def __enter__(self) -> Self:
+        if self._scheduler:
+            self._connect(self._scheduler)
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._cleanup.close()
+
+    def finish(self) -> None:
+        if self._checkpoint:
+            self._checkpoint.remove()
+
+    def _connect(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("a scheduler needs Dask: install hearthgrid with the extra dask") from None
+        try:
+            client = self._cleanup.enter_context(
+                Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+        self._executor, self._slots = client.get_executor(pure=False), max(sum(client.nthreads().values()), 2)
+        if not client.nthreads():
+            self._progress("waiting for a Dask worker", 0.0)
+
+    def _start_processes(self) -> None:
+        import loky
+
+        self._slots = self._workers or loky.cpu_count()
+        if self._slots > 1:
+            one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+            pool = loky.ProcessPoolExecutor(
+                self._slots, env=one_thread, initializer=_leave_ctrl_c_to_the_parent
+            )
+            self._cleanup.callback(pool.shutdown, kill_workers=True)
+            self._executor = pool
+
+    def run(self, label: str, tasks: Mapping[str, Task], *, heavy: bool = False) -> Iterator[Record]:
+        """Each task's record, in the order given. `heavy` says that workers are worth starting at once."""
+        waiting = deque(key for key in tasks if not (self._checkpoint and self._checkpoint.has(key)))
+        running: dict[Future[Record], str] = {}
+        finished: dict[str, Record] = {}
+        done, last_s = len(tasks) - len(waiting), [0.0, 0.0]
+        for key in tasks:
+            if key not in (*finished, *running.values()) and (not waiting or waiting[0] != key):
+                stored = self._checkpoint.load(key) if self._checkpoint else None
+                if stored is None:
+                    waiting.appendleft(key)
+                else:
+                    finished[key] = stored
+            while key not in finished:
+                self._progress(label, done / len(tasks))
+                # The first task also pays for imports, so the quicker of the last two sets the estimate.
+                worth = self._workers or heavy or min(last_s) * len(waiting) > WORTH_WORKERS_S
+                if not self._executor and worth and len(waiting) > 1:
+                    self._start_processes()
+                began = time.monotonic()
+                for name, record in self._advance(tasks, waiting, running):
+                    finished[name] = {field: np.asarray(value) for field, value in record.items()}
+                    done += 1
+                    if self._checkpoint:
+                        self._checkpoint.store(name, finished[name])
+                last_s = [last_s[1], time.monotonic() - began]
+            yield finished.pop(key)
+
+    def _advance(
+        self, tasks: Mapping[str, Task], waiting: deque[str], running: dict[Future[Record], str]
+    ) -> Iterator[tuple[str, Record]]:
+        """Finish at least one task."""
+        if not self._executor:
+            key = waiting.popleft()
+            yield key, tasks[key]()
+            return
+        foreign = [
+            kind for kind in optimiser_types().values() if not kind.__module__.startswith("hearthgrid.")
+        ]
+        while waiting and len(running) < 3 * self._slots:
+            key = waiting.popleft()
+            running[self._executor.submit(_in_worker, tasks[key], foreign)] = key
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            yield running.pop(future), future.result()

@@ -1,0 +1,88 @@
+"""The `mpc` controller: a rolling horizon over any planning controller."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hearthgrid.assets.arrays import Array, clip
+from hearthgrid.assets.params import Positive, Section
+from hearthgrid.controllers.catalogue import controller_named, default_controller
+from hearthgrid.controllers.request import Proposal, Request, interruption, read_options, silent
+from hearthgrid.controllers.rolling import roll
+from hearthgrid.controllers.rule import rule
+from hearthgrid.sim.errors import InputError
+from hearthgrid.sim.sampling import physical_range
+from hearthgrid.sim.schedule import Schedule
+from hearthgrid.sim.site import Site
+
+WINDOW_SECONDS = 10.0
+PLANNER_PREFIX = "planner."
+
+
+class MpcOptions(Section):
+    """Options that start with `planner.` go to the planner."""
+
+    planner: str | None = None
+    """The controller that plans each window. Left out: `exact` if it can model the site, else `fa`."""
+    window_h: Positive = 24.0
+    """How far each plan looks ahead."""
+    every_h: Positive | None = None
+    """The time between plans. Left out, every step."""
+
+
+def mpc(site: Site, request: Request, actual: Mapping[str, Array] | None = None) -> Proposal:
+    """Re-plan as the day unfolds. The planner is shown forecasts, corrected by what has happened so far."""
+    passed = {key: value for key, value in request.options.items() if key.startswith(PLANNER_PREFIX)}
+    options = read_options(
+        MpcOptions, "mpc", {key: request.options[key] for key in request.options.keys() - passed.keys()}
+    )
+    name = options.planner or default_controller(site)
+    if name == "mpc":
+        raise InputError("mpc: option planner is mpc, but must be a controller that plans one window")
+    planner, clock = controller_named(name), site.clock
+    size, kept = clock.steps_in(options.window_h), clock.steps_in(options.every_h or clock.step_h)
+    if kept > size:
+        raise InputError(
+            f"mpc: option every_h is {options.every_h:g}, which is longer than window_h ({options.window_h:g})"
+        )
+    own = {key.removeprefix(PLANNER_PREFIX): value for key, value in passed.items()}
+    each = replace(request, options=own, time_limit_s=request.time_limit_s or WINDOW_SECONDS, progress=silent)
+    proposals: list[Proposal] = []
+
+    def plan(window: Site) -> Schedule:
+        seed = int(np.random.SeedSequence([request.seed, window.clock.first]).generate_state(1)[0])
+        proposal = (rule if interruption.is_set() else planner)(window, replace(each, seed=seed))
+        proposals.append(replace(proposal, schedule={}, scenarios=[]))
+        return proposal.schedule | {
+            column: values[window.clock.first :] for column, values in request.pinned.items()
+        }
+
+    revise = partial(corrected_forecast, site, actual) if actual else None
+    schedule = roll(site, plan, size, kept, request.progress, actual, revise)
+    notes = [f"{name} planned {len(proposals)} windows of up to {size * clock.step_h:g} h."]
+    if cut := sum(proposal.status == "time_limit" for proposal in proposals):
+        notes.append(f"{cut} of them reached the time limit of {each.time_limit_s:g} s.")
+    evaluations = sum(proposal.evaluations or 0 for proposal in proposals) or None
+    return Proposal(
+        schedule, "interrupted" if interruption.is_set() else "feasible", evaluations, notes=notes
+    )
+
+
+def corrected_forecast(site: Site, actual: Mapping[str, Array], window: Site) -> Site:
+    """Let the last observed error fade at its autocorrelation, and an outage last its mean repair time."""
+    last, clock, corrected = window.clock.first - site.clock.first - 1, window.clock, {}
+    if last < 0:
+        return window
+    ahead_h = clock.step_h * np.arange(1, clock.steps + 1)
+    for key, error in site.uncertainty.errors.items():
+        forecast, miss = window.series[key], actual[key][last] - site.series[key][last]
+        if error.absolute_std is None and error.absolute_range is None:
+            miss = miss * np.abs(forecast) / (abs(site.series[key][last]) or np.inf)
+        moved = forecast + miss * error.autocorrelation_1h**ahead_h
+        corrected[key] = clip(moved[:, None], *physical_range(window, key))[:, 0]
+    for key, outage in site.uncertainty.outages.items():
+        if actual[key][last] < site.series[key][last]:
+            corrected[key] = window.series[key] * (ahead_h > max(outage.mean_repair_h, clock.step_h))
+    return window.with_series(corrected)

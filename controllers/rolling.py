@@ -1,0 +1,42 @@
+"""Planning window by window, with the devices' state carried across."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.controllers.request import Progress
+from hearthgrid.sim.recourse import carry_out
+from hearthgrid.sim.replay import simulate
+from hearthgrid.sim.schedule import Schedule, schedule_of
+from hearthgrid.sim.site import Site
+
+
+def roll(
+    site: Site,
+    plan: Callable[[Site], Schedule],
+    window_steps: int,
+    kept_steps: int,
+    progress: Progress,
+    actual: Mapping[str, Array] | None = None,
+    revise: Callable[[Site], Site] | None = None,
+) -> Schedule:
+    """Plan `window_steps` ahead, carry out the first `kept_steps`, and plan again from where that leaves the site.
+
+    `plan` sees the forecast, as `revise` leaves it. If the `actual` series differ, stores and running units cover the difference.
+    """
+    steps, state, parts = site.clock.steps, site.state, []
+    for begin in range(0, steps, kept_steps):
+        progress("planning windows", begin / steps)
+        window = site.window(begin, min(begin + window_steps, steps), state)
+        window = revise(window) if revise else window
+        end = min(begin + kept_steps, steps)
+        kept = window.window(0, end - begin, state)
+        done = simulate(kept, {column: values[: end - begin] for column, values in plan(window).items()})
+        model = done.model
+        if actual:
+            happened = {key: values[begin:end, None] for key, values in actual.items()}
+            model = carry_out(kept, done.traces, happened, 1, rebalance=True)
+        parts.append(schedule_of(model))
+        state = model.state_of()
+    return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
