@@ -112,7 +112,7 @@ class Boiler(Producer[BoilerParams]):
 
     def decode(self, genes: Sequence[Array]) -> None:
         for values in genes:
-            self.asked["heat_kw"][:] = spread(values, self.heat.low, self.heat.high)
+            spread(values, self.heat.low, self.heat.high, self.asked["heat_kw"])
 
     def points(self) -> Points:
         heat_kw = np.linspace(self.params.min_heat_kw, self.params.max_heat_kw, 9)[None, :]

@@ -38,6 +38,8 @@ class ChpParams(UnitParams, InZone):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if np.max(self.region) > 1e12:
+            raise KeyFault("region", "has a corner beyond any real unit")
         if np.min(self.region) < 0:
             raise KeyFault("region", "has a negative power or heat")
         if crossing := region.crossing_edges(self.corners):
@@ -125,7 +127,7 @@ class Chp(Unit[ChpParams]):
 
     def decode(self, genes: Sequence[Array]) -> None:
         super().decode(genes)
-        self.asked["heat_kw"][:] = spread(genes[1], *self._heat_range)
+        spread(genes[1], *self._heat_range, self.asked["heat_kw"])
 
     def revise(self, step: int, shared: Port) -> None:
         power, heat = tuple(self.power.lever), tuple(self.heat.lever)

@@ -25,12 +25,12 @@ class CogeneratorParams(GeneratorParams, InZone):
     heat_om_per_kwh: Size = 0.0
     """Operation and maintenance per kWh of recovered heat."""
 
-    def exhaust_ratio(self, load: Array) -> Array:
+    def exhaust_ratio(self, p_kw: Array) -> Values:
         """Exhaust heat per unit of power."""
         raise NotImplementedError
 
     def heat_at(self, p_kw: Array) -> Array:
-        return self.heat_recovery * p_kw * self.exhaust_ratio(self.load(np.maximum(p_kw, self.min_kw)))
+        return p_kw * (self.heat_recovery * self.exhaust_ratio(p_kw))
 
     def check_curve(self, key: str, curve: PartLoad) -> None:
         curve.require_within(key, float(self.load(self.min_kw)), 20.0)

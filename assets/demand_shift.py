@@ -54,6 +54,7 @@ class DemandShiftParams(ShiftParams, StoreParams):
 class DemandShift(Store[DemandShiftParams]):
     type_name = "demand_shift"
     Params = DemandShiftParams
+    due_exactly = True
     due_constraint = "shift_balance"
     due_sentence = "changes the day's energy by {value} kWh, but a shift must keep it"
 

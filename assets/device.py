@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Generic, Literal, Protocol, TypeVar
 import mesa
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, Mask, clip
+from hearthgrid.assets.arrays import Array, Mask, clip, compiled
 from hearthgrid.assets.clock import Clock
 from hearthgrid.assets.formulation import Formulation
 from hearthgrid.assets.params import SPECIES, Params, Values
@@ -49,9 +49,29 @@ class Host(Protocol):
     ) -> None: ...
 
 
-def spread(genes: Array, low: Values, high: Values, start: float = GENE_MARGIN) -> Array:
-    """Map genes from `start` upward onto the range from `low` to `high`."""
-    return low + clip((genes - start) * (1 / (1 - GENE_MARGIN - start)), 0.0, 1.0) * (high - low)
+@compiled
+def _spread(genes: Array, start: float, stop: float, low: Array, high: Array, out: Array) -> None:
+    per_gene = 1 / (stop - start)
+    for step in range(genes.shape[0]):
+        least, most = low[min(step, len(low) - 1), 0], high[min(step, len(high) - 1), 0]
+        for lane in range(genes.shape[1]):
+            out[step, lane] = least + min(max((genes[step, lane] - start) * per_gene, 0.0), 1.0) * (
+                most - least
+            )
+
+
+def spread(
+    genes: Array,
+    low: Values,
+    high: Values,
+    out: Array,
+    start: float = GENE_MARGIN,
+    stop: float = 1 - GENE_MARGIN,
+) -> None:
+    """Map genes from `start` to `stop` onto the range from `low` to `high`, which are numbers or columns."""
+    _spread(
+        genes, start, stop, np.array(low, dtype=float, ndmin=2), np.array(high, dtype=float, ndmin=2), out
+    )
 
 
 class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
@@ -143,8 +163,8 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
         span = self.span
         for port in self.ports:
             if port.column in self.asked:
-                wanted = port.sign * self.asked[port.column][span]
-                self.trace[port.column][span] = port.sign * clip(wanted, port.low[span], port.high[span])
+                low, high = port.column_range
+                self.trace[port.column][span] = clip(self.asked[port.column][span], low[span], high[span])
 
     def audit(self) -> None:
         """Record every excess with `check`."""
@@ -185,7 +205,7 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
     def check_range(self, port: Port) -> None:
         """Judge a column against its port's range."""
         span, unit = self.span, port.balance.unit
-        low, high = (port.low, port.high) if port.sign > 0 else (-port.high, -port.low)
+        low, high = port.column_range
         sizes = np.abs(np.broadcast_arrays(low, high))
         rating = np.where(np.isfinite(sizes), sizes, 0.0).max(axis=(0, 1))
         asked = self.asked[port.column][span]
@@ -208,7 +228,7 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
     def decode(self, genes: Sequence[Array]) -> None:
         """Turn genes, each from 0 to 1, into wishes in `asked`."""
         for port, values in zip((port for port in self.ports if port.role == "set"), genes, strict=True):
-            self.asked[port.column][:] = port.sign * spread(values, port.low, port.high)
+            spread(values, *port.column_range, self.asked[port.column])
 
     def follow(self, plan: Mapping[str, Array]) -> None:
         """Wish for a plan made on the forecast. `plan` has this device's traces, each (steps, 1)."""

@@ -160,7 +160,7 @@ class Diesel(Generator[DieselParams]):
     def decode(self, genes: Sequence[Array]) -> None:
         super().decode(genes)
         if port := self.delivery:
-            self.asked["delivery_l"][:] = spread(genes[1], -port.high, -port.low)
+            spread(genes[1], *port.column_range, self.asked["delivery_l"])
 
     def offer(self, step: int) -> None:
         super().offer(step)

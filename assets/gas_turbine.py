@@ -4,7 +4,7 @@ import numpy as np
 
 from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.cogenerator import Cogenerator, CogeneratorParams
-from hearthgrid.assets.params import Fraction, KeyFault
+from hearthgrid.assets.params import Fraction, KeyFault, Values
 from hearthgrid.assets.part_load import Curve, PartLoad
 from hearthgrid.assets.registry import register_device
 
@@ -21,11 +21,11 @@ class GasTurbineParams(CogeneratorParams):
     heat_recovery: Fraction = 0.776
     """The efficiency of the heat-recovery boiler."""
 
-    def exhaust_ratio(self, load: Array) -> Array:
-        return (1 - self.thermal_loss) / self.efficiency.at(load) - 1
+    def exhaust_ratio(self, p_kw: Array) -> Values:
+        return (1 - self.thermal_loss) / self.at_power(self.efficiency, p_kw) - 1
 
     def check_heat(self) -> None:
-        if self.exhaust_ratio(np.linspace(float(self.load(self.min_kw)), 1, 101)).min() <= 0:
+        if np.min(self.exhaust_ratio(np.linspace(self.min_kw, self.max_kw, 101))) <= 0:
             raise KeyFault(
                 "thermal_loss", "and the efficiency add up to 1 or more, which leaves no exhaust heat"
             )

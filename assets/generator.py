@@ -9,7 +9,7 @@ from pydantic import model_validator
 from hearthgrid.assets.arrays import Array, Mask, clip
 from hearthgrid.assets.formulation import Expr, Formulation, Function
 from hearthgrid.assets.params import KeyFault, Positive, Section, Size, Values, require_order
-from hearthgrid.assets.part_load import Curve
+from hearthgrid.assets.part_load import Curve, PartLoad
 from hearthgrid.assets.ports import Points
 from hearthgrid.assets.registry import register_device
 from hearthgrid.assets.unit import POINTS, Unit, UnitParams, of_power
@@ -63,6 +63,10 @@ class GeneratorParams(UnitParams):
     def load(self, p_kw: Values) -> Array:
         return np.asarray(p_kw) / (self.max_kw or 1.0)
 
+    def at_power(self, curve: PartLoad, p_kw: Values) -> Values:
+        """A curve's value. Under the minimum output, where it may be anything, its value there holds."""
+        return curve.constant or curve.at(self.load(np.maximum(p_kw, self.min_kw)))
+
     def kinks_kw(self) -> list[float]:
         return [load * self.max_kw for load in self.efficiency.kinks] if self.efficiency else []
 
@@ -77,8 +81,7 @@ class Generator(Unit[GeneratorT]):
 
     def fuel_kw(self, p_kw: Values, heat_kw: Values, on: Values) -> Values:
         assert self.params.efficiency
-        # The curve is only known to be positive where the unit can run.
-        return p_kw / self.params.efficiency.at(self.params.load(np.maximum(p_kw, self.min_kw)))
+        return p_kw / self.params.at_power(self.params.efficiency, p_kw)
 
     def _ripple_per_h(self, p_kw: Values) -> Array:
         valve = self.params.valve_point

@@ -2,7 +2,7 @@
 
 from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.cogenerator import Cogenerator, CogeneratorParams
-from hearthgrid.assets.params import Fraction
+from hearthgrid.assets.params import Fraction, Values
 from hearthgrid.assets.part_load import Curve, PartLoad
 from hearthgrid.assets.registry import register_device
 
@@ -19,8 +19,8 @@ class MicroturbineParams(CogeneratorParams):
     heat_recovery: Fraction = 0.0
     """The share of the exhaust heat that reaches the heat zone. At 0 the unit makes power alone."""
 
-    def exhaust_ratio(self, load: Array) -> Array:
-        return self.heat_ratio.at(load)
+    def exhaust_ratio(self, p_kw: Array) -> Values:
+        return self.at_power(self.heat_ratio, p_kw)
 
     def check_heat(self) -> None:
         self.check_curve("heat_ratio", self.heat_ratio)

@@ -1,6 +1,11 @@
 """What device parameters are made of: strict sections, sizes, fractions and series."""
 
+import ast
+import inspect
+import textwrap
 from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -9,6 +14,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetJsonSchemaHandler,
     PlainValidator,
     ValidationInfo,
     WithJsonSchema,
@@ -20,6 +26,24 @@ from hearthgrid.assets.clock import Clock
 SPECIES = ("co2", "nox", "so2")
 
 
+@cache
+def _own_docs(cls: type) -> dict[str, str]:
+    if cls is Section or not issubclass(cls, Section):
+        return {}
+    try:
+        (definition,) = ast.parse(textwrap.dedent(inspect.getsource(cls))).body
+    except (OSError, TypeError):
+        return {}
+    assert isinstance(definition, ast.ClassDef)
+    return {
+        ast.unparse(field.target): " ".join(str(after.value.value).split())
+        for field, after in pairwise(definition.body)
+        if isinstance(field, ast.AnnAssign)
+        and isinstance(after, ast.Expr)
+        and isinstance(after.value, ast.Constant)
+    }
+
+
 class Section(BaseModel):
     """A mapping in a scenario file. Unknown keys, NaN and values of the wrong type are errors."""
 
@@ -29,9 +53,22 @@ class Section(BaseModel):
         strict=True,
         allow_inf_nan=False,
         arbitrary_types_allowed=True,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @classmethod
+    def key_docs(cls) -> dict[str, str]:
+        """The string under each key in the source. pydantic can read these too, but slows every start by it."""
+        return {key: doc for base in reversed(cls.__mro__) for key, doc in _own_docs(base).items()}
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        schema = handler(core_schema)
+        docs = cls.key_docs()
+        for key, entry in handler.resolve_ref_schema(schema).get("properties", {}).items():
+            if key in docs:
+                entry["description"] = docs[key]
+        return schema
 
     @classmethod
     def series_kinds(cls) -> dict[str, "SeriesKind"]:

@@ -1,12 +1,22 @@
 """Quantities that vary with part load, such as efficiency and heat ratio."""
 
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.arrays import Array, compiled
 from hearthgrid.assets.params import KeyFault, Pair, Section
+
+
+@compiled
+def _horner(coefficients: Array, loads: Array) -> Array:
+    values = np.zeros(loads.size)
+    for power in range(coefficients.size - 1, -1, -1):
+        for index in range(loads.size):
+            values[index] = values[index] * loads[index] + coefficients[power]
+    return values
 
 
 class PartLoad(Section):
@@ -32,12 +42,14 @@ class PartLoad(Section):
         if self.points:
             value = np.interp(load, *np.transpose(self.points))
         else:
-            highest, *others = reversed(self.polynomial or [])
-            value = np.full_like(load, highest)
-            for coefficient in others:
-                value *= load
-                value += coefficient
+            value = _horner(np.array(self.polynomial), np.ravel(load)).reshape(np.shape(load))
         return np.where(load < self.below[0], self.below[1], value) if self.below else value
+
+    @cached_property
+    def constant(self) -> float | None:
+        return (
+            self.polynomial[0] if self.polynomial and len(self.polynomial) == 1 and not self.below else None
+        )
 
     @property
     def kinks(self) -> list[float]:

@@ -1,6 +1,7 @@
 """Balances, and the ports through which devices feed and draw on them."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from hearthgrid.assets.arrays import Array
@@ -57,6 +58,11 @@ class Port:
     expected_draw: Array | float = 0.0
     """What a store must take on average, such as a vehicle's even charge, for committing units."""
     lever: Lever = field(init=False, repr=False)
+
+    @cached_property
+    def column_range(self) -> tuple[Array, Array]:
+        """`low` and `high` in the terms of its column."""
+        return (self.low, self.high) if self.sign > 0 else (-self.high, -self.low)
 
     def delivered(self, span: slice) -> Array:
         values = self.device.trace[self.column][span]

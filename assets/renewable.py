@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from hearthgrid.assets.arrays import Array, Mask
-from hearthgrid.assets.device import GENE_MARGIN, Device
+from hearthgrid.assets.device import Device, spread
 from hearthgrid.assets.formulation import Expr, Formulation
 from hearthgrid.assets.params import KeyFault, OnBus, OptionalSeries, Size, Values
 from hearthgrid.assets.ports import POWER, Bid, Port
@@ -63,9 +63,8 @@ class Renewable(Device[RenewableT]):
     def step(self) -> None:
         span, port = self.span, self.power
         # fmin passes over NaN, so a column that is left out gives all there is.
-        self.trace["p_kw"][span] = np.maximum(
-            np.fmin(self.asked["p_kw"][span], port.high[span]), port.low[span]
-        )
+        p_kw = np.fmin(self.asked["p_kw"][span], port.high[span], out=self.trace["p_kw"][span])
+        np.maximum(p_kw, 0.0 if self.params.curtailable else port.low[span], out=p_kw)
 
     def account(self) -> None:
         if self.params.om_per_kwh:
@@ -76,7 +75,7 @@ class Renewable(Device[RenewableT]):
 
     def decode(self, genes: Sequence[Array]) -> None:
         for values in genes:
-            self.asked["p_kw"][:] = (values - GENE_MARGIN) * (self.power.high / (FULL_GENE - GENE_MARGIN))
+            spread(values, 0.0, self.power.high, self.asked["p_kw"], stop=FULL_GENE)
 
     def follow(self, plan: Mapping[str, Array]) -> None:
         """A plan that curtailed sets a cap; one that did not takes whatever the weather brings."""

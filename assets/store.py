@@ -8,7 +8,7 @@ import numpy as np
 from hearthgrid.assets import storage_law
 from hearthgrid.assets.arrays import Array, Mask, clip
 from hearthgrid.assets.clock import Clock
-from hearthgrid.assets.device import GENE_MARGIN, Device
+from hearthgrid.assets.device import Device, spread
 from hearthgrid.assets.formulation import Expr, Formulation
 from hearthgrid.assets.params import Params, Size
 from hearthgrid.assets.ports import Balance, Bid, Port
@@ -50,6 +50,7 @@ StoreT = TypeVar("StoreT", bound=StoreParams)
 
 
 class Store(Device[StoreT]):
+    due_exactly: ClassVar[bool] = False
     drains_unevenly: ClassVar[bool] = False
     """Whether discharge loses more than the storage law says."""
     due_constraint: ClassVar[str] = "soc_final"
@@ -68,7 +69,7 @@ class Store(Device[StoreT]):
         charge_kw, discharge_kw = self.series("charge_kw"), self.series("discharge_kw")
         low_kw, high_kw = (-discharge_kw, charge_kw) if draws else (-charge_kw, discharge_kw)
         self.port = self.add_port(balance, column, low_kw, high_kw, kind="store", draws=draws)
-        self.size_kwh = size_kwh
+        self.size_kwh = float(size_kwh)
         self.state["energy_kwh"] = np.full(self.host.lanes, float(initial_kwh))
         self._would_kwh = np.zeros_like(self.add_trace("energy_kwh"))
         self._planned_kwh: Array | None = None
@@ -113,9 +114,16 @@ class Store(Device[StoreT]):
             self.check(
                 name, energy_kwh, "min", self.series("due_low_kwh")[span], sentence, rating=size, unit="kWh"
             )
-            self.check(
-                name, energy_kwh, "max", self.series("due_high_kwh")[span], sentence, rating=size, unit="kWh"
-            )
+            if self.due_exactly:
+                self.check(
+                    name,
+                    energy_kwh,
+                    "max",
+                    self.series("due_high_kwh")[span],
+                    sentence,
+                    rating=size,
+                    unit="kWh",
+                )
 
     def _audit_rates(self) -> None:
         p_kw = self.port.sign * self.asked[self.port.column][self.span]
@@ -136,11 +144,12 @@ class Store(Device[StoreT]):
     def decode(self, genes: Sequence[Array]) -> None:
         port = self.port
         if not port.high.any():
-            return super().decode(genes)
-        offset = genes[0] - 0.5
-        share = clip((np.abs(offset) - IDLE_GENE) * (1 / (0.5 - IDLE_GENE - GENE_MARGIN)), 0.0, 1.0)
-        self.asked[port.column][:] = share * np.where(offset > 0, port.sign * port.high, port.sign * port.low)
-        return None
+            super().decode(genes)
+            return
+        (low_kw, high_kw), asked_kw = port.column_range, self.asked[port.column]
+        spread(genes[0], low_kw, 0.0, asked_kw, stop=0.5 - IDLE_GENE)
+        spread(genes[0], 0.0, high_kw, upper_kw := np.empty_like(asked_kw), start=0.5 + IDLE_GENE)
+        asked_kw += upper_kw
 
     def follow(self, plan: Mapping[str, Array]) -> None:
         super().follow(plan)

@@ -205,7 +205,7 @@ class Unit(Producer[UnitT]):
     def decode(self, genes: Sequence[Array]) -> None:
         lowest = 0.0 if self.params.must_run else OFF_GENE
         self.asked["on"][:] = genes[0] >= lowest
-        self.asked["p_kw"][:] = spread(genes[0], self.min_kw, self.max_kw, lowest + GENE_MARGIN)
+        spread(genes[0], self.min_kw, self.max_kw, self.asked["p_kw"], lowest + GENE_MARGIN)
 
     def offer(self, step: int) -> None:
         low, high, _, _ = self.power.lever

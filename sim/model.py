@@ -2,23 +2,42 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Literal
 
 import mesa
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.arrays import Array, Mask, compiled
 from hearthgrid.assets.device import AnyDevice
 from hearthgrid.assets.params import Values
 from hearthgrid.assets.ports import POWER, Balance, Port
 from hearthgrid.sim.closing import Closers
 from hearthgrid.sim.feeder_flow import Engine, FeederFlow, fastest_engine
 from hearthgrid.sim.site import Site
-from hearthgrid.sim.violations import Finding
+from hearthgrid.sim.violations import Finding, balance_sentences
 
 TOLERANCE = 1e-5
 LEAST_ALLOWANCE = 1e-4
 MOST_LOSS_ROUNDS = 20
+
+
+def _add_flows(total: Array, ports: list[Port], span: slice, side: int) -> None:
+    for port in ports:
+        (np.add if side * port.sign > 0 else np.subtract)(
+            total, port.device.trace[port.column][span], out=total
+        )
+
+
+@compiled
+def _any_beyond(values: Array, limits: Array, sign: float, allowance: float) -> bool:
+    """Whether any value is past its step's limit. `limits` is a column, or one number as (1, 1)."""
+    found = False
+    for step in range(values.shape[0]):
+        edge = sign * limits[min(step, len(limits) - 1), 0] + allowance
+        for lane in range(values.shape[1]):
+            found |= sign * values[step, lane] > edge
+    return found
 
 
 class SiteModel(mesa.Model):  # type: ignore[misc]
@@ -71,14 +90,21 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         self.feeder = site.feeder and FeederFlow(
             self, site.feeder, self.ports[POWER], engine or fastest_engine(site)
         )
+        self.fixed_need = {
+            balance: np.zeros((self.clock.steps, 1)) - sum(port.low for port in ports if port.role == "fixed")
+            for balance, ports in self.ports.items()
+        }
+        self.surplus = {balance: np.zeros((self.clock.steps, lanes)) for balance in self.ports}
+        """What each balance was left with: negative for a shortfall."""
         self.peak = {balance: self._peak_demand(balance) for balance in self.ports}
         self.reset()
 
-    def _peak_demand(self, balance: Balance) -> Array:
+    def _peak_demand(self, balance: Balance) -> Values:
         fixed = [np.abs(port.low) for port in self.ports[balance] if port.role == "fixed"]
         if balance == POWER and self.feeder:
             fixed.append(np.abs(self.feeder.nominal_kw))
-        return np.asarray(sum(fixed, np.zeros((1, 1))).max(axis=0))
+        peaks: Array = sum(fixed, np.zeros((1, 1))).max(axis=0)
+        return float(peaks[0]) if np.all(peaks == peaks[0]) else peaks
 
     def reset(self) -> None:
         """Return to the state before the first step, with the optional columns left out."""
@@ -90,8 +116,6 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
                 device.asked[key].fill(np.nan)
         self.span = self.horizon
         self.cost_per_h, self.emitted_kg_per_h = np.zeros(shape), np.zeros(shape)
-        self.surplus = {balance: np.zeros(shape) for balance in self.ports}
-        """What each balance was left with: negative for a shortfall."""
         self.severity = np.zeros(self.lanes)
         """The sum of all excesses, each relative to its rating."""
         self.findings: list[Finding] = []
@@ -120,77 +144,64 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
     def settle(self) -> None:
         """Once the other devices have moved through `span`: close the balances, judge, and pay."""
         span, feeder = self.span, self.feeder
-        starts = {
-            balance: [port.device.asked[port.column][span].copy() for port in closers.ports]
-            for balance, closers in self.closers.items()
-        }
-        needs = {
-            balance: -sum(
-                (port.delivered(span) for port in ports if port.role != "closing"), 0 * self.cost_per_h[span]
-            )
-            for balance, ports in self.ports.items()
-        }
-        for balance, need in needs.items():
-            if not (feeder and balance == POWER):
-                self.closers[balance].close(need, starts[balance], span, self.steered)
-        if feeder:
-            needs[POWER] = self._close_with_losses(feeder, needs[POWER], starts[POWER])
-            feeder.audit(span)
+        needs = {}
+        for balance, closers in self.closers.items():
+            closers.begin(span, self.lanes)
+            need = needs[balance] = np.empty_like(self.cost_per_h[span])
+            need[:] = self.fixed_need[balance][span]
+            _add_flows(need, [port for port in self.ports[balance] if port.role in ("set", "tied")], span, -1)
+            if feeder and balance == POWER:
+                need += self._close_with_losses(feeder, need)
+                feeder.audit(span)
+            else:
+                closers.close(need, self.steered)
         for device in self.closing:
             device.step()
         for balance, need in needs.items():
-            self.surplus[balance][span] = sum(
-                (port.delivered(span) for port in self.closers[balance].ports), -need
+            _add_flows(
+                np.negative(need, out=self.surplus[balance][span]), self.closers[balance].ports, span, 1
             )
             self._audit_balance(balance)
         for device in self.devices:
             device.audit()
             device.account()
 
-    def _close_with_losses(self, feeder: FeederFlow, need_kw: Array, starts: list[Array]) -> Array:
-        """Shedding load out on the feeder changes the losses that it must cover, so repeat until they rest."""
+    def _close_with_losses(self, feeder: FeederFlow, need_kw: Array) -> Array:
+        """Shedding load out on the feeder changes the losses that it must cover, so repeat until they rest.
+
+        Returns what the feeder itself draws.
+        """
         span, closers = self.span, self.closers[POWER]
         remote = [port.device for port in closers.ports if port in feeder.ports]
         drawn_kw = feeder.nominal_kw[span]
         if remote:
-            closers.close(need_kw + drawn_kw, starts, span, self.steered)
+            closers.close(need_kw + drawn_kw, self.steered)
         for _ in range(MOST_LOSS_ROUNDS):
             for device in remote:
                 device.step()
             before = [device.trace[key][span].copy() for device in remote for key in device.asked]
             drawn_kw = feeder.solve(span)
-            closers.close(need_kw + drawn_kw, starts, span, self.steered)
+            closers.close(need_kw + drawn_kw, self.steered)
             after = [values[span] for device in remote for values in device.asked.values()]
             if not remote or np.abs(np.subtract(before, after)).max() < 1e-7:
                 break
-        return need_kw + drawn_kw
+        return drawn_kw
 
     def _audit_balance(self, balance: Balance) -> None:
         surplus, unit = self.surplus[balance][self.span], balance.unit
-        named = balance.zone not in ("", "main")
-        subject = ("from {where} " if balance.carrier == "fuel" else "in zone {where} ") if named else ""
-        remedy = {
-            "power": "Curtail, store or export it",
-            "heat": "Store it, turn a unit down or add a heat_dump",
-        }
-        for side, sentence in (
-            ("min", f"{subject}is {{excess}} {unit} short of the demand"),
-            (
-                "max",
-                f"{subject}has {{excess}} {unit} too much. {remedy.get(balance.carrier, 'It has nowhere to go')}",
-            ),
-        ):
-            self.check(
-                balance.carrier,
-                f"{balance.carrier}_balance",
-                surplus,
-                "min" if side == "min" else "max",
-                0.0,
-                rating=self.peak[balance],
-                unit=unit,
-                sentence=sentence,
-                place=lambda *_: balance.zone if named else "",
-            )
+        zone = "" if balance.zone == "main" else balance.zone
+        check = partial(
+            self.check,
+            balance.carrier,
+            f"{balance.carrier}_balance",
+            surplus,
+            rating=self.peak[balance],
+            unit=unit,
+            place=lambda *_: zone,
+        )
+        short, over = balance_sentences(balance)
+        check("min", 0.0, sentence=short)
+        check("max", 0.0, sentence=over)
 
     # What devices call
 
@@ -234,6 +245,13 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         floor: float = LEAST_ALLOWANCE,
         place: Callable[[int, int], str] | None = None,
     ) -> None:
+        # A search passes nearly every check, so that case is made quick.
+        if self.steered and isinstance(rating, float) and isinstance(value, np.ndarray):
+            limits = np.array(limit, dtype=float, ndmin=2)
+            if limits.shape[1] == 1 and not _any_beyond(
+                value, limits, 1.0 if side == "max" else -1.0, float(self.allowance(rating, floor))
+            ):
+                return
         excess = np.subtract(value, limit) if side == "max" else np.subtract(limit, value)
         broken = excess > self.allowance(rating, floor)
         if when is not None:

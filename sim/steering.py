@@ -52,9 +52,7 @@ class Table:
     def __init__(self, model: SiteModel, balance: Balance) -> None:
         shape = model.clock.steps, model.lanes
         self.ports = [port for port in model.ports[balance] if port.role != "fixed"]
-        self.fixed_need = np.zeros(shape) - sum(
-            port.low for port in model.ports[balance] if port.role == "fixed"
-        )
+        self.fixed_need = np.zeros(shape) + model.fixed_need[balance]
         self.feeder_kw: Array | float = model.feeder.nominal_kw if model.feeder and balance == POWER else 0.0
         self.need = self.fixed_need + self.feeder_kw
         self.prices = np.zeros((model.clock.steps, len(self.ports), 4))

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from hearthgrid.assets.arrays import Array, Mask
 from hearthgrid.assets.clock import Clock
 from hearthgrid.assets.params import Values
+from hearthgrid.assets.ports import Balance
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,20 @@ class Finding:
             where,
             message,
         )
+
+
+@cache
+def balance_sentences(balance: Balance) -> tuple[str, str]:
+    """What to say of a shortfall, and of a surplus."""
+    subject = ""
+    if balance.zone not in ("", "main"):
+        subject = "from {where} " if balance.carrier == "fuel" else "in zone {where} "
+    remedies = {
+        "power": "Curtail, store or export it",
+        "heat": "Store it, turn a unit down or add a heat_dump",
+    }
+    amount, remedy = f"{{excess}} {balance.unit}", remedies.get(balance.carrier, "It has nowhere to go")
+    return f"{subject}is {amount} short of the demand", f"{subject}has {amount} too much. {remedy}"
 
 
 def readable(value: float) -> str:

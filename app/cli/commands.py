@@ -1,5 +1,6 @@
 """The commands. Each passes its flags to the Python function of the same name."""
 
+import gc
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -46,6 +47,8 @@ def _carry_out(command: str, source: str, changes: list[str] | None, as_json: bo
         from hearthgrid.scenarios import parse_overrides
 
         scenario = hearthgrid.load_scenario(source, parse_overrides(changes or []))
+        gc.freeze()
+        gc.enable()
         if command != "validate":
             arguments |= {"options": parse_overrides(arguments["options"] or []), "progress": progress}
         function: Callable[..., Product] = getattr(hearthgrid, command)

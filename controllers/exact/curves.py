@@ -17,7 +17,7 @@ SHAPE = np.minimum(1.0, 4 * np.minimum(SHARES, 1 - SHARES))[1:-1]
 # Between samples a smooth curve strays far less than this beyond what they show.
 SAFETY = 1.05
 FIRST_ERROR, CONVEX_ERROR = 0.004, 0.0005
-FIRST_SPLITS = 4
+FIRST_SPLITS, CONVEX_SPLITS = 2, 4
 
 
 class Segments:
@@ -40,14 +40,15 @@ class Segments:
         self.sizes = (
             np.maximum(np.abs(self.ends).max(axis=(1, 2)), (self.under + self.over).max(axis=1)) + 1e-12
         )
-        for _ in range(FIRST_SPLITS):
+        for _ in range(CONVEX_SPLITS if convex else FIRST_SPLITS):
             coarse = (
                 self.under + self.over > (CONVEX_ERROR if convex else FIRST_ERROR) * self.sizes[:, None]
             ).any(axis=0)
             self._split(np.flatnonzero(coarse), (self.begin + self.end)[coarse] / 2)
 
     def _measure(self, step: NDArray[np.intp], begin: Array, end: Array) -> None:
-        self.step, self.begin, self.end = step, begin, end
+        order = np.lexsort((begin, step))
+        self.step, self.begin, self.end = step, begin, end = step[order], begin[order], end[order]
         inputs = begin[:, None] + SHARES * (end - begin)[:, None]
         values = np.array([function(inputs, step[:, None]) + 0 * inputs for function in self.functions])
         self.ends = values[:, :, [0, -1]]
@@ -79,6 +80,11 @@ class Segments:
         """The matrix that adds up each step's segments, weighted by `factors`."""
         entries = factors + np.zeros(len(self.step)), (self.step, np.arange(len(self.step)))
         return sparse.csr_array(entries, shape=(self.steps, len(self.step)))
+
+    def differences(self) -> sparse.csr_array:
+        """The matrix that turns "this segment or a later one" into "this segment"."""
+        following = -(self.step[1:] == self.step[:-1]).astype(float)
+        return sparse.csr_array(sparse.diags_array([np.ones(len(self.step)), following], offsets=[0, 1]))
 
     def values(self, inputs: Array) -> Array:
         return np.array([function(inputs, np.arange(self.steps)) + 0 * inputs for function in self.functions])

@@ -81,4 +81,4 @@ def balance_weights(model: SiteModel, balance: Balance) -> Array:
 
 
 def size_kw(model: SiteModel) -> float:
-    return max([1.0, *(float(peak.max()) for peak in model.peak.values())])
+    return max([1.0, *(float(np.max(peak)) for peak in model.peak.values())])

@@ -76,7 +76,7 @@ class Optimisation:
             return np.inf
         if self._leeway == np.inf:
             return self.best.violation
-        return self.best.value if self.best.violation <= (self._leeway or 0.0) else np.inf
+        return self.best.value if self.best.violation <= (self._leeway or 0.0) * (1 + 1e-4) else np.inf
 
     def _within(self, value: float, bound: float, share: float = 1.0) -> bool:
         return bool(np.isfinite(value) and value - bound <= share * self.gap * abs(value) + NEGLIGIBLE)
@@ -128,7 +128,9 @@ class Optimisation:
         except SolverFailure as failure:
             if not (self._whole_cones and self._known.tangents):
                 raise
-            self.solvers.notes.append(f"{failure}, so tangent planes stood in for the cones.")
+            # A cap on the violation leaves no interior, so there an interior-point solver is expected to fail.
+            if self._leeway is None:
+                self.solvers.notes.append(f"{failure}, so tangent planes stood in for the cones.")
             self._whole_cones = False
             return self._solve_convex(form, feeders, restore)
 
@@ -182,6 +184,9 @@ class Optimisation:
             if self.loose and relaxed - self.bound < 0.1 * (self._incumbent - self.bound) < np.inf:
                 return
             if not tightened and self._within(enclosed, self.bound, 0.5):
+                return
+            # The objective of a schedule that breaks limits is not worth proving.
+            if self._leeway not in (None, np.inf):
                 return
 
     def find_least_violating(self) -> None:

@@ -209,7 +209,11 @@ class Program:
         count, summed = len(segments.step), segments.summed
         choose = not (segments.convex or segments.single)
         self.has_choices |= choose
-        chosen = self._binary(np.zeros(count), np.ones(count)) if choose else self.variable(0.0, 1.0, count)
+        if choose:
+            # A binary for "this far or further" halves the range when branched on; one per segment would not.
+            chosen = segments.differences() @ self._binary(np.zeros(count), np.ones(count))
+        else:
+            chosen = self.variable(0.0, 1.0, count)
         along, opened = self.variable(0.0, 1.0, count), self.variable(0.0, 1.0, count)
         self.require(
             summed(1.0) @ chosen == on, opened <= chosen, opened <= 4 * along, opened <= 4 * (chosen - along)

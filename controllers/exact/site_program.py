@@ -1,8 +1,10 @@
 """A whole site in a program: the devices' statements, the balances and the objective."""
 
+import pickle
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -11,6 +13,7 @@ from hearthgrid.assets.arrays import Array, clip
 from hearthgrid.assets.formulation import Expr
 from hearthgrid.assets.params import Values
 from hearthgrid.assets.ports import POWER, Balance, Port
+from hearthgrid.assets.unit import Unit
 from hearthgrid.controllers.exact.feeder_model import FeederModel, FeederTerms
 from hearthgrid.controllers.exact.goal import (
     CAP_WEIGHT,
@@ -64,11 +67,30 @@ class SiteProgram(Program):
                     self._tie(case, column, first[column])
             for column, values in goal.pinned.items():
                 self._tie(case, column, values)
+        if form.integers == "mixed" and len(models) == 1 and not goal.pinned:
+            self._order_twins(models[0])
         self.violation = _total(self._violations)
         self.value = self._combined_value()
         if leeway is not None and np.isfinite(leeway):
             self.require(self.violation <= leeway)
         self.minimised = self.violation if leeway == np.inf else self.value
+
+    def _order_twins(self, model: SiteModel) -> None:
+        """Identical units can swap schedules, so branching need only visit those where the first makes more."""
+        last: dict[bytes, Unit[Any]] = {}
+        for unit in model.devices:
+            if isinstance(unit, Unit):
+                series = [
+                    unit.series(key)
+                    for key in unit.params.series_kinds()
+                    if getattr(unit.params, key) is not None
+                ]
+                identity = pickle.dumps(
+                    (unit.type_name, unit.params.model_dump(warnings=False), series, unit.initial_state)
+                )
+                if twin := last.get(identity):
+                    self.require(cp.sum(self._flows[twin.power]) >= cp.sum(self._flows[unit.power]))
+                last[identity] = unit
 
     def _tie(self, case: Case, column: str, value: Expr) -> None:
         if isinstance(case.columns.get(column), cp.Expression):

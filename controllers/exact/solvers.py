@@ -73,7 +73,9 @@ class Solvers:
         preferred = [self.preferred] if self.preferred and not (conic and self.preferred == "SCIP") else []
         for name in dict.fromkeys([*preferred, *stock]):
             try:
-                compiled = problem.get_problem_data(Highs() if name == "HIGHS" else name, solver_opts={})
+                compiled = problem.get_problem_data(
+                    Highs(program.steps) if name == "HIGHS" else name, solver_opts={}
+                )
             except cp.SolverError:
                 continue
             try:

@@ -91,7 +91,7 @@ def test_every_parameter_is_described_and_changes_the_run(name):
 
     plain = points_seen()
     for key, field in optimiser_types()[name].model_fields.items():
-        assert field.description, key
+        assert optimiser_types()[name].key_docs()[key], field
         match field.default:
             case str():
                 other = "best"
