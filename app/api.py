@@ -9,14 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from hearthgrid.arguments import (
-    Location,
-    ObjectiveLike,
-    ScenarioLike,
-    as_scenario,
-    make_request,
-    require_between,
-)
+from hearthgrid.arguments import Location, ObjectiveLike, ScenarioLike, as_scenario, make_request, require_between
 from hearthgrid.controllers.catalogue import controller_named, default_controller, is_search, unformulated
 from hearthgrid.controllers.request import Progress, Proposal, Request, interruptible
 from hearthgrid.output import check_folder
@@ -76,11 +69,7 @@ def run(
         if name != "exact" and proposal.status != "interrupted":
             proposal.lower_bound = _bound(site, request, proposal, bound, is_search(name))
     if controller is None:
-        reason = (
-            f"exact cannot model {', '.join(unformulated(site))}"
-            if name == "fa"
-            else "it can model every device"
-        )
+        reason = f"exact cannot model {', '.join(unformulated(site))}" if name == "fa" else "it can model every device"
         proposal.notes.insert(0, f"Used {name}, since {reason}.")
     request.progress("replaying", 1.0)
     result = Result(scenario, replay(site, proposal.schedule, power_flow), proposal, name, request)
@@ -89,20 +78,12 @@ def run(
     return result
 
 
-def _bound(
-    site: Site, request: Request, proposal: Proposal, asked: bool | None, searched: bool
-) -> float | None:
-    cheap = (
-        searched
-        and site.clock.steps <= CHEAP_BOUND_STEPS
-        and not (site.feeder and not site.feeder.network.radial)
-    )
+def _bound(site: Site, request: Request, proposal: Proposal, asked: bool | None, searched: bool) -> float | None:
+    cheap = searched and site.clock.steps <= CHEAP_BOUND_STEPS and not (site.feeder and not site.feeder.network.radial)
     if not (asked or (asked is None and cheap)):
         return None
     if names := unformulated(site):
-        proposal.notes += (
-            [f"There is no bound, since exact cannot model {', '.join(names)}."] if asked else []
-        )
+        proposal.notes += [f"There is no bound, since exact cannot model {', '.join(names)}."] if asked else []
         return None
     from hearthgrid.controllers.exact.controller import exact, relaxation_bound
 

@@ -25,9 +25,7 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
     `penalty` times its violations, each relative to its rating.
     """
 
-    def __init__(
-        self, scenario: ScenarioLike, *, objective: ObjectiveLike = "cost", penalty: float = 1000.0
-    ) -> None:
+    def __init__(self, scenario: ScenarioLike, *, objective: ObjectiveLike = "cost", penalty: float = 1000.0) -> None:
         self.simulation, self._penalty = Simulation(scenario), penalty
         site = self.simulation.scenario.site
         self._objective = parse_objective(objective, site)
@@ -46,10 +44,7 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
         if name in site.series:
             return float(np.abs(site.series[name]).max())
         asset, _, key = name.rpartition(".")
-        if (
-            key == "energy_kwh"
-            and np.isfinite(ceiling := site.series.get(f"{asset}.ceiling_kwh", np.inf)).all()
-        ):
+        if key == "energy_kwh" and np.isfinite(ceiling := site.series.get(f"{asset}.ceiling_kwh", np.inf)).all():
             return float(np.max(ceiling))
         if key.endswith(("_kw", "_kwh")):
             return max(
@@ -66,11 +61,9 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
     def _observation(self) -> Vector:
         seen = self.simulation.observe()
         values = np.array([seen[name] for name in self.observation_names], dtype=float) / self._sizes
-        return np.clip(np.nan_to_num(values), -LIMIT, LIMIT).astype(np.float32)
+        return np.asarray(np.clip(np.nan_to_num(values), -LIMIT, LIMIT), dtype=np.float32)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Vector, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Vector, dict[str, Any]]:
         super().reset(seed=seed)
         self.simulation.reset(int(self.np_random.integers(2**31)))
         return self._observation(), {}

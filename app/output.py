@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from hearthgrid.scenarios import write_table
 from hearthgrid.sim.errors import InputError
 
 SUMMARY = "summary.json"
-Content = str | bytes | pd.DataFrame
+Content: TypeAlias = str | bytes | pd.DataFrame
 
 
 def plain(value: Any) -> Any:
@@ -64,9 +64,7 @@ def check_folder(out: str | PathLike[str] | None, names: Iterable[str], inputs: 
     for name in names:
         if (path := folder / name).exists():
             if _is_among(path, inputs):
-                raise InputError(
-                    f"{path} is an input, and the results would overwrite it. Choose another --out folder"
-                )
+                raise InputError(f"{path} is an input, and the results would overwrite it. Choose another --out folder")
             if name not in ours:
                 raise InputError(
                     f"{path} is not an earlier result, and would be overwritten. Choose another --out folder"

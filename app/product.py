@@ -48,10 +48,7 @@ class Product:
         scenario = self.scenario
         versions = {"hearthgrid": hearthgrid.__version__, "python": platform.python_version()}
         head = {"format": RESULT_FORMAT, "scenario": scenario.name, "currency": scenario.site.currency}
-        tail = {
-            "input_sha256": scenario.digest,
-            "versions": versions | {name: version(name) for name in _LIBRARIES},
-        }
+        tail = {"input_sha256": scenario.digest, "versions": versions | {name: version(name) for name in _LIBRARIES}}
         return dict(plain(head | self._facts() | tail))
 
     def figures(self) -> dict[str, "Figure"]:
@@ -66,10 +63,7 @@ class Product:
         from hearthgrid.report.page import render
 
         write_folder(
-            out,
-            self.summary,
-            self._files() | render(self._page(), self._charts(), self.summary),
-            self.scenario.inputs,
+            out, self.summary, self._files() | render(self._page(), self._charts(), self.summary), self.scenario.inputs
         )
 
     def _repr_html_(self) -> str:

@@ -33,12 +33,7 @@ class Result(Product):
     FILES = (SUMMARY, "schedule.csv", "steps.csv", "violations.csv", "report.html", "dispatch.png")
 
     def __init__(
-        self,
-        scenario: Scenario,
-        outcome: Outcome,
-        proposal: Proposal,
-        controller: str | None,
-        request: Request,
+        self, scenario: Scenario, outcome: Outcome, proposal: Proposal, controller: str | None, request: Request
     ) -> None:
         self.scenario, self.controller = scenario, controller
         self._outcome, self._proposal, self._request = outcome, proposal, request
@@ -65,7 +60,7 @@ class Result(Product):
     def cost_breakdown(self) -> pd.Series:
         """Costs under `<asset>.<kind>`. Earnings are negative."""
         return pd.Series(
-            {name: cost for name, cost in self._outcome.model.costs.items() if cost}, dtype=float
+            {name: cost for name, cost in self._outcome.model.costs.items() if abs(cost) > 1e-9}, dtype=float
         )
 
     @property
@@ -87,11 +82,7 @@ class Result(Product):
     def steps(self) -> pd.DataFrame:
         """What every device did in every step, with the feeder's state and each step's cost."""
         model, step_h = self._outcome.model, self._clock.step_h
-        columns = {
-            f"{name}.{key}": values
-            for name, own in self._outcome.traces.items()
-            for key, values in own.items()
-        }
+        columns = {f"{name}.{key}": values for name, own in self._outcome.traces.items() for key, values in own.items()}
         if model.feeder:
             columns |= {f"network.{key}": values for key, values in model.feeder.trace.items()}
         for carrier in dict.fromkeys(balance.carrier for balance in model.ports if balance.carrier != "fuel"):
@@ -111,16 +102,12 @@ class Result(Product):
 
     @property
     def violations(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            map(vars, self._outcome.violations), columns=[field.name for field in fields(Violation)]
-        )
+        return pd.DataFrame(map(vars, self._outcome.violations), columns=[field.name for field in fields(Violation)])
 
     @cached_property
     def _baseline(self) -> dict[str, Any]:
         site = self.scenario.site
-        outcome = (
-            self._outcome if self.controller == "rule" else simulate(site, rule(site, Request()).schedule)
-        )
+        outcome = self._outcome if self.controller == "rule" else simulate(site, rule(site, Request()).schedule)
         value = self._request.objective.value(outcome.objectives)
         # Against a schedule that breaks limits, a saving means nothing.
         saving = value - self._value if self.feasible and outcome.feasible else None
@@ -147,9 +134,7 @@ class Result(Product):
             "cost_breakdown": self.cost_breakdown.to_dict(),
             "emissions_by_species_kg": dict(model.emissions_kg),
             "unserved_kwh": sum(
-                self.steps[name].sum()
-                for name in self.steps
-                if name.startswith("unserved_") and "." not in name
+                self.steps[name].sum() for name in self.steps if name.startswith("unserved_") and "." not in name
             )
             * self._clock.step_h,
             "violations": [vars(violation) for violation in outcome.violations],
@@ -172,9 +157,7 @@ class Result(Product):
                 key: self.scenario.site.series[key]
                 for key in (f"{bid.removesuffix('bid_kw')}price_per_kwh" for bid in bids)
             }
-            files["bids.csv"] = step_file(
-                self._clock, prices | {bid: self._outcome.schedule[bid] for bid in bids}
-            )
+            files["bids.csv"] = step_file(self._clock, prices | {bid: self._outcome.schedule[bid] for bid in bids})
         if scenarios := self._proposal.scenarios:
             parts = [
                 step_file(self._clock, own).assign(scenario=index, probability=chance)

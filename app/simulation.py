@@ -35,9 +35,7 @@ class Step:
 class Simulation:
     """Observe, give setpoints, step. With a `seed`, the day is drawn from the scenario's uncertainty."""
 
-    def __init__(
-        self, scenario: ScenarioLike, *, seed: int | None = None, power_flow: str | None = None
-    ) -> None:
+    def __init__(self, scenario: ScenarioLike, *, seed: int | None = None, power_flow: str | None = None) -> None:
         self.scenario, self._power_flow = as_scenario(scenario), power_flow
         site = self.scenario.site
         self._engine = choose_engine(site, power_flow, fastest_engine(site))
@@ -66,9 +64,7 @@ class Simulation:
         for device in self._model.devices:
             for port in device.ports:
                 if port.role == "set" and port.column not in device.optional:
-                    low, high = sorted(
-                        [port.sign * float(port.low.min()), port.sign * float(port.high.max())]
-                    )
+                    low, high = sorted([port.sign * float(port.low.min()), port.sign * float(port.high.max())])
                     ranges[f"{device.name}.{port.column}"] = low + 0.0, high + 0.0
         return ranges
 
@@ -77,11 +73,7 @@ class Simulation:
         clock = self._site.clock
         step = min(self._next, clock.steps - 1)
         series = {key: float(self._site.series[key][step]) for key in self._observed}
-        state = {
-            f"{name}.{key}": value
-            for name, own in self._model.state_of().items()
-            for key, value in own.items()
-        }
+        state = {f"{name}.{key}": value for name, own in self._model.state_of().items() for key, value in own.items()}
         return {"step": self._next, "time": None if self.done else clock.label(step)} | series | state
 
     def step(self, setpoints: Mapping[str, float]) -> Step:
@@ -100,16 +92,8 @@ class Simulation:
         )
         return Step(
             {name: float(values[0]) for name, values in model.objectives(model.span).items()},
-            {
-                f"{name}.{key}": float(values[step, 0])
-                for name, own in traces.items()
-                for key, values in own.items()
-            },
-            [
-                violation
-                for finding in model.findings[known:]
-                for violation in finding.violations(model.clock)
-            ],
+            {f"{name}.{key}": float(values[step, 0]) for name, own in traces.items() for key, values in own.items()},
+            [violation for finding in model.findings[known:] for violation in finding.violations(model.clock)],
             float(model.severity[0]) - severity,
         )
 

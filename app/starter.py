@@ -13,16 +13,13 @@ def init(folder: str | PathLike[str] = ".") -> Path:
     """Write a commented site, its sample files and the schema, and return the site's path. Nothing is overwritten."""
     folder = Path(folder)
     contents = {
-        source.name: source.read_bytes()
-        for source in files("hearthgrid.scenarios").joinpath("starter").iterdir()
+        source.name: source.read_bytes() for source in files("hearthgrid.scenarios").joinpath("starter").iterdir()
     }
     contents["hearthgrid.schema.json"] = to_json(scenario_schema()).encode()
     written: list[Path] = []
     try:
         if taken := sorted(name for name in contents if (folder / name).exists()):
-            raise InputError(
-                f"{folder / taken[0]} exists already, and init overwrites nothing. Name another folder"
-            )
+            raise InputError(f"{folder / taken[0]} exists already, and init overwrites nothing. Name another folder")
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in contents.items():
             with (folder / name).open("xb") as file:

@@ -1,13 +1,14 @@
 """Array aliases and the compiler decorator shared by the device equations."""
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
+"""Of floats. NumPy cannot yet carry that through arithmetic in its own annotations."""
 Mask = NDArray[np.bool_]
 
 P = ParamSpec("P")
@@ -22,3 +23,8 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
 def clip(value: Array | float, low: Array | float, high: Array | float) -> Array:
     """`np.clip` without its overhead, which dominates on arrays the size of a population."""
     return np.minimum(np.maximum(value, low), high)
+
+
+def in_any_lane(values: NDArray[Any]) -> Mask:
+    """The steps in which some lane is not zero."""
+    return np.asarray(values.any(axis=1))

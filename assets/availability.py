@@ -21,9 +21,7 @@ class PlannedOutage(Section):
         if not isinstance(self.start, str):
             return self.start
         if clock.start is None:
-            raise KeyFault(
-                "outages", f"starts at {self.start}, but the scenario has no time.start. Give hours"
-            )
+            raise KeyFault("outages", f"starts at {self.start}, but the scenario has no time.start. Give hours")
         try:
             stamp = pd.to_datetime(self.start, format="ISO8601")
             stamp = stamp.tz_localize(clock.start.tz) if stamp.tz is None else stamp
@@ -44,14 +42,10 @@ class Interruptible(Params):
         profiles = super().profiles(clock)
         available = profiles["available"]
         if (partial := np.flatnonzero((available > 0) & (available < 1))).size:
-            raise KeyFault(
-                "available", f"is {available[partial[0]]:g} at step {partial[0]}, but must be 0 or 1"
-            )
+            raise KeyFault("available", f"is {available[partial[0]]:g} at step {partial[0]}, but must be 0 or 1")
         begins_h = np.arange(clock.steps) * clock.step_h
         for outage in self.outages:
             start_h = outage.start_h(clock)
-            touched = (begins_h + clock.step_h > start_h + 1e-9) & (
-                begins_h < start_h + outage.duration_h - 1e-9
-            )
+            touched = (begins_h + clock.step_h > start_h + 1e-9) & (begins_h < start_h + outage.duration_h - 1e-9)
             available[touched] = 0.0
         return profiles

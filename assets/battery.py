@@ -8,16 +8,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.clock import Clock
-from hearthgrid.assets.params import (
-    Efficiency,
-    Fraction,
-    InZone,
-    KeyFault,
-    OnBus,
-    Size,
-    check_fraction,
-    require_order,
-)
+from hearthgrid.assets.params import Efficiency, Fraction, InZone, KeyFault, OnBus, Size, check_fraction, require_order
 from hearthgrid.assets.ports import POWER, Balance
 from hearthgrid.assets.registry import register_device
 from hearthgrid.assets.storage_law import StorageLaw, storage_law
@@ -66,8 +57,7 @@ class BandParams(StoreParams):
         require_order(self, "min_discharge_kw", "max_discharge_kw")
         if isinstance(self.soc_final, int | float) and self.soc_final > self.soc_max:
             raise KeyFault(
-                "soc_final",
-                f"is {self.soc_final:g}, but must not be above soc_max, which is {self.soc_max:g}",
+                "soc_final", f"is {self.soc_final:g}, but must not be above soc_max, which is {self.soc_max:g}"
             )
         return self
 

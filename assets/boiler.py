@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from hearthgrid.assets.arrays import Array, Mask, clip
+from hearthgrid.assets.arrays import Array, Mask, clip, in_any_lane
 from hearthgrid.assets.device import spread
 from hearthgrid.assets.formulation import Expr, Formulation
 from hearthgrid.assets.params import InZone, KeyFault, Positive, Size, Values, require_order
@@ -70,9 +70,7 @@ class Boiler(Producer[BoilerParams]):
         if self.params.must_run or self.host.steered:
             return low_kw, high_kw
         told = self.asked["on"][self.span]
-        return np.where(told == 1, np.minimum(self.params.min_heat_kw, high_kw), low_kw), high_kw * (
-            told != 0
-        )
+        return np.where(told == 1, np.minimum(self.params.min_heat_kw, high_kw), low_kw), high_kw * (told != 0)
 
     def step(self) -> None:
         span, params = self.span, self.params
@@ -92,9 +90,7 @@ class Boiler(Producer[BoilerParams]):
         under = "is set to {value} kW of heat, {excess} kW under its minimum of {limit}"
         self.check("max_power", asked_kw, "max", on * params.max_heat_kw, over, rating=params.max_heat_kw)
         self.check("min_power", asked_kw, "min", on * params.min_heat_kw, under, rating=params.max_heat_kw)
-        self.check(
-            "must_run", self.asked["on"][span], "min", on, "must run, but is switched off", rating=1, unit=""
-        )
+        self.check("must_run", self.asked["on"][span], "min", on, "must run, but is switched off", rating=1, unit="")
 
     def account(self) -> None:
         self.account_output(0.0, self.trace["heat_kw"][self.span], self.trace["on"][self.span])
@@ -107,7 +103,7 @@ class Boiler(Producer[BoilerParams]):
             if other is not self.heat and other.role == "closing" and other.kind == "closer":
                 theirs = other.device.bid(other, nothing)
                 if other.high.any() or (theirs and np.any(theirs.below > own.above)):
-                    return [self.heat.high.any(axis=1)]
+                    return [in_any_lane(self.heat.high)]
         return []
 
     def decode(self, genes: Sequence[Array]) -> None:
@@ -123,9 +119,7 @@ class Boiler(Producer[BoilerParams]):
         zone = self.host.ports[port.balance]
         peak_kw = sum(float(np.max(-other.low)) for other in zone if other.role == "fixed")
         typical_kw = min(self.params.max_heat_kw, peak_kw / 2) / 2
-        low, high = (
-            self.running_cost_per_h(np.zeros((1, 1)), np.array([[kw]])) for kw in (typical_kw, typical_kw + 1)
-        )
+        low, high = (self.running_cost_per_h(np.zeros((1, 1)), np.array([[kw]])) for kw in (typical_kw, typical_kw + 1))
         return Bid(high - low, high - low)
 
     def formulate(self, model: Formulation) -> None:

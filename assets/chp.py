@@ -44,9 +44,7 @@ class ChpParams(UnitParams, InZone):
             raise KeyFault("region", "has a negative power or heat")
         if crossing := region.crossing_edges(self.corners):
             first, second = (f"[{p:g}, {heat:g}]" for p, heat in crossing)
-            cause = (
-                f"crosses itself: the edges from {first} and from {second} meet. List the corners in order"
-            )
+            cause = f"crosses itself: the edges from {first} and from {second} meet. List the corners in order"
             raise KeyFault("region", cause)
         if (self.fuel is None) != (self.fuel_use_kw is None):
             raise KeyFault("fuel" if self.fuel else "fuel_use_kw", "needs both fuel and fuel_use_kw")
@@ -99,18 +97,12 @@ class Chp(Unit[ChpParams]):
         if not self.host.steered:
             self.fill_commitment("p_kw", "heat_kw")
             asked = p_kw[span], heat_kw[span]
-            inside = (
-                (self._heat_near(*asked) == asked[1]) & (asked[0] >= self.min_kw) & (asked[0] <= self.max_kw)
-            )
+            inside = (self._heat_near(*asked) == asked[1]) & (asked[0] >= self.min_kw) & (asked[0] <= self.max_kw)
             p_kw, heat_kw = self._inside_kw, self._inside_heat_kw
-            p_kw[span], heat_kw[span] = np.where(
-                inside, asked, region.nearest_on_edge(self.params.corners, *asked)
-            )
+            p_kw[span], heat_kw[span] = np.where(inside, asked, region.nearest_on_edge(self.params.corners, *asked))
         self.advance_power(p_kw)
         trace = self.trace
-        region.fit_heat(
-            span.start, span.stop, self._by_power, trace["on"], trace["p_kw"], heat_kw, trace["heat_kw"]
-        )
+        region.fit_heat(span.start, span.stop, self._by_power, trace["on"], trace["p_kw"], heat_kw, trace["heat_kw"])
 
     def audit_output(self, on: Mask) -> Array:
         span, rating = self.span, max(self.max_kw, self._heat_range[1])
@@ -120,7 +112,7 @@ class Chp(Unit[ChpParams]):
         self.check("region", distance_kw, "max", 0.0, outside, rating=rating, when=on)
         idle = "is off, but is set to {value} kW of heat"
         self.check("region", np.abs(heat_kw), "max", 0.0, idle, rating=rating, when=~on)
-        return self._inside_kw[span]
+        return np.asarray(self._inside_kw[span])
 
     def genes(self) -> list[Mask]:
         return super().genes() * 2
@@ -153,8 +145,7 @@ class Chp(Unit[ChpParams]):
         parts: list[tuple[Expr, Expr, Expr]] = [(p_kw, heat_kw, on)]
         if len(pieces) > 1:
             parts = [
-                (model.variable(0, self.max_kw), model.variable(0, self._heat_range[1]), model.switch())
-                for _ in pieces
+                (model.variable(0, self.max_kw), model.variable(0, self._heat_range[1]), model.switch()) for _ in pieces
             ]
             model.require(
                 *(
@@ -163,12 +154,8 @@ class Chp(Unit[ChpParams]):
                 )
             )
         for piece, (p_part, heat_part, chosen) in zip(pieces, parts, strict=True):
-            model.require(
-                *(a * p_part + b * heat_part <= c * chosen for a, b, c in region.half_planes(piece))
-            )
+            model.require(*(a * p_part + b * heat_part <= c * chosen for a, b, c in region.half_planes(piece)))
             if len(piece) < 3:
-                model.require(
-                    heat_part >= self._heat_range[0] * chosen, heat_part <= self._heat_range[1] * chosen
-                )
+                model.require(heat_part >= self._heat_range[0] * chosen, heat_part <= self._heat_range[1] * chosen)
         self.params.cost.formulate(model, p_kw, (self.min_kw, self.max_kw), heat_kw, self._heat_range, on)
         self.formulate_output(model, p_kw, self.fuel_kw(p_kw, heat_kw, on) if self.params.fuel else None)

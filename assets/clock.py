@@ -55,7 +55,7 @@ class Clock:
     def month(self) -> NDArray[np.int64]:
         """The local calendar month of each step, counted from 0."""
         months = np.asarray(self.local.year * 12 + self.local.month, dtype=np.int64)
-        return months - months.min()
+        return np.asarray(months - months.min())
 
     def steps_in(self, hours: float) -> int:
         """The fewest steps that last at least `hours`."""
@@ -70,8 +70,7 @@ class Clock:
             return [stamp.isoformat(timespec=spec) for stamp in self.stamps.to_pydatetime()]
         seconds = (self.first + np.arange(self.steps)) * int(self.step.total_seconds())
         return [
-            f"{elapsed // 3600:02d}:{elapsed // 60 % 60:02d}"
-            + ("" if whole_minutes else f":{elapsed % 60:02d}")
+            f"{elapsed // 3600:02d}:{elapsed // 60 % 60:02d}" + ("" if whole_minutes else f":{elapsed % 60:02d}")
             for elapsed in seconds.tolist()
         ]
 

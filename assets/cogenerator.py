@@ -39,13 +39,9 @@ class CogeneratorParams(GeneratorParams, InZone):
         require_order(self, "min_heat_kw", "max_heat_kw")
         p_kw, heat_kw = self.heat_table
         if self.min_heat_kw > heat_kw[-1]:
-            raise KeyFault(
-                "min_heat_kw", f"is above the {heat_kw[-1]:.4g} kW that the unit gives at full load"
-            )
+            raise KeyFault("min_heat_kw", f"is above the {heat_kw[-1]:.4g} kW that the unit gives at full load")
         if self.max_heat_kw is not None and self.max_heat_kw < heat_kw[0]:
-            raise KeyFault(
-                "max_heat_kw", f"is under the {heat_kw[0]:.4g} kW that the unit gives at {p_kw[0]:g} kW"
-            )
+            raise KeyFault("max_heat_kw", f"is under the {heat_kw[0]:.4g} kW that the unit gives at {p_kw[0]:g} kW")
 
     @cached_property
     def heat_table(self) -> tuple[Array, Array]:

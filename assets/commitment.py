@@ -1,7 +1,5 @@
 """The equations of starting, stopping and ramping a unit."""
 
-import numpy as np
-
 from hearthgrid.assets.arrays import Array, compiled
 
 Rules = tuple[float, float, float, float, float, float, float, float]
@@ -26,9 +24,7 @@ def ramp_window(rules: Rules, was_on: bool, lowest_kw: float, highest_kw: float)
 
 
 @compiled
-def steer(
-    rules: Rules, was_on: bool, last_kw: float, held_h: float, wants_on: bool
-) -> tuple[bool, float, float]:
+def steer(rules: Rules, was_on: bool, last_kw: float, held_h: float, wants_on: bool) -> tuple[bool, float, float]:
     """Whether a unit in service is on, and its range, if it follows a wish without breaking a rule."""
     min_kw, max_kw, _, down_kw, min_up_h, min_down_h, must_run, _ = rules
     low_kw, high_kw = ramp_window(rules, was_on, last_kw, last_kw)

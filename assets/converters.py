@@ -94,9 +94,7 @@ class HeatPump(Converter[HeatPumpParams]):
     Params = HeatPumpParams
 
     def setup(self) -> None:
-        self.connect(
-            POWER, Balance("heat", self.params.heat_zone), self.params.max_heat_kw, self.series("cop")
-        )
+        self.connect(POWER, Balance("heat", self.params.heat_zone), self.params.max_heat_kw, self.series("cop"))
 
 
 @register_device

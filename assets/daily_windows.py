@@ -47,13 +47,10 @@ def visits(text: str, clock: Clock) -> list[Visit]:
     for start_h in np.arange(opens_h - 24, begins_h[-1] + clock.step_h, 24):
         end_h = start_h + length_h
         steps = slice(
-            int(np.searchsorted(begins_h, start_h - clock.step_h + 1e-9)),
-            int(np.searchsorted(begins_h, end_h - 1e-9)),
+            int(np.searchsorted(begins_h, start_h - clock.step_h + 1e-9)), int(np.searchsorted(begins_h, end_h - 1e-9))
         )
         if steps.stop > steps.start:
-            inside_h = np.minimum(begins_h[steps] + clock.step_h, end_h) - np.maximum(
-                begins_h[steps], start_h
-            )
+            inside_h = np.minimum(begins_h[steps] + clock.step_h, end_h) - np.maximum(begins_h[steps], start_h)
             cut_h = min(end_h, begins_h[-1] + clock.step_h) - max(start_h, begins_h[0])
             found.append(Visit(steps, inside_h / clock.step_h, cut_h / length_h))
     return found

@@ -93,9 +93,7 @@ class FixedShiftParams(ShiftParams):
                 shift_kw[steps] = 0.0
                 continue
             moved = np.concatenate([[0], np.cumsum(shift_kw[sources])])
-            left, arrived = (
-                np.concatenate([[0], np.cumsum(part)]) for part in (leaving[sources], arriving[steps])
-            )
+            left, arrived = (np.concatenate([[0], np.cumsum(part)]) for part in (leaving[sources], arriving[steps]))
             shift_kw[steps] -= np.diff(np.interp(arrived / arrived[-1], left / left[-1], moved))
         return profiles | {"shift_kw": shift_kw}
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Generic, Literal, Protocol, TypeVar
 import mesa
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, Mask, clip, compiled
+from hearthgrid.assets.arrays import Array, Mask, clip, compiled, in_any_lane
 from hearthgrid.assets.clock import Clock
 from hearthgrid.assets.formulation import Formulation
 from hearthgrid.assets.params import SPECIES, Params, Values
@@ -55,23 +55,14 @@ def _spread(genes: Array, start: float, stop: float, low: Array, high: Array, ou
     for step in range(genes.shape[0]):
         least, most = low[min(step, len(low) - 1), 0], high[min(step, len(high) - 1), 0]
         for lane in range(genes.shape[1]):
-            out[step, lane] = least + min(max((genes[step, lane] - start) * per_gene, 0.0), 1.0) * (
-                most - least
-            )
+            out[step, lane] = least + min(max((genes[step, lane] - start) * per_gene, 0.0), 1.0) * (most - least)
 
 
 def spread(
-    genes: Array,
-    low: Values,
-    high: Values,
-    out: Array,
-    start: float = GENE_MARGIN,
-    stop: float = 1 - GENE_MARGIN,
+    genes: Array, low: Values, high: Values, out: Array, start: float = GENE_MARGIN, stop: float = 1 - GENE_MARGIN
 ) -> None:
     """Map genes from `start` to `stop` onto the range from `low` to `high`, which are numbers or columns."""
-    _spread(
-        genes, start, stop, np.array(low, dtype=float, ndmin=2), np.array(high, dtype=float, ndmin=2), out
-    )
+    _spread(genes, start, stop, np.array(low, dtype=float, ndmin=2), np.array(high, dtype=float, ndmin=2), out)
 
 
 class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
@@ -122,9 +113,7 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
     ) -> Port:
         """Connect `column`, which ranges from `low` to `high`. With `draws`, positive values consume."""
         least, most = (value + np.zeros((self.host.clock.steps, 1)) for value in (low, high))
-        port = Port(
-            self, balance, column, role, kind, *((-1.0, -most, -least) if draws else (1.0, least, most))
-        )
+        port = Port(self, balance, column, role, kind, *((-1.0, -most, -least) if draws else (1.0, least, most)))
         self.ports.append(port)
         if role == "fixed":
             self.trace[column] = least
@@ -223,7 +212,7 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
 
     def genes(self) -> list[Mask]:
         """For each search variable, the steps in which there is something to decide."""
-        return [(port.high > port.low).any(axis=1) for port in self.ports if port.role == "set"]
+        return [in_any_lane(port.high > port.low) for port in self.ports if port.role == "set"]
 
     def decode(self, genes: Sequence[Array]) -> None:
         """Turn genes, each from 0 to 1, into wishes in `asked`."""

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from hearthgrid.assets.arrays import Array, Mask, clip, compiled
+from hearthgrid.assets.arrays import Array, Mask, clip, compiled, in_any_lane
+from hearthgrid.assets.commitment import ROUNDING
 from hearthgrid.assets.device import spread
 from hearthgrid.assets.formulation import Expr, Formulation, Function
 from hearthgrid.assets.generator import Generator, GeneratorParams
@@ -76,14 +77,7 @@ class DieselParams(GeneratorParams):
 
 @compiled
 def drain_tank(
-    begin: int,
-    end: int,
-    min_l: float,
-    max_l: float,
-    level_l: Array,
-    net_l: Array,
-    would_l: Array,
-    tank_l: Array,
+    begin: int, end: int, min_l: float, max_l: float, level_l: Array, net_l: Array, would_l: Array, tank_l: Array
 ) -> None:
     """Move the level on by `net_l`. Fuel over the top is spilt, and a dry tank stays at its reserve."""
     for step in range(begin, end):
@@ -111,31 +105,48 @@ class Diesel(Generator[DieselParams]):
             most_l = np.minimum(offered_l, np.inf if tank.max_delivery_l is None else tank.max_delivery_l)
             least_l = tank.min_delivery_l * (offered_l > 0)
             supply = Balance("fuel", tank.supplier)
-            self.delivery = self.add_port(
-                supply, "delivery_l", least_l, np.maximum(most_l, least_l), draws=True
-            )
+            self.delivery = self.add_port(supply, "delivery_l", least_l, np.maximum(most_l, least_l), draws=True)
             # What the tank must hold after each step to run flat out to the end, if refilled in full.
             flat_out_l = self.params.fuel_use_l_per_h.litres_per_h(self.max_kw) * self.host.clock.step_h
             self._wanted_l = tank.min_l + np.cumsum((flat_out_l - most_l)[::-1, 0])[::-1] + most_l[:, 0]
 
     def step(self) -> None:
-        super().step()
-        span, trace = self.span, self.trace
-        trace["fuel_l_per_h"][span] = self.params.fuel_use_l_per_h.litres_per_h(
-            trace["p_kw"][span], trace["on"][span]
-        )
-        if not (tank := self.params.tank):
-            return
-        net_l = -self.host.clock.step_h * trace["fuel_l_per_h"][span]
+        span = self.span
         if port := self.delivery:
-            trace["delivery_l"][span] = clip(
-                self.asked["delivery_l"][span], -port.high[span], -port.low[span]
-            )
-            net_l += trace["delivery_l"][span]
-        limits = float(tank.min_l), float(tank.max_l)
-        drain_tank(
-            span.start, span.stop, *limits, self.state["tank_l"], net_l, self._would_l, trace["tank_l"]
-        )
+            low_l, high_l = port.column_range
+            self.trace["delivery_l"][span] = clip(self.asked["delivery_l"][span], low_l[span], high_l[span])
+        if not (self.host.steered and self.params.tank):
+            self._burn()
+            return
+        # What the unit can give depends on the fuel left, so a steered tank goes one step at a time.
+        for step in range(span.start, span.stop):
+            most_kw = self._ration(step, self.trace["delivery_l"][step] if self.delivery else 0.0)
+            np.minimum(self.asked["p_kw"][step], most_kw, out=self.asked["p_kw"][step])
+            self.host.span = slice(step, step + 1)
+            self._burn()
+        self.host.span = span
+
+    def _burn(self) -> None:
+        super().step()
+        span, trace, use = self.span, self.trace, self.params.fuel_use_l_per_h
+        trace["fuel_l_per_h"][span] = use.litres_per_h(trace["p_kw"][span], trace["on"][span])
+        if tank := self.params.tank:
+            net_l = (trace["delivery_l"][span] if self.delivery else 0.0) - self.host.clock.step_h * trace[
+                "fuel_l_per_h"
+            ][span]
+            limits = float(tank.min_l), float(tank.max_l)
+            drain_tank(span.start, span.stop, *limits, self.state["tank_l"], net_l, self._would_l, trace["tank_l"])
+
+    def _ration(self, step: int, delivered_l: Values) -> Array:
+        """The most power that the fuel allows in `step`. Where that is under the minimum, wish the unit off."""
+        assert self.params.tank
+        use = self.params.fuel_use_l_per_h
+        spare_l = self.state["tank_l"] + delivered_l - self.params.tank.min_l + 0.1 * ROUNDING * self.params.tank.max_l
+        spare_l_per_h = spare_l / self.host.clock.step_h - use.const
+        root = np.sqrt(use.p**2 + 4 * use.p2 * np.maximum(spare_l_per_h, 0.0))
+        most_kw: Array = 2 * spare_l_per_h / np.maximum(use.p + root, 1e-12)
+        self.asked["on"][step] *= most_kw >= self.min_kw
+        return most_kw
 
     def audit(self) -> None:
         super().audit()
@@ -155,7 +166,7 @@ class Diesel(Generator[DieselParams]):
         return costs
 
     def genes(self) -> list[Mask]:
-        return super().genes() + ([(self.delivery.high > self.delivery.low)[:, 0]] if self.delivery else [])
+        return super().genes() + ([in_any_lane(self.delivery.high > self.delivery.low)] if self.delivery else [])
 
     def decode(self, genes: Sequence[Array]) -> None:
         super().decode(genes)
@@ -163,18 +174,20 @@ class Diesel(Generator[DieselParams]):
             spread(genes[1], *port.column_range, self.asked["delivery_l"])
 
     def offer(self, step: int) -> None:
+        if self.params.tank:
+            most_kw = self._ration(step, -self.delivery.low[step] if self.delivery else 0.0)
         super().offer(step)
-        if not (self.delivery and self.params.tank and self.delivery.low[step, 0]):
+        if not (tank := self.params.tank):
             return
-        tank, lever, level_l = self.params.tank, self.delivery.lever, self.state["tank_l"]
-        least_burnt = self.params.fuel_use_l_per_h.litres_per_h(
-            self.power.lever.low[step], self.asked["on"][step]
-        )
-        room_l = tank.max_l - level_l + least_burnt * self.host.clock.step_h
-        lever.low[step] = clip(-room_l, lever.low[step], lever.high[step])
-        np.copyto(
-            lever.wish[step], level_l - self._wanted_l[step], where=np.isnan(self.asked["delivery_l"][step])
-        )
+        power = self.power.lever
+        power.high[step] = clip(most_kw, power.low[step], power.high[step])
+        if self.delivery and self.delivery.low[step, 0]:
+            lever, level_l = self.delivery.lever, self.state["tank_l"]
+            least_burnt = self.params.fuel_use_l_per_h.litres_per_h(power.low[step], self.asked["on"][step])
+            room_l = tank.max_l - level_l + least_burnt * self.host.clock.step_h
+            lever.low[step] = clip(-room_l, lever.low[step], lever.high[step])
+            unwished = np.isnan(self.asked["delivery_l"][step])
+            np.copyto(lever.wish[step], level_l - self._wanted_l[step], where=unwished)
 
     def idles_for_free(self) -> bool:
         return super().idles_for_free() and not self.params.fuel_use_l_per_h.const
@@ -193,6 +206,5 @@ class Diesel(Generator[DieselParams]):
             most_l = tank.max_l + step_h * float(self.params.fuel_use_l_per_h.litres_per_h(self.max_kw))
             unmet_l = model.excess(most_l) - model.excess(most_l + tank.min_delivery_l)
             model.require(
-                level_l
-                == model.previous(level_l, start_l) + delivered_l - step_h * curves["litres"] + unmet_l
+                level_l == model.previous(level_l, start_l) + delivered_l - step_h * curves["litres"] + unmet_l
             )

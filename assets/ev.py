@@ -46,9 +46,7 @@ class EvParams(StoreParams, OnBus):
                 raise KeyFault(key, "needs capacity_kwh")
         leaves_kwh = self.soc_arrival * self.size_kwh + self.energy_due_kwh
         if not -1e-9 <= leaves_kwh <= self.size_kwh + 1e-9:
-            raise KeyFault(
-                "energy_due_kwh", f"would leave {leaves_kwh:g} kWh in a battery of {self.size_kwh:g} kWh"
-            )
+            raise KeyFault("energy_due_kwh", f"would leave {leaves_kwh:g} kWh in a battery of {self.size_kwh:g} kWh")
         return self
 
     @property
@@ -62,17 +60,10 @@ class EvParams(StoreParams, OnBus):
         if self.due_by == "departure":
             found = [visit for window in self.plugged_in for visit in visits(window, clock)]
             return sorted(found, key=lambda visit: visit.steps.start)
-        shares, daily_h = (
-            coverage(self.plugged_in, clock),
-            coverage(self.plugged_in, Clock(1440, 1 / 60)).sum() / 60,
-        )
+        shares, daily_h = (coverage(self.plugged_in, clock), coverage(self.plugged_in, Clock(1440, 1 / 60)).sum() / 60)
         days = [(day, shares[day.steps] * day.shares) for day in visits("00:00-24:00", clock)]
         return [
-            Visit(
-                day.steps,
-                part,
-                1.0 if day.cut_share > 1 - 1e-9 else min(1.0, part.sum() * clock.step_h / daily_h),
-            )
+            Visit(day.steps, part, 1.0 if day.cut_share > 1 - 1e-9 else min(1.0, part.sum() * clock.step_h / daily_h))
             for day, part in days
         ]
 

@@ -29,9 +29,7 @@ class FuelDeliveryParams(Params):
             raise KeyFault("every_h", f"is {self.every_h:g}, far shorter than a step")
         times_h = np.arange(self.first_h, clock.steps * clock.step_h - 1e-9, self.every_h)
         if len(self.amounts_l) not in (1, len(times_h)):
-            raise KeyFault(
-                "amounts_l", f"has {len(self.amounts_l)} values, but {len(times_h)} deliveries fall due"
-            )
+            raise KeyFault("amounts_l", f"has {len(self.amounts_l)} values, but {len(times_h)} deliveries fall due")
         delivery_l = np.zeros(clock.steps)
         np.add.at(delivery_l, (times_h / clock.step_h + 1e-9).astype(int), self.amounts_l)
         return {"delivery_l": delivery_l}

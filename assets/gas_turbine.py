@@ -26,9 +26,7 @@ class GasTurbineParams(CogeneratorParams):
 
     def check_heat(self) -> None:
         if np.min(self.exhaust_ratio(np.linspace(self.min_kw, self.max_kw, 101))) <= 0:
-            raise KeyFault(
-                "thermal_loss", "and the efficiency add up to 1 or more, which leaves no exhaust heat"
-            )
+            raise KeyFault("thermal_loss", "and the efficiency add up to 1 or more, which leaves no exhaust heat")
         super().check_heat()
 
 

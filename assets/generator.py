@@ -1,7 +1,7 @@
 """A unit that makes power alone, and the base of those whose heat follows from their power."""
 
 from collections.abc import Mapping
-from typing import Self, TypeVar
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 from pydantic import model_validator
@@ -61,7 +61,7 @@ class GeneratorParams(UnitParams):
         return self.min_kw, self.max_kw
 
     def load(self, p_kw: Values) -> Array:
-        return np.asarray(p_kw) / (self.max_kw or 1.0)
+        return np.asarray(p_kw / (self.max_kw or 1.0))
 
     def at_power(self, curve: PartLoad, p_kw: Values) -> Values:
         """A curve's value. Under the minimum output, where it may be anything, its value there holds."""
@@ -77,7 +77,7 @@ GeneratorT = TypeVar("GeneratorT", bound=GeneratorParams)
 @register_device
 class Generator(Unit[GeneratorT]):
     type_name = "generator"
-    Params: type[GeneratorParams] = GeneratorParams  # type: ignore[misc]
+    Params: ClassVar[type[GeneratorParams]] = GeneratorParams
 
     def fuel_kw(self, p_kw: Values, heat_kw: Values, on: Values) -> Values:
         assert self.params.efficiency
@@ -86,9 +86,7 @@ class Generator(Unit[GeneratorT]):
     def _ripple_per_h(self, p_kw: Values) -> Array:
         valve = self.params.valve_point
         assert valve
-        return np.asarray(
-            np.abs(valve.amplitude_per_h * np.sin(valve.frequency_per_kw * (p_kw - self.params.min_kw)))
-        )
+        return np.asarray(np.abs(valve.amplitude_per_h * np.sin(valve.frequency_per_kw * (p_kw - self.params.min_kw))))
 
     def costs(self, p_kw: Values, heat_kw: Values, on: Values, fuel_kw: Values) -> dict[str, Values]:
         costs = super().costs(p_kw, heat_kw, on, fuel_kw)

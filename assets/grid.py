@@ -57,9 +57,7 @@ class Grid(Tie[GridParams]):
         return rises
 
     def bid(self, port: Port, usual_price: Array) -> Bid:
-        return Bid(
-            self.series("sell_price_per_kwh"), self.series("buy_price_per_kwh") + self.emission_cost_per_kwh()
-        )
+        return Bid(self.series("sell_price_per_kwh"), self.series("buy_price_per_kwh") + self.emission_cost_per_kwh())
 
     def formulate(self, model: Formulation) -> None:
         import_kw, export_kw = self.formulate_meter(model)
@@ -70,8 +68,6 @@ class Grid(Tie[GridParams]):
             month = np.cumsum(self.series("new_month")[:, 0] > 0)
             paid = np.zeros(month[-1] + 1)
             paid[0] = self.state["month_demand_charge"][0]
-            rise = model.variable(
-                0.0, float(np.max(rate * np.maximum(model.range(self.power)[1], 0))), len(paid)
-            )
+            rise = model.variable(0.0, float(np.max(rate * np.maximum(model.range(self.power)[1], 0))), len(paid))
             model.require(model.times(rate, import_kw) <= (paid + rise)[month])
             model.pay(rise / self.host.clock.step_h)

@@ -69,9 +69,7 @@ class Demand(Device[DemandT]):
         self.shed: Port | None = None
         if self.params.unserved_price_per_kwh is not None:
             most_kw = np.maximum(demand_kw, 0.0)
-            self.shed = self.add_port(
-                self.balance(), "unserved_kw", 0.0, most_kw, role="closing", kind="last_resort"
-            )
+            self.shed = self.add_port(self.balance(), "unserved_kw", 0.0, most_kw, role="closing", kind="last_resort")
 
     def account(self) -> None:
         if price := self.params.unserved_price_per_kwh:

@@ -59,9 +59,7 @@ class Market(Tie[MarketParams]):
         short_kw = bid_kw + self.trace["p_kw"][span]
         premium, discount = self.series("shortfall_premium_per_kwh"), self.series("surplus_discount_per_kwh")
         self.pay("day_ahead", -price * bid_kw)
-        self.pay(
-            "imbalance", short_kw * np.where(short_kw > 0, price + premium[span], price - discount[span])
-        )
+        self.pay("imbalance", short_kw * np.where(short_kw > 0, price + premium[span], price - discount[span]))
 
     def bid(self, port: Port, usual_price: Array) -> Bid:
         return Bid(self.series("price_per_kwh"), self.series("price_per_kwh") + self.emission_cost_per_kwh())
@@ -74,9 +72,7 @@ class Market(Tie[MarketParams]):
         else:
             p_kw = model.flow(self.power)
         bid_kw = model.variable(-params.max_import_kw, params.max_export_kw)
-        short_kw, over_kw = (
-            model.variable(0.0, params.max_import_kw + params.max_export_kw) for _ in range(2)
-        )
+        short_kw, over_kw = (model.variable(0.0, params.max_import_kw + params.max_export_kw) for _ in range(2))
         model.require(short_kw - over_kw == bid_kw + p_kw)
         model.setpoint("bid_kw", bid_kw)
         model.pay(model.times(self.series("price_per_kwh"), p_kw))

@@ -78,13 +78,9 @@ def pulse_window(
 
 
 @compiled
-def offer_pulse(
-    step: int, law: Law, pulse: Pulse, limits: Array, state: Array, low: Array, high: Array
-) -> None:
+def offer_pulse(step: int, law: Law, pulse: Pulse, limits: Array, state: Array, low: Array, high: Array) -> None:
     for lane in range(state.shape[1]):
-        low[step, lane], high[step, lane] = pulse_window(
-            law, pulse, limits, step, state[0, lane], state[1, lane]
-        )
+        low[step, lane], high[step, lane] = pulse_window(law, pulse, limits, step, state[0, lane], state[1, lane])
 
 
 @compiled
@@ -147,15 +143,11 @@ class NasBattery(Battery[NasBatteryParams]):
 
     def audit(self) -> None:
         super().audit()
-        sentence = (
-            "would hold its pulse for {value} times as long as it can. Drop to the rated power for a step"
-        )
+        sentence = "would hold its pulse for {value} times as long as it can. Drop to the rated power for a step"
         self.check("pulse_duration", self._would_use[self.span], "max", 1.0, sentence, rating=1, unit="")
 
     def offer_window(self, step: int, limits: Array) -> None:
-        offer_pulse(
-            step, self._law, self._pulse, limits, self._state, self.port.lever.low, self.port.lever.high
-        )
+        offer_pulse(step, self._law, self._pulse, limits, self._state, self.port.lever.low, self.port.lever.high)
 
     def formulate_discharge(self, model: Formulation) -> tuple[Expr, Expr]:
         (rated_kw, step_h, drain_h), top = self._pulse, self.params.max_pulse_factor

@@ -38,9 +38,7 @@ def _own_docs(cls: type) -> dict[str, str]:
     return {
         ast.unparse(field.target): " ".join(str(after.value.value).split())
         for field, after in pairwise(definition.body)
-        if isinstance(field, ast.AnnAssign)
-        and isinstance(after, ast.Expr)
-        and isinstance(after.value, ast.Constant)
+        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr) and isinstance(after.value, ast.Constant)
     }
 
 
@@ -48,12 +46,7 @@ class Section(BaseModel):
     """A mapping in a scenario file. Unknown keys, NaN and values of the wrong type are errors."""
 
     model_config = ConfigDict(
-        extra="forbid",
-        frozen=True,
-        strict=True,
-        allow_inf_nan=False,
-        arbitrary_types_allowed=True,
-        defer_build=True,
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
     )
 
     @classmethod
@@ -132,9 +125,7 @@ PlannedSeries = Annotated[Values, _PLANNED, PlainValidator(_PLANNED.validate), S
 ShareSeries = Annotated[Values, _SHARE, PlainValidator(_SHARE.validate), SERIES_SCHEMA]
 CelsiusSeries = Annotated[Values, _CELSIUS, PlainValidator(_CELSIUS.validate), SERIES_SCHEMA]
 OptionalSeries = Annotated[Values | None, _SIZE, PlainValidator(_SIZE.validate), SERIES_SCHEMA]
-OptionalIrradiance = Annotated[
-    Values | None, _IRRADIANCE, PlainValidator(_IRRADIANCE.validate), SERIES_SCHEMA
-]
+OptionalIrradiance = Annotated[Values | None, _IRRADIANCE, PlainValidator(_IRRADIANCE.validate), SERIES_SCHEMA]
 
 
 def check_fraction(value: Any) -> Any:

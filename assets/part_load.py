@@ -47,9 +47,7 @@ class PartLoad(Section):
 
     @cached_property
     def constant(self) -> float | None:
-        return (
-            self.polynomial[0] if self.polynomial and len(self.polynomial) == 1 and not self.below else None
-        )
+        return self.polynomial[0] if self.polynomial and len(self.polynomial) == 1 and not self.below else None
 
     @property
     def kinks(self) -> list[float]:
@@ -60,9 +58,7 @@ class PartLoad(Section):
         values = self.at(loads)
         if (outside := np.flatnonzero((values <= 0) | (values > most))).size:
             place = f" at load {loads[outside[0]]:.3g}" if np.ptp(values) else ""
-            raise KeyFault(
-                key, f"is {values[outside[0]]:.4g}{place}, but must be above 0 and at most {most:g}"
-            )
+            raise KeyFault(key, f"is {values[outside[0]]:.4g}{place}, but must be above 0 and at most {most:g}")
 
 
 def _constant(value: Any) -> Any:

@@ -50,9 +50,7 @@ class Producer(Device[ProducerT]):
             costs["maintenance"] = self.params.om_per_kwh * self.main_output(p_kw, heat_kw)
         return costs
 
-    def emissions(
-        self, p_kw: Values, heat_kw: Values, on: Values, fuel_kw: Values
-    ) -> list[tuple[str, Values]]:
+    def emissions(self, p_kw: Values, heat_kw: Values, on: Values, fuel_kw: Values) -> list[tuple[str, Values]]:
         """Emissions in kg per hour, for the steps in `span`."""
         output = self.main_output(p_kw, heat_kw)
         return [

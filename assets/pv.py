@@ -7,15 +7,7 @@ from pydantic import Field, model_validator
 
 from hearthgrid.assets.arrays import Array, clip
 from hearthgrid.assets.formulation import Formulation
-from hearthgrid.assets.params import (
-    CelsiusSeries,
-    KeyFault,
-    OptionalIrradiance,
-    OptionalSeries,
-    Positive,
-    Size,
-    Values,
-)
+from hearthgrid.assets.params import CelsiusSeries, KeyFault, OptionalIrradiance, OptionalSeries, Positive, Size, Values
 from hearthgrid.assets.registry import register_device
 from hearthgrid.assets.renewable import Renewable, RenewableParams
 

@@ -30,9 +30,7 @@ def crossing_edges(corners: Array) -> tuple[Array, Array] | None:
         if j - i in (1, len(edges) - 1):
             meet = _turn(a, b, c) == _turn(a, b, d) == 0 and np.dot(b - a, d - c) < 0
         else:
-            boxes = np.all(np.minimum(a, b) <= np.maximum(c, d)) and np.all(
-                np.minimum(c, d) <= np.maximum(a, b)
-            )
+            boxes = np.all(np.minimum(a, b) <= np.maximum(c, d)) and np.all(np.minimum(c, d) <= np.maximum(a, b))
             meet = boxes and _turn(a, b, c) * _turn(a, b, d) <= 0 and _turn(c, d, a) * _turn(c, d, b) <= 0
         if meet:
             return a, c
@@ -78,9 +76,7 @@ def cut(pieces: Array, level: float, near: float) -> tuple[float, float]:
 
 
 @compiled
-def fit_heat(
-    begin: int, end: int, pieces: Array, on: Array, p_kw: Array, asked_kw: Array, heat_kw: Array
-) -> None:
+def fit_heat(begin: int, end: int, pieces: Array, on: Array, p_kw: Array, asked_kw: Array, heat_kw: Array) -> None:
     """Set the heat nearest to `asked_kw` that the region allows at each power."""
     for step in range(begin, end):
         for lane in range(on.shape[1]):
@@ -89,9 +85,7 @@ def fit_heat(
 
 
 @compiled
-def offer_heat(
-    step: int, pieces: Array, on: Array, power: tuple[Array, ...], heat: tuple[Array, ...]
-) -> None:
+def offer_heat(step: int, pieces: Array, on: Array, power: tuple[Array, ...], heat: tuple[Array, ...]) -> None:
     """Give the heat lever all the heat within reach of the power lever, and a wish that fits its flow."""
     for lane in range(on.shape[1]):
         least, most = np.inf, -np.inf
@@ -129,10 +123,7 @@ def nearest_on_edge(corners: Array, p_kw: Array, heat_kw: Array) -> tuple[Array,
 def convex_pieces(corners: Array) -> list[Array]:
     """Few convex polygons, each anticlockwise, whose union is the region."""
     turns = np.array(
-        [
-            _turn(*np.roll(corners, -k, axis=0)[[0, 1 % len(corners), 2 % len(corners)]])
-            for k in range(len(corners))
-        ]
+        [_turn(*np.roll(corners, -k, axis=0)[[0, 1 % len(corners), 2 % len(corners)]]) for k in range(len(corners))]
     )
     if np.all(turns >= 0) or np.all(turns <= 0):
         return [corners if turns.sum() >= 0 else corners[::-1]]

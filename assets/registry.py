@@ -47,7 +47,4 @@ def device_types() -> dict[str, type[AnyDevice]]:
 
 
 def device_summaries() -> dict[str, str]:
-    return {
-        name: (device.Params.__doc__ or "").strip().partition("\n")[0]
-        for name, device in device_types().items()
-    }
+    return {name: (device.Params.__doc__ or "").strip().partition("\n")[0] for name, device in device_types().items()}

@@ -52,9 +52,7 @@ class Renewable(Device[RenewableT]):
         raise NotImplementedError
 
     def setup(self) -> None:
-        available_kw = (
-            self.from_weather() if self.params.available_kw is None else self.series("available_kw")
-        )
+        available_kw = self.from_weather() if self.params.available_kw is None else self.series("available_kw")
         low_kw = 0.0 if self.params.curtailable else available_kw
         self.power = self.add_port(POWER, "p_kw", low_kw, available_kw, kind="renewable")
         self.optional.add("p_kw")

@@ -105,9 +105,7 @@ def advance(
     for step in range(begin, end):
         for lane in range(energy_kwh.size):
             start_kwh = energy_at_start(limits, step, energy_kwh[lane])
-            wanted_kw = min(
-                max(sign * asked_kw[step, lane], -limits[step, CHARGE_KW]), limits[step, DISCHARGE_KW]
-            )
+            wanted_kw = min(max(sign * asked_kw[step, lane], -limits[step, CHARGE_KW]), limits[step, DISCHARGE_KW])
             low_kw, high_kw = power_window(law, limits, step, start_kwh)
             applied_kw = fit_power(law, steered, wanted_kw, low_kw, high_kw)
             energy_kwh[lane] = levels_kwh[step, lane] = next_energy(law, start_kwh, applied_kw)

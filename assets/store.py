@@ -12,14 +12,7 @@ from hearthgrid.assets.device import Device, spread
 from hearthgrid.assets.formulation import Expr, Formulation
 from hearthgrid.assets.params import Params, Size
 from hearthgrid.assets.ports import Balance, Bid, Port
-from hearthgrid.assets.storage_law import (
-    ARRIVAL_KWH,
-    CEILING_KWH,
-    CHARGE_KW,
-    DISCHARGE_KW,
-    FLOOR_KWH,
-    StorageLaw,
-)
+from hearthgrid.assets.storage_law import ARRIVAL_KWH, CEILING_KWH, CHARGE_KW, DISCHARGE_KW, FLOOR_KWH, StorageLaw
 
 LIMIT_KEYS = ("charge_kw", "discharge_kw", "floor_kwh", "ceiling_kwh", "arrival_kwh")
 # Genes this close to one half leave a store idle.
@@ -40,9 +33,7 @@ class StoreParams(Params):
     def profiles(self, clock: Clock) -> dict[str, Array]:
         limits = self.limits(clock)
         table = np.column_stack([limits[key] for key in LIMIT_KEYS])
-        low, high = storage_law.corridor(
-            self.law(clock.step_h), table, limits["due_low_kwh"], limits["due_high_kwh"]
-        )
+        low, high = storage_law.corridor(self.law(clock.step_h), table, limits["due_low_kwh"], limits["due_high_kwh"])
         return super().profiles(clock) | limits | {"corridor_low_kwh": low, "corridor_high_kwh": high}
 
 
@@ -106,23 +97,11 @@ class Store(Device[StoreT]):
         self.check("soc_min", would_kwh, "min", limits[:, FLOOR_KWH, None], under, rating=size, unit="kWh")
         self.check("soc_max", would_kwh, "max", limits[:, CEILING_KWH, None], over, rating=size, unit="kWh")
         if self._due_steps[span].any():
-            energy_kwh, name, sentence = (
-                self.trace["energy_kwh"][span],
-                self.due_constraint,
-                self.due_sentence,
-            )
-            self.check(
-                name, energy_kwh, "min", self.series("due_low_kwh")[span], sentence, rating=size, unit="kWh"
-            )
+            energy_kwh, name, sentence = (self.trace["energy_kwh"][span], self.due_constraint, self.due_sentence)
+            self.check(name, energy_kwh, "min", self.series("due_low_kwh")[span], sentence, rating=size, unit="kWh")
             if self.due_exactly:
                 self.check(
-                    name,
-                    energy_kwh,
-                    "max",
-                    self.series("due_high_kwh")[span],
-                    sentence,
-                    rating=size,
-                    unit="kWh",
+                    name, energy_kwh, "max", self.series("due_high_kwh")[span], sentence, rating=size, unit="kWh"
                 )
 
     def _audit_rates(self) -> None:
@@ -191,12 +170,9 @@ class Store(Device[StoreT]):
         if law.min_charge_kw or law.min_discharge_kw:
             charging, discharging = model.switch(), model.switch()
             model.require(charging + discharging <= 1)
+            model.require(charge_kw >= law.min_charge_kw * charging, charge_kw <= model.times(most_in, charging))
             model.require(
-                charge_kw >= law.min_charge_kw * charging, charge_kw <= model.times(most_in, charging)
-            )
-            model.require(
-                discharge_kw >= law.min_discharge_kw * discharging,
-                discharge_kw <= model.times(most_out, discharging),
+                discharge_kw >= law.min_discharge_kw * discharging, discharge_kw <= model.times(most_out, discharging)
             )
         elif law.stored_per_kw < law.drained_per_kw or self.drains_unevenly:
             # Without losses, flowing both ways is the same as the net flow.
@@ -209,12 +185,9 @@ class Store(Device[StoreT]):
         )
         low[-1], high[-1] = self._corridor[-1, [FLOOR_KWH, CEILING_KWH]]
         size = self.size_kwh
-        energy_kwh = (
-            model.variable(np.fmax(low, -size), np.fmin(high, size)) + model.excess(size) - model.excess(size)
-        )
+        energy_kwh = model.variable(np.fmax(low, -size), np.fmin(high, size)) + model.excess(size) - model.excess(size)
         carried: Mask = np.isnan(arrival)
         start_kwh = model.times(carried * 1.0, model.previous(energy_kwh, float(self.state["energy_kwh"][0])))
         model.require(
-            energy_kwh
-            == law.keep * (start_kwh + np.nan_to_num(arrival)) + law.stored_per_kw * charge_kw - drained_kwh
+            energy_kwh == law.keep * (start_kwh + np.nan_to_num(arrival)) + law.stored_per_kw * charge_kw - drained_kwh
         )

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from hearthgrid.assets import commitment
-from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.arrays import Array, Mask, in_any_lane
 from hearthgrid.assets.costs import EmissionCurve
 from hearthgrid.assets.device import GENE_MARGIN, spread
 from hearthgrid.assets.formulation import Expr, Formulation, Function
@@ -68,8 +68,7 @@ class Unit(Producer[UnitT]):
         params, step_h = self.params, self.host.clock.step_h
         self.min_kw, self.max_kw = params.power_range()
         self.up_kw, self.down_kw = (
-            np.inf if ramp is None else ramp * step_h
-            for ramp in (params.ramp_up_kw_per_h, params.ramp_down_kw_per_h)
+            np.inf if ramp is None else ramp * step_h for ramp in (params.ramp_up_kw_per_h, params.ramp_down_kw_per_h)
         )
         self.power = self.add_port(POWER, "p_kw", *self.running_range(self.min_kw, self.max_kw))
         self.add_column("on", optional=True)
@@ -136,27 +135,14 @@ class Unit(Producer[UnitT]):
         idle = "is off, but is set to {value} kW"
         self.check("max_power", asked_kw, "max", 0.0, idle, rating=rating, when=in_service & ~on)
         self.check(
-            "min_power",
-            asked_kw,
-            "min",
-            0.0,
-            "is set to {value} kW, but cannot consume",
-            rating=rating,
-            when=~on,
+            "min_power", asked_kw, "min", 0.0, "is set to {value} kW, but cannot consume", rating=rating, when=~on
         )
         out = "is out of service, but is set to {value} kW"
         self.check("unavailable", asked_kw, "max", 0.0, out, rating=rating, when=~in_service)
         if params.must_run:
             told = self.asked["on"][span]
             self.check(
-                "must_run",
-                told,
-                "min",
-                1.0,
-                "must run, but is switched off",
-                rating=1,
-                unit="",
-                when=in_service,
+                "must_run", told, "min", 1.0, "must run, but is switched off", rating=1, unit="", when=in_service
             )
         self._audit_changes(self.audit_output(on), on, in_service)
 
@@ -172,20 +158,14 @@ class Unit(Producer[UnitT]):
         self.check("ramp_up", wanted_kw - highest_kw, "max", limit, rise, rating=self.max_kw, when=on)
         limit = np.where(stops, max(self.min_kw, self.down_kw), self.down_kw)
         fall = "would fall by {value} kW in one step, {excess} kW more than its ramp allows ({limit})"
-        self.check(
-            "ramp_down", lowest_kw - wanted_kw * on, "max", limit, fall, rating=self.max_kw, when=in_service
-        )
+        self.check("ramp_down", lowest_kw - wanted_kw * on, "max", limit, fall, rating=self.max_kw, when=in_service)
         early = "stops after {value} h, {excess} h short of its minimum run of {limit} h"
         self.check("min_up", held_h, "min", self.params.min_up_h, early, rating=1, unit="h", when=stops)
         if not self.params.must_run:
             early = "starts after {value} h off, {excess} h short of its minimum pause of {limit} h"
-            self.check(
-                "min_down", held_h, "min", self.params.min_down_h, early, rating=1, unit="h", when=starts
-            )
+            self.check("min_down", held_h, "min", self.params.min_down_h, early, rating=1, unit="h", when=starts)
 
-    def emissions(
-        self, p_kw: Values, heat_kw: Values, on: Values, fuel_kw: Values
-    ) -> list[tuple[str, Values]]:
+    def emissions(self, p_kw: Values, heat_kw: Values, on: Values, fuel_kw: Values) -> list[tuple[str, Values]]:
         curves = self.params.emission_curves.items()
         curved = [(str(species), on * curve.kg_per_h(np.asarray(p_kw))) for species, curve in curves]
         return [*super().emissions(p_kw, heat_kw, on, fuel_kw), *curved]
@@ -194,13 +174,10 @@ class Unit(Producer[UnitT]):
         on = self.trace["on"][self.span]
         self.account_output(self.trace["p_kw"][self.span], self.heat_kw(), on)
         if self.params.start_cost:
-            self.pay(
-                "starts",
-                (on > self._before[0, self.span]) * (self.params.start_cost / self.host.clock.step_h),
-            )
+            self.pay("starts", (on > self._before[0, self.span]) * (self.params.start_cost / self.host.clock.step_h))
 
     def genes(self) -> list[Mask]:
-        return [self._available.any(axis=1)]
+        return [in_any_lane(self._available)]
 
     def decode(self, genes: Sequence[Array]) -> None:
         lowest = 0.0 if self.params.must_run else OFF_GENE
@@ -232,9 +209,7 @@ class Unit(Producer[UnitT]):
         for species, curve in self.params.emission_curves.items():
             if model.counts(species):
                 convex = min(curve.p2, curve.exp_scale, self.host.emission_price_per_kg.get(species, 0)) >= 0
-                emitted = model.curves(
-                    p_kw, self.min_kw, self.max_kw, on, [of_power(curve.kg_per_h)], convex=convex
-                )
+                emitted = model.curves(p_kw, self.min_kw, self.max_kw, on, [of_power(curve.kg_per_h)], convex=convex)
                 model.emit(species, *emitted)
         return p_kw, on
 

@@ -47,9 +47,7 @@ def formulate_commitment(unit: "Unit[Any]", model: Formulation, p_kw: Expr) -> E
     free_kw[0] = unit.max_kw if np.isnan(last_kw) else 0.0
     if unit.up_kw < unit.max_kw:
         start_kw = max(unit.min_kw, unit.up_kw)
-        model.require(
-            rise_kw <= unit.up_kw * (on - start) + start_kw * start - unit.min_kw * stop + 2 * free_kw
-        )
+        model.require(rise_kw <= unit.up_kw * (on - start) + start_kw * start - unit.min_kw * stop + 2 * free_kw)
     if unit.down_kw < unit.max_kw:
         stop_kw = max(unit.min_kw, unit.down_kw)
         tripped_kw = unit.max_kw * (1 - available)

@@ -33,9 +33,7 @@ def random_batch(cases: int = CASES) -> Batch:
 
 
 def sweep_solver(batch: Batch, detail: bool = False) -> Callable:
-    return lambda: solve_power_flow(
-        batch.network, "sweep", batch.load_scale, INJECTION_BUSES, batch.p_kw, None, detail
-    )
+    return lambda: solve_power_flow(batch.network, "sweep", batch.load_scale, INJECTION_BUSES, batch.p_kw, None, detail)
 
 
 def _components(dataset: str, kind: str, count: int, **attributes) -> np.ndarray:
@@ -66,12 +64,8 @@ def power_grid_model_solver(batch: Batch, method: str, tolerance_pu: float) -> C
     model = pgm.PowerGridModel(
         {
             "node": _components("input", "node", nodes, id=np.arange(nodes), u_rated=rated_v),
-            "line": _components(
-                "input", "line", nodes - 1, from_status=1, to_status=1, c1=0, tan1=0, **lines
-            ),
-            "sym_load": _components(
-                "input", "sym_load", len(loaded), status=1, p_specified=0, q_specified=0, **loads
-            ),
+            "line": _components("input", "line", nodes - 1, from_status=1, to_status=1, c1=0, tan1=0, **lines),
+            "sym_load": _components("input", "sym_load", len(loaded), status=1, p_specified=0, q_specified=0, **loads),
             "source": _components("input", "source", 1, id=3 * nodes, node=0, status=1, u_ref=1.0, sk=1e30),
         }
     )

@@ -15,18 +15,13 @@ def profile(name):
     return np.loadtxt(data / f"doe_chicago_hospital_{name}_norm.dat")
 
 
-price = (
-    pd.read_csv(data / "smard_de_prices_2024_DELU_only.csv", sep=";", decimal=",").iloc[:HOURS, 2].to_numpy()
-    / 1000
-)
+price = pd.read_csv(data / "smard_de_prices_2024_DELU_only.csv", sep=";", decimal=",").iloc[:HOURS, 2].to_numpy() / 1000
 network = pypsa.Network()
 network.set_snapshots(range(HOURS))
 for bus in ("power", "heat", "chp", "battery"):
     network.add("Bus", bus)
 network.add("Load", "load", bus="power", p_set=8e6 * profile("electric"))
-network.add(
-    "Load", "heating", bus="heat", p_set=3e6 * profile("space_heating") + 2e5 * profile("domestic_hot_water")
-)
+network.add("Load", "heating", bus="heat", p_set=3e6 * profile("space_heating") + 2e5 * profile("domestic_hot_water"))
 network.add("Generator", "import", bus="power", p_nom=2500, marginal_cost=price + 0.14)
 network.add("Generator", "export", bus="power", p_nom=1000, p_min_pu=-1, p_max_pu=0, marginal_cost=price)
 network.add("Generator", "boiler", bus="heat", p_nom=2500, marginal_cost=0.07 / 0.9)
@@ -34,13 +29,7 @@ network.add("Generator", "boiler", bus="heat", p_nom=2500, marginal_cost=0.07 / 
 network.add("Generator", "chp", bus="chp", p_nom=800, marginal_cost=0.2)
 for heat_kw in (950, 700):
     network.add(
-        "Link",
-        f"corner {heat_kw}",
-        bus0="chp",
-        bus1="power",
-        bus2="heat",
-        p_nom=800,
-        efficiency2=heat_kw / 800,
+        "Link", f"corner {heat_kw}", bus0="chp", bus1="power", bus2="heat", p_nom=800, efficiency2=heat_kw / 800
     )
 half_full_at_the_end = np.append(np.zeros(HOURS - 1), 0.5)
 network.add("Store", "battery", bus="battery", e_nom=1000, e_initial=500, e_min_pu=half_full_at_the_end)

@@ -35,18 +35,13 @@ _BUILT_IN = {
         "stochastic", "stochastic", "StochasticOptions", "Two stages over scenarios of the uncertainty."
     ),
     "qea-uc": _BuiltIn(
-        "searching",
-        "qea_uc",
-        "QuantumCommitment",
-        "Quantum-inspired commitment, with an economic dispatch inside.",
+        "searching", "qea_uc", "QuantumCommitment", "Quantum-inspired commitment, with an economic dispatch inside."
     ),
 }
 
 
 def controller_summaries() -> dict[str, str]:
-    searches = {
-        name: (kind.__doc__ or "").strip().partition("\n")[0] for name, kind in optimiser_types().items()
-    }
+    searches = {name: (kind.__doc__ or "").strip().partition("\n")[0] for name, kind in optimiser_types().items()}
     own = {name: entry.summary for name, entry in _BUILT_IN.items()}
     return own | searches | own
 
@@ -58,9 +53,7 @@ def is_search(name: str) -> bool:
 def options_type(name: str) -> type[Section]:
     if entry := _BUILT_IN.get(name):
         if name in optimiser_types():
-            raise InputError(
-                f"an optimiser is registered as {name}, which is a built-in controller. Rename it"
-            )
+            raise InputError(f"an optimiser is registered as {name}, which is a built-in controller. Rename it")
         return entry.load(entry.options) if entry.options else Section
     if name not in optimiser_types():
         raise InputError(f"controller {name} is unknown. {did_you_mean(name, controller_summaries())}")
@@ -77,11 +70,7 @@ def check_options(name: str, options: Mapping[str, Any]) -> None:
     read_options(
         options_type(name),
         name,
-        {
-            key: value
-            for key, value in options.items()
-            if "." not in key or key.partition(".")[0] not in known
-        },
+        {key: value for key, value in options.items() if "." not in key or key.partition(".")[0] not in known},
     )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from hearthgrid.assets.arrays import Array, Mask
 from hearthgrid.assets.device import AnyDevice
+from hearthgrid.assets.renewable import FULL_GENE, Renewable
 from hearthgrid.sim.model import TOLERANCE, SiteModel
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.steering import UNITS_FIRST, Steering, ranked_prices
@@ -20,15 +21,21 @@ class Decoder:
         self.most_lanes = max(1, MOST_CELLS // site.clock.steps)
         self._steerings: dict[int, Steering] = {}
         self._steps = [
-            [np.flatnonzero(mask) for mask in self.genes(device)]
-            for device in self._steering(1).model.devices
+            [np.flatnonzero(mask) for mask in self.genes(device)] for device in self._steering(1).model.devices
         ]
         self.dimension = sum(len(steps) for own in self._steps for steps in own)
+        self._curtailing = False
+        if site.feeder:
+            findings = self.run(np.full((1, self.dimension), 0.5)).findings
+            self._curtailing = any(finding.constraint in ("voltage_max", "line_loading") for finding in findings)
 
     def genes(self, device: AnyDevice) -> list[Mask]:
         return device.genes()
 
     def wish(self, device: AnyDevice, genes: list[Array]) -> None:
+        # Most of a plant's gene means full output. Where that overloads the feeder, the search needs finer control.
+        if self._curtailing and isinstance(device, Renewable):
+            genes = [values * (FULL_GENE / 0.8) for values in genes]
         device.decode(genes)
 
     def steering_for(self, model: SiteModel) -> Steering:

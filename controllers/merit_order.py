@@ -30,12 +30,7 @@ class MeritOrder:
             port: bid for port in ports if port.kind != "store" and (bid := port.device.bid(port, self._zero))
         }
         self._points = {device: points for device in model.devices if (points := device.points())}
-        sizes = [
-            np.abs(price).max()
-            for port, bid in self._bids.items()
-            if port.kind != "last_resort"
-            for price in bid
-        ]
+        sizes = [np.abs(price).max() for port, bid in self._bids.items() if port.kind != "last_resort" for price in bid]
         self._dearest = max([*sizes, *map(_mean_cost_per_kwh, self._points.values()), 1e-6])
         self.scarcity = SCARCITY * self._dearest
         """The value of a kWh that is missing."""
@@ -79,7 +74,7 @@ class MeritOrder:
         for port in sorted(ports, key=lambda port: -float(self._bids[port].below.mean())):
             taken = clip(left, np.minimum(port.low, 0.0), 0.0)
             total, left = total + self._bids[port].below * taken, left - taken
-        return total + self.scarcity * np.abs(left)
+        return np.asarray(total + self.scarcity * np.abs(left))
 
     def _commit(self) -> None:
         tables = self._steering.tables
@@ -143,14 +138,8 @@ class MeritOrder:
             step_kw = 0.05 * rises[other] * np.sign(own_kw)
             per_step = 0.05 * np.abs(own_kw)
             running = (cost[:, -1:] - cost[:, :1]) / own_kw
-            below = (
-                running
-                - (self._worth(other.balance, left + step_kw) - self._worth(other.balance, left)) / per_step
-            )
-            above = (
-                running
-                - (self._worth(other.balance, left) - self._worth(other.balance, left - step_kw)) / per_step
-            )
+            below = running - (self._worth(other.balance, left + step_kw) - self._worth(other.balance, left)) / per_step
+            above = running - (self._worth(other.balance, left) - self._worth(other.balance, left - step_kw)) / per_step
             limit = self.scarcity / 3
             below, above = clip(below, -limit, limit), clip(above, -limit, limit)
             self._set_prices(port, below, below, above, above)

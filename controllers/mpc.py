@@ -17,7 +17,7 @@ from hearthgrid.sim.sampling import physical_range
 from hearthgrid.sim.schedule import Schedule
 from hearthgrid.sim.site import Site
 
-WINDOW_SECONDS = 10.0
+WINDOW_SECONDS, LATER_GAP = 10.0, 0.005
 PLANNER_PREFIX = "planner."
 
 
@@ -50,14 +50,19 @@ def mpc(site: Site, request: Request, actual: Mapping[str, Array] | None = None)
     own = {key.removeprefix(PLANNER_PREFIX): value for key, value in passed.items()}
     each = replace(request, options=own, time_limit_s=request.time_limit_s or WINDOW_SECONDS, progress=silent)
     proposals: list[Proposal] = []
+    latest: Schedule = {}
 
     def plan(window: Site) -> Schedule:
         seed = int(np.random.SeedSequence([request.seed, window.clock.first]).generate_state(1)[0])
-        proposal = (rule if interruption.is_set() else planner)(window, replace(each, seed=seed))
+        asked = replace(each, seed=seed)
+        if latest:
+            # What is left of the last plan is hard to beat, so a later window need not be proven as closely.
+            rest = {column: np.resize(values[kept:], window.clock.steps) for column, values in latest.items()}
+            asked = replace(asked, hint=rest, gap=LATER_GAP if request.gap is None else request.gap)
+        proposal = (rule if interruption.is_set() else planner)(window, asked)
+        latest.update(proposal.schedule)
         proposals.append(replace(proposal, schedule={}, scenarios=[]))
-        return proposal.schedule | {
-            column: values[window.clock.first :] for column, values in request.pinned.items()
-        }
+        return proposal.schedule | {column: values[window.clock.first :] for column, values in request.pinned.items()}
 
     revise = partial(corrected_forecast, site, actual) if actual else None
     schedule = roll(site, plan, size, kept, request.progress, actual, revise)
@@ -65,9 +70,7 @@ def mpc(site: Site, request: Request, actual: Mapping[str, Array] | None = None)
     if cut := sum(proposal.status == "time_limit" for proposal in proposals):
         notes.append(f"{cut} of them reached the time limit of {each.time_limit_s:g} s.")
     evaluations = sum(proposal.evaluations or 0 for proposal in proposals) or None
-    return Proposal(
-        schedule, "interrupted" if interruption.is_set() else "feasible", evaluations, notes=notes
-    )
+    return Proposal(schedule, "interrupted" if interruption.is_set() else "feasible", evaluations, notes=notes)
 
 
 def corrected_forecast(site: Site, actual: Mapping[str, Array], window: Site) -> Site:

@@ -15,9 +15,7 @@ def forward_selection(samples: Mapping[str, Array], count: int) -> tuple[list[in
     """
     from scipy.spatial.distance import cdist
 
-    features = np.vstack(
-        [values / (np.sqrt(values.var(axis=1).mean()) or 1.0) for values in samples.values()]
-    ).T
+    features = np.vstack([values / (np.sqrt(values.var(axis=1).mean()) or 1.0) for values in samples.values()]).T
     distances = cdist(features, features)
     chosen: list[int] = []
     nearest = np.full(len(features), np.inf)

@@ -37,6 +37,8 @@ class Request:
     """The controller's own parameters."""
     pinned: Schedule = field(default_factory=dict)
     """Columns that are decided already, such as a bid, over the scenario's whole horizon."""
+    hint: Schedule | None = None
+    """A schedule that may be good, which `exact` starts from."""
     progress: Progress = silent
 
 

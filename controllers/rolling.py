@@ -23,7 +23,7 @@ def roll(
 ) -> Schedule:
     """Plan `window_steps` ahead, carry out the first `kept_steps`, and plan again from where that leaves the site.
 
-    `plan` sees the forecast, as `revise` leaves it. If the `actual` series differ, stores and running units cover the difference.
+    `plan` sees the forecast, as `revise` leaves it. Where `actual` differs, stores and running units cover for it.
     """
     steps, state, parts = site.clock.steps, site.state, []
     for begin in range(0, steps, kept_steps):

@@ -55,9 +55,9 @@ def _relieve(feeder: FeederFlow, order: MeritOrder, held_kw: dict[Port, Array]) 
             continue
         low_kw, high_kw = port.low[steps, 0], port.high[steps, 0]
         # A device that did not follow its last push is at a ramp or another limit, and is left alone.
-        stuck = np.abs(
-            held_kw.setdefault(port, np.full(len(strain), np.nan))[steps] - now_kw[index]
-        ) > 0.05 * (high_kw - low_kw)
+        stuck = np.abs(held_kw.setdefault(port, np.full(len(strain), np.nan))[steps] - now_kw[index]) > 0.05 * (
+            high_kw - low_kw
+        )
         least_kw = port.device.min_kw if isinstance(port.device, Unit) else 0.0
         for side in (1, -1):
             trial_kw = now_kw.copy()

@@ -28,15 +28,13 @@ def search_with(optimiser: Optimiser, decoder: Decoder, request: Request) -> Pro
     site, objective = decoder.site, request.objective
     if not decoder.dimension:
         schedule = schedule_of(decoder.run(np.zeros((1, 0))))
-        return Proposal(
-            schedule, evaluations=1, notes=["There is nothing to search for: one evaluation settles it."]
-        )
+        return Proposal(schedule, evaluations=1, notes=["There is nothing to search for: one evaluation settles it."])
     deadline = time.monotonic() + (request.time_limit_s or np.inf)
 
     def score(points: Array) -> Array:
         objectives, severity = decoder.score(points)
         violation = severity + objective.overshoot(objectives)
-        return np.where(violation > 0, INFEASIBLE * (1 + violation), objective.value(objectives))
+        return np.asarray(np.where(violation > 0, INFEASIBLE * (1 + violation), objective.value(objectives)))
 
     def report(search: Search) -> None:
         request.progress(f"searching with {optimiser.name}", search.progress)
@@ -54,9 +52,7 @@ def search_with(optimiser: Optimiser, decoder: Decoder, request: Request) -> Pro
     if site.feeder and not site.feeder.network.radial:
         notes.append(f"The search used pandapower, which is slow: {site.feeder.network.why_not_radial}.")
     convergence = [(used, value) for used, value in search.history if value < INFEASIBLE]
-    return Proposal(
-        schedule_of(decoder.run(search.best_point[None])), status, search.used, None, convergence, notes
-    )
+    return Proposal(schedule_of(decoder.run(search.best_point[None])), status, search.used, None, convergence, notes)
 
 
 def search(name: str, site: Site, request: Request) -> Proposal:
@@ -92,10 +88,6 @@ class CommitmentDecoder(Decoder):
 
 
 def qea_uc(site: Site, request: Request) -> Proposal:
-    proposal = search_with(
-        read_options(QuantumCommitment, "qea-uc", request.options), CommitmentDecoder(site), request
-    )
-    proposal.notes.append(
-        "qea-uc is a hybrid: each evaluation is one economic dispatch, by cost, of one commitment."
-    )
+    proposal = search_with(read_options(QuantumCommitment, "qea-uc", request.options), CommitmentDecoder(site), request)
+    proposal.notes.append("qea-uc is a hybrid: each evaluation is one economic dispatch, by cost, of one commitment.")
     return proposal

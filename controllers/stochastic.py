@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.params import Fraction, Positive, Section
 from hearthgrid.controllers.exact.candidates import Candidate
-from hearthgrid.controllers.exact.controller import conclude, solve, start, time_limit_s
+from hearthgrid.controllers.exact.controller import conclude, solve, start
 from hearthgrid.controllers.exact.goal import Goal
 from hearthgrid.controllers.exact.solvers import SolverFailure
 from hearthgrid.controllers.merit_order import MeritOrder
@@ -24,8 +24,8 @@ from hearthgrid.sim.schedule import Schedule, schedule_columns, schedule_of
 from hearthgrid.sim.site import Site
 
 DEFAULT_GAP = 1e-3
-# The default time limit is this many times that of `exact`, and the joint program gets this share of it.
-TIME_FACTOR, JOINT_SHARE = 3.0, 0.25
+# A time limit covers everything, and the joint program gets this share of it.
+JOINT_SHARE = 0.25
 MOST_SCENARIO_STEPS = 20_000
 
 Stage = Literal["bids", "commitment", "storage"]
@@ -39,12 +39,10 @@ class StochasticOptions(Section):
     fresh_samples: Annotated[int, Field(ge=0, le=10_000)] = 20
     """Further samples on which the plan is tested, each with its own dispatch."""
     first_stage: (
-        Annotated[
-            list[Stage], BeforeValidator(lambda given: given.split(",") if isinstance(given, str) else given)
-        ]
+        Annotated[list[Stage], BeforeValidator(lambda given: given.split(",") if isinstance(given, str) else given)]
         | None
     ) = None
-    """Which of `bids`, `commitment` and `storage` are decided in advance. Left out: bids if there is a market, else commitment."""
+    """Which of `bids`, `commitment` and `storage` are fixed in advance. Left out: bids if any, else commitment."""
     cvar_weight: Fraction = 0.0
     """The weight of the worst tail against the expected value."""
     cvar_level: Annotated[Fraction, Field(lt=1)] = 0.95
@@ -54,25 +52,27 @@ class StochasticOptions(Section):
 
 
 class _Dispatcher:
-    """Solves single scenarios, sharing the time that is left among the solves still to come."""
+    """Solves single scenarios. Under a time limit, what is left of it is shared among the solves to come."""
 
-    def __init__(self, goal: Goal, request: Request, solves: int, seconds: float) -> None:
+    def __init__(self, goal: Goal, request: Request, solves: int) -> None:
         self._goal, self._request, self._total, self._left = goal, request, solves, solves
-        self.deadline = time.monotonic() + seconds
+        self._seconds_left = request.time_limit_s and (1 - JOINT_SHARE) * request.time_limit_s
+        self.cut_short = 0
 
-    def __call__(self, sites: Sequence[Site], pinned: Schedule) -> list[Candidate]:
-        found = []
-        for site in sites:
-            self._request.progress("dispatching scenarios", 1 - self._left / self._total)
-            share_s = max((self.deadline - time.monotonic()) * min(1, 2 / self._left), 1e-3)
-            goal = Goal(
-                self._goal.objective, [site], pinned=pinned, imbalance_price=self._goal.imbalance_price
-            )
-            best = solve(goal, replace(self._request, time_limit_s=share_s, progress=silent)).best
-            assert best
-            found.append(best)
-            self._left = max(self._left - 1, 1)
-        return found
+    def __call__(self, site: Site, pinned: Schedule, hint: Candidate | None = None) -> Candidate:
+        self._request.progress("dispatching scenarios", 1 - self._left / self._total)
+        share_s = None if self._seconds_left is None else max(self._seconds_left / self._left, 1e-3)
+        asked = replace(self._request, time_limit_s=share_s, hint=hint.schedules[0] if hint else None, progress=silent)
+        began = time.monotonic()
+        search = solve(
+            Goal(self._goal.objective, [site], pinned=pinned, imbalance_price=self._goal.imbalance_price), asked
+        )
+        if self._seconds_left is not None:
+            self._seconds_left -= time.monotonic() - began
+        self._left = max(self._left - 1, 1)
+        self.cut_short += conclude(search).status in ("time_limit", "interrupted")
+        assert search.best
+        return search.best
 
 
 def _first_stage(site: Site, stages: Sequence[str] | None) -> list[str]:
@@ -87,9 +87,7 @@ def _first_stage(site: Site, stages: Sequence[str] | None) -> list[str]:
 
 
 def _lanes(site: Site, samples: Mapping[str, Array], lanes: Sequence[int]) -> list[Site]:
-    return [
-        site.with_series({key: values[:, lane].copy() for key, values in samples.items()}) for lane in lanes
-    ]
+    return [site.with_series({key: values[:, lane].copy() for key, values in samples.items()}) for lane in lanes]
 
 
 def stochastic(site: Site, request: Request) -> Proposal:
@@ -97,48 +95,39 @@ def stochastic(site: Site, request: Request) -> Proposal:
     if not site.uncertainty.series_keys:
         raise InputError(f"stochastic needs an uncertainty section, and {site.name} has none")
     if options.scenarios * site.clock.steps > MOST_SCENARIO_STEPS:
-        cause = f"{options.scenarios} scenarios of {site.clock.steps} steps are over the limit of {MOST_SCENARIO_STEPS} in all"
+        cause = f"{options.scenarios} scenarios of {site.clock.steps} steps pass the limit of {MOST_SCENARIO_STEPS}"
         raise InputError(f"stochastic: {cause}. Use fewer, or --controller mpc --option planner=stochastic")
     request = replace(request, gap=DEFAULT_GAP if request.gap is None else request.gap, options={})
-    seconds = request.time_limit_s or TIME_FACTOR * time_limit_s(site, request)
     sampler, shared = Sampler(site), _first_stage(site, options.first_stage)
     samples = sampler.draw(request.seed, 0, options.samples, "planning")
     lanes, chances = forward_selection(samples, options.scenarios)
     price = options.imbalance_price_per_kwh or MeritOrder(site).scarcity
     sites = _lanes(site, samples, lanes)
-    goal = Goal(
-        request.objective, sites, list(chances), shared, {}, price, options.cvar_weight, options.cvar_level
-    )
-    dispatch = _Dispatcher(
-        goal, request, 2 + 3 * len(sites) + 2 * options.fresh_samples, (1 - JOINT_SHARE) * seconds
-    )
+    goal = Goal(request.objective, sites, list(chances), shared, {}, price, options.cvar_weight, options.cvar_level)
+    dispatch = _Dispatcher(goal, request, 2 + 3 * len(sites) + 2 * options.fresh_samples)
 
     def decisions(schedule: Schedule) -> Schedule:
-        return {
-            column: np.round(schedule[column]) if column.endswith(".on") else schedule[column]
-            for column in shared
-        }
+        return {column: np.round(schedule[column]) if column.endswith(".on") else schedule[column] for column in shared}
 
-    def each_schedule(found: list[Candidate]) -> list[Schedule]:
-        return [candidate.schedules[0] for candidate in found]
+    def dispatch_all(pinned: Schedule) -> list[Schedule]:
+        return [dispatch(own, pinned, hint).schedules[0] for own, hint in zip(sites, informed, strict=True)]
 
-    naive = decisions(dispatch([site], {})[0].schedules[0])
-    with_naive, informed = each_schedule(dispatch(sites, naive)), dispatch(sites, {})
-    began = time.monotonic()
-    joint = start(goal, replace(request, time_limit_s=JOINT_SHARE * seconds))
-    forecast_only = joint.consider(with_naive)
+    on_forecast = dispatch(site, {})
+    naive, informed = decisions(on_forecast.schedules[0]), [dispatch(own, {}, on_forecast) for own in sites]
+    joint = start(goal, replace(request, time_limit_s=request.time_limit_s and JOINT_SHARE * request.time_limit_s))
+    with joint.paused():
+        forecast_only = joint.consider(dispatch_all(naive))
     try:
         joint.relax()
+        # The relaxation's first stage is usually good, and its scenarios are far quicker solved one by one.
+        if joint.relaxed and not joint.closed:
+            with joint.paused():
+                joint.consider(dispatch_all(decisions(joint.relaxed[0])))
         joint.branch()
     except SolverFailure as failure:
         joint.solvers.notes.append(f"The solvers gave up: {failure}. This is the best plan found until then.")
-    proposal = conclude(joint)
-    dispatch.deadline += time.monotonic() - began
-    # The joint program may have stopped early, and its scenarios are quick to finish one by one.
-    if not joint.closed and joint.relaxed:
-        joint.consider(each_schedule(dispatch(sites, decisions(joint.relaxed[0]))))
     assert joint.best
-    best, chosen = joint.best, decisions(joint.best.schedules[0])
+    proposal, best, chosen = conclude(joint), joint.best, decisions(joint.best.schedules[0])
     # Any dispatch of the plan is open to a planner who knows the future.
     perfect = goal.combined(
         [
@@ -161,18 +150,18 @@ def stochastic(site: Site, request: Request) -> Proposal:
         "value_of_stochastic_solution": None if naive_value is None else naive_value - best.value,
         "value_of_perfect_information": best.value - perfect,
     }
-    on_forecast = dispatch([site], chosen)[0]
+    on_forecast = dispatch(site, chosen, on_forecast)
     if options.fresh_samples:
         fresh = _lanes(
             site, sampler.draw(request.seed, 0, options.fresh_samples, "fresh"), range(options.fresh_samples)
         )
-        details["fresh"] = _fresh_results(dispatch(fresh, chosen), dispatch(fresh, naive))
-    notes = proposal.notes + (
-        [] if shared else ["Nothing is decided in advance here. See the option first_stage."]
-    )
-    scenarios = [
-        (float(chance), schedule_of(model)) for chance, model in zip(chances, best.models, strict=True)
-    ]
+        # The forecast-only plan starts from this plan's dispatch, so that an early stop cannot flatter this plan.
+        pairs = [(first := dispatch(own, chosen, on_forecast), dispatch(own, naive, first)) for own in fresh]
+        details["fresh"] = _fresh_results(*map(list, zip(*pairs, strict=True)))
+    notes = proposal.notes + ([] if shared else ["Nothing is decided in advance here. See the option first_stage."])
+    if dispatch.cut_short:
+        notes.append(f"{dispatch.cut_short} scenarios' dispatches were cut short, so the values compared are rough.")
+    scenarios = [(float(chance), schedule_of(model)) for chance, model in zip(chances, best.models, strict=True)]
     # "Optimal" would be read as a claim about this schedule on the forecast, which it is not.
     status = "feasible" if proposal.status == "optimal" else proposal.status
     return Proposal(on_forecast.schedules[0], status, notes=notes, details=details, scenarios=scenarios)
@@ -185,7 +174,5 @@ def _fresh_results(planned: list[Candidate], naive: list[Candidate]) -> dict[str
         "stochastic": mean_with_interval(values[0]),
         "forecast_only": mean_with_interval(values[1]),
         "gain": mean_with_interval(values[1] - values[0]),
-        "share_with_violations": float(
-            np.mean([bool(candidate.models[0].findings) for candidate in planned])
-        ),
+        "share_with_violations": float(np.mean([bool(candidate.models[0].findings) for candidate in planned])),
     }

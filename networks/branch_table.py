@@ -9,14 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hearthgrid.networks.network import Network, NetworkError, PandapowerModel, distinct_labels
-from hearthgrid.networks.radial import (
-    CIRCUIT_BASE_KW,
-    Circuit,
-    Floats,
-    Indices,
-    radial_feeder,
-    walk_from_slack,
-)
+from hearthgrid.networks.radial import CIRCUIT_BASE_KW, Circuit, Floats, Indices, radial_feeder, walk_from_slack
 
 _REQUIRED = ("from_bus", "to_bus", "r_ohm", "x_ohm")
 _DEFAULTS = {"to_bus_p_kw": 0.0, "to_bus_q_kvar": 0.0, "max_current_a": np.nan, "c_nf": 0.0}
@@ -24,11 +17,7 @@ _LARGEST_BUS_NUMBER = 10**15  # Floats hold every whole number up to here.
 
 
 def network_from_branches(
-    name: str,
-    branches: Mapping[str, ArrayLike],
-    vn_kv: float,
-    slack_bus: int | None = None,
-    frequency_hz: float = 50.0,
+    name: str, branches: Mapping[str, ArrayLike], vn_kv: float, slack_bus: int | None = None, frequency_hz: float = 50.0
 ) -> Network:
     """Build a network from columns with one row per line. Loops are allowed.
 
@@ -55,9 +44,7 @@ def network_from_branches(
     node_of_bus = np.argsort(np.argsort(buses != slack_bus, kind="stable"))
     ends = node_of_bus[np.searchsorted(buses, pairs)]
     supplied, _ = walk_from_slack(len(buses), ends)
-    _refuse(
-        ~np.isin(ends[:, 0], supplied), table["from_bus"], "from_bus", f"has no path to slack bus {slack_bus}"
-    )
+    _refuse(~np.isin(ends[:, 0], supplied), table["from_bus"], "from_bus", f"has no path to slack bus {slack_bus}")
     radial = radial_feeder(_circuit(table, ends, node_of_bus, vn_kv, frequency_hz))
     edges = tuple((start, end) for start, end in pairs.tolist())
     return Network(

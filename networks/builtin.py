@@ -26,9 +26,7 @@ def builtin_network(name: str) -> Network:
             return network_from_pandapower(name, _make_repeatably(makers[name]))
     names = ["ieee69", "ieee33", *makers]
     near = get_close_matches(name.lower(), names) or [known for known in names if name.lower() in known][:3]
-    hint = (
-        f"Did you mean {' or '.join(near)}?" if near else "Use ieee69, ieee33 or one of pandapower.networks."
-    )
+    hint = f"Did you mean {' or '.join(near)}?" if near else "Use ieee69, ieee33 or one of pandapower.networks."
     raise NetworkError(f"there is no built-in network {name!r}. {hint}")
 
 

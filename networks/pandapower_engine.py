@@ -100,12 +100,7 @@ def _untouched_net(model: PandapowerModel) -> Any:
 
 
 def solve_with_pandapower(
-    model: PandapowerModel,
-    load_scale: Floats,
-    positions: Indices,
-    p_kw: Floats,
-    q_kvar: Floats,
-    flow: PowerFlow,
+    model: PandapowerModel, load_scale: Floats, positions: Indices, p_kw: Floats, q_kvar: Floats, flow: PowerFlow
 ) -> None:
     """Write into `flow` each case that has a solution. `q_kvar` may have no rows."""
     finite = np.isfinite(load_scale) & np.isfinite(p_kw).all(axis=0) & np.isfinite(q_kvar).all(axis=0)

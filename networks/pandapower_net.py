@@ -108,9 +108,7 @@ def _unpack(packed: bytes) -> Any:
 def _remove_controls(net: Any) -> list[str]:
     count = len(net.controller)
     net.controller = net.controller.iloc[:0]
-    return [f"The network's controllers ({count}) are not run; taps and setpoints stay as saved."] * (
-        count > 0
-    )
+    return [f"The network's controllers ({count}) are not run; taps and setpoints stay as saved."] * (count > 0)
 
 
 def _live(net: Any, table: str) -> Any:

@@ -44,12 +44,7 @@ def _compiled(function: Callable[..., Any]) -> Any:
 
 
 def solve_with_sweep(
-    feeder: RadialFeeder,
-    load_scale: Floats,
-    positions: Indices,
-    p_kw: Floats,
-    q_kvar: Floats,
-    flow: PowerFlow,
+    feeder: RadialFeeder, load_scale: Floats, positions: Indices, p_kw: Floats, q_kvar: Floats, flow: PowerFlow
 ) -> None:
     """Write into `flow` each case that has a solution. `q_kvar` may have no rows."""
     no_detail = np.empty((0, 0))
@@ -59,14 +54,7 @@ def solve_with_sweep(
         (feeder.node_of_bus, feeder.node_of_branch, feeder.node_of_bus[positions]),
         (load_scale, p_kw, q_kvar),
         flow.converged,
-        (
-            flow.loss_kw,
-            flow.demand_kw,
-            flow.vm_min_pu,
-            flow.vm_max_pu,
-            flow.deviation_pu,
-            flow.loading_percent,
-        ),
+        (flow.loss_kw, flow.demand_kw, flow.vm_min_pu, flow.vm_max_pu, flow.deviation_pu, flow.loading_percent),
         no_detail if flow.bus_vm_pu is None else flow.bus_vm_pu,
         no_detail if flow.branch_loading_percent is None else flow.branch_loading_percent,
     )
@@ -168,9 +156,7 @@ def _start(nodes: _Nodes, work: Floats, block: Floats) -> None:
 
 
 @_compiled
-def _inject(
-    work: Floats, row: int, node_of: Indices, power: Floats, first: int, width: int, base_kw: float
-) -> None:
+def _inject(work: Floats, row: int, node_of: Indices, power: Floats, first: int, width: int, base_kw: float) -> None:
     per_unit = 1 / base_kw
     for device in range(len(power)):
         draw, injected = work[node_of[device] * _ROWS + row], power[device, first:]

@@ -36,9 +36,7 @@ def dump_scenario(scenario: Scenario, series: Mapping[str, Array]) -> str:
         **{f"fuels.{name}": (fuel, document["fuels"][name]) for name, fuel in site.fuels.items()},
     }
     places = {
-        f"{name}.{key}": (keys, key)
-        for name, (section, keys) in owners.items()
-        for key in section.series_kinds()
+        f"{name}.{key}": (keys, key) for name, (section, keys) in owners.items() for key in section.series_kinds()
     }
     for section, keys in owners.values():
         _inline(section, keys)
@@ -54,9 +52,7 @@ def dump_scenario(scenario: Scenario, series: Mapping[str, Array]) -> str:
             raise InputError(f"{name} is not a series of {site.name}. {did_you_mean(name, places)}")
         keys, key = places[name]
         keys[key] = np.broadcast_to(np.asarray(values, dtype=float), site.clock.steps).tolist()
-    return yaml.dump(
-        document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
-    )
+    return yaml.dump(document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
 
 
 def _inline(parsed: Any, raw: Any) -> Any:

@@ -112,20 +112,14 @@ def _faults(model: type[BaseModel], problems: dict[KeyPath, list[Any]]) -> Itera
     yield from unknown.items()
     for path, found in problems.items():
         telling = [problem for problem in found if problem["type"] not in _KINDS]
-        if path in unknown or (
-            not telling and any(other[: len(path)] == path != other for other in problems)
-        ):
+        if path in unknown or (not telling and any(other[: len(path)] == path != other for other in problems)):
             continue
         if not telling:
-            kinds = dict.fromkeys(
-                _KINDS[problem["type"]].format(**problem.get("ctx", {})) for problem in found
-            )
+            kinds = dict.fromkeys(_KINDS[problem["type"]].format(**problem.get("ctx", {})) for problem in found)
             yield path, wrong_kind(found[0]["input"], " or ".join(kinds))
         elif telling[0]["type"] != "missing":
             yield from _explained(path, telling[0])
-        elif not any(
-            key[:-1] == path[:-1] and text.endswith(f" {path[-1]}?") for key, text in unknown.items()
-        ):
+        elif not any(key[:-1] == path[:-1] and text.endswith(f" {path[-1]}?") for key, text in unknown.items()):
             yield path, "is missing"
 
 
@@ -141,9 +135,7 @@ def _explained(path: KeyPath, problem: Any) -> list[Fault]:
     if error is not None:
         return [(path, str(error))]
     if problem["type"] in _BOUNDS:
-        return [
-            (path, f"is {shown(problem['input'])}, but must {_BOUNDS[problem['type']].format(**context)}")
-        ]
+        return [(path, f"is {shown(problem['input'])}, but must {_BOUNDS[problem['type']].format(**context)}")]
     return [(path, f"is {shown(problem['input'])}, but {problem['msg'].replace('Input should', 'must')}")]
 
 

@@ -27,9 +27,7 @@ def read_history(entry: HistoryEntry, clock: Clock, sources: Sources) -> ErrorHi
     spec, step_s = entry.history, round(clock.step_h * 3600)
     if DAY_S % step_s:
         raise KeyFault("history", f"is drawn in whole days, which steps of {clock.step_h:g} h do not divide")
-    actual_column = (
-        spec.forecast_column if spec.actual_column is None and spec.actual_file else spec.actual_column
-    )
+    actual_column = spec.forecast_column if spec.actual_column is None and spec.actual_file else spec.actual_column
     forecast = _record(spec, spec.file, spec.forecast_column, "forecast_column", clock, sources)
     actual = _record(spec, spec.actual_file or spec.file, actual_column, "actual_column", clock, sources)
     if forecast[0] is actual[0] and np.array_equal(forecast[1], actual[1], equal_nan=True):
@@ -43,9 +41,7 @@ def read_history(entry: HistoryEntry, clock: Clock, sources: Sources) -> ErrorHi
     forecasts, actuals = (_by_day(*record, midnights_s, step_s) for record in (forecast, actual))
     whole = np.isfinite(forecasts + actuals).all(axis=1)
     if not whole.any():
-        raise InputError(
-            f"{spec.file}: has no whole local day with both a forecast and an actual throughout."
-        )
+        raise InputError(f"{spec.file}: has no whole local day with both a forecast and an actual throughout.")
     skipped = f"skipped {np.sum(~whole)} incomplete and {days_with_change} with a clock change"
     sources.note(f"{spec.file}: gave {whole.sum()} whole days of forecast errors; {skipped}.")
     errors = _errors(forecasts[whole] * spec.scale, actuals[whole] * spec.scale, entry, sources)
@@ -76,8 +72,7 @@ def _local_days(timeline: Timeline, zone: tzinfo | None) -> tuple[np.ndarray, Se
     """The 24-hour local days that rows touch, when they begin, and how many other days rows touch."""
     near = np.unique(np.concatenate([timeline.begin_s // DAY_S + shift for shift in (-1, 0, 1)]))
     begin_s, end_s = (
-        wall_s if zone is None else wall_s - offsets_s(wall_s, zone)[0]
-        for wall_s in (near * DAY_S, (near + 1) * DAY_S)
+        wall_s if zone is None else wall_s - offsets_s(wall_s, zone)[0] for wall_s in (near * DAY_S, (near + 1) * DAY_S)
     )
     touched = (end_s > timeline.begin_s[0]) & (begin_s < timeline.end_s[-1])
     ordinary = touched & (end_s - begin_s == DAY_S)
@@ -102,6 +97,4 @@ def _errors(forecasts: Array, actuals: Array, entry: HistoryEntry, sources: Sour
     if small := np.sum((np.abs(forecasts) < floor) & (actuals != forecasts)):
         cause = f"{small} forecasts are near zero, so their errors were taken relative to {floor:.4g}"
         sources.note(f"{entry.history.file}: {cause}. Absolute errors may suit it better.")
-    return np.asarray(
-        (actuals - forecasts) / np.copysign(np.maximum(np.abs(forecasts), floor), forecasts + 0.0)
-    )
+    return np.asarray((actuals - forecasts) / np.copysign(np.maximum(np.abs(forecasts), floor), forecasts + 0.0))

@@ -49,9 +49,7 @@ def load_scenario(
         digest.update(hashlib.sha256(content).digest())
     description = (document.data.get("description") or "").strip()
     inputs = tuple(sources.contents)
-    return Scenario(
-        site, description, document.data, inputs, digest.hexdigest(), sources.notes, sources.folder
-    )
+    return Scenario(site, description, document.data, inputs, digest.hexdigest(), sources.notes, sources.folder)
 
 
 def mapping_document(mapping: Mapping[str, Any], name: str) -> Document:

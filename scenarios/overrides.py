@@ -29,9 +29,7 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
         # An equals sign that begins a name, as in `assets.=1+1.p_kw=5`, does not end the key.
         match = re.fullmatch(r"\s*(.*?[^.\s])\s*=\s*(\S.*)", assignment, re.DOTALL)
         if not match:
-            raise InputError(
-                f"--set {printable(assignment)}: write key.path=value, or key.path=null to remove."
-            )
+            raise InputError(f"--set {printable(assignment)}: write key.path=value, or key.path=null to remove.")
         key, place = match[1], f"--set {printable(match[1])}"
         try:
             value = parse_yaml(match[2], place)
@@ -52,9 +50,7 @@ def plain(value: Any, path: KeyPath = ()) -> Any:
         return value
     if isinstance(value, Mapping):
         zone = getattr(value.get("start"), "tzinfo", None) if path == ("time",) else None
-        if name := getattr(zone, "key", None) or getattr(
-            zone, "zone", None
-        ):  # its offset alone has no summer
+        if name := getattr(zone, "key", None) or getattr(zone, "zone", None):  # its offset alone has no summer
             value = {"timezone": name, **value}
         return {str(key): plain(item, (*path, str(key))) for key, item in value.items()}
     if isinstance(value, pd.Series) and isinstance(value.index, pd.PeriodIndex):

@@ -103,9 +103,7 @@ def _with_index(frame: pd.DataFrame, is_mapped: bool) -> pd.DataFrame:
     if isinstance(index, pd.PeriodIndex):
         return _with_index(frame.to_timestamp(), is_mapped)
     if any(name is not None for name in index.names):
-        return frame.reset_index(
-            drop=all(name in frame.columns for name in index.names), allow_duplicates=True
-        )
+        return frame.reset_index(drop=all(name in frame.columns for name in index.names), allow_duplicates=True)
     if isinstance(index, pd.DatetimeIndex) and "time" not in headers:
         return frame.rename_axis("time").reset_index()
     has_axis = {"step", "time"} & set(headers) or any(map(pd.api.types.is_datetime64_any_dtype, frame.dtypes))
@@ -131,9 +129,7 @@ def _read_map(
         raise refusal(document, faults + error.faults) from None
     for key, given in (options.columns or {}).items():
         if key not in known:
-            faults.append(
-                (("columns", key), f"is no column of this site's schedule. {did_you_mean(key, known)}")
-            )
+            faults.append((("columns", key), f"is no column of this site's schedule. {did_you_mean(key, known)}"))
         try:
             sums[key] = validated(_Sum, {"terms": _terms(given)}).terms
         except Faults as error:
@@ -178,17 +174,13 @@ def _row_order(table: Table, options: ColumnMap | None, clock: Clock) -> tuple[S
     return rows, [step, *timeline.columns]
 
 
-def _check_agreement(
-    table: Table, by_step: Seconds, by_time: Seconds, timeline: Timeline, first: int
-) -> None:
+def _check_agreement(table: Table, by_step: Seconds, by_time: Seconds, timeline: Timeline, first: int) -> None:
     stamps = table.columns[timeline.columns[0]]
     for at in np.flatnonzero(by_step != by_time):
         # Where the clocks go back, two rows read alike, and the step column knows better.
         if stamps[by_step[at]] != stamps[by_time[at]]:
             due = int(np.argmax(by_time == by_step[at]))
-            raise table.error(
-                f"is step {at + first} by its number, but step {due + first} by its time", by_step[at]
-            )
+            raise table.error(f"is step {at + first} by its number, but step {due + first} by its time", by_step[at])
 
 
 def _rows_by_time(table: Table, timeline: Timeline, clock: Clock) -> Seconds:
@@ -202,15 +194,11 @@ def _rows_by_time(table: Table, timeline: Timeline, clock: Clock) -> Seconds:
     begin_s, rows = timeline.begin_s[first:][: len(due_s)], timeline.rows[first:][: len(due_s)]
     if (wrong := np.flatnonzero(begin_s != due_s)).size:
         step = wrong[0]
-        raise table.error(
-            f"is at {when(begin_s[step])}, where step {step} at {when(due_s[step])} is due", rows[step]
-        )
+        raise table.error(f"is at {when(begin_s[step])}, where step {step} at {when(due_s[step])} is due", rows[step])
     return rows
 
 
-def _own_columns(
-    table: Table, known: Mapping[str, bool], axis: list[int] | None, errors: list[str]
-) -> dict[str, int]:
+def _own_columns(table: Table, known: Mapping[str, bool], axis: list[int] | None, errors: list[str]) -> dict[str, int]:
     """The position of each schedule column. Faults join `errors`."""
     exact = {key: key for key in known} | {inert(key): key for key in known}
     loose: dict[str, list[str]] = {}

@@ -25,9 +25,7 @@ def scenario_schema() -> dict[str, Any]:
     devices = device_types()
     models: list[type[Section]] = [Time, NetworkSection, Fuel, EmissionPrices, *_ENTRIES, *FORMS.values()]
     models += [device.Params for device in devices.values()]
-    found, shared = models_json_schema(
-        [(model, "validation") for model in models], schema_generator=_Untitled
-    )
+    found, shared = models_json_schema([(model, "validation") for model in models], schema_generator=_Untitled)
     reference = {model: found[model, "validation"] for model in models}
     definitions = shared["$defs"]
     definitions["Series"] = {

@@ -30,9 +30,7 @@ def _step_s(text: Any) -> int:
             if abs(seconds - round(seconds)) > 1e-6:
                 raise ValueError(f"is {text}, but must be a whole number of seconds")
             return round(seconds)
-    raise ValueError(
-        f"is {shown(text)}, but must be a span from 1s to 366d with its unit, such as 1h or 15min"
-    )
+    raise ValueError(f"is {shown(text)}, but must be a span from 1s to 366d with its unit, such as 1h or 15min")
 
 
 def _step(text: Any) -> Any:
@@ -88,9 +86,7 @@ class Time(Section):
                 raise KeyFault("start", f"is {self.start}, which the clocks skip in {self.timezone}")
             if early.timestamp() < late.timestamp():
                 choices = " or ".join(stamp.isoformat(" ", "minutes") for stamp in (early, late))
-                raise KeyFault(
-                    "start", f"is {self.start}, which comes twice in {self.timezone}. Write {choices}"
-                )
+                raise KeyFault("start", f"is {self.start}, which comes twice in {self.timezone}. Write {choices}")
             start = early
         return pd.Timestamp(round(start.timestamp()), unit="s", tz="UTC").tz_convert(zone).as_unit("ns")
 

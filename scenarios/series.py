@@ -76,20 +76,13 @@ class SeriesReader:
                 raise Faults(((step,), wrong_kind(raw[step], "a number")) for step in wrong[:3])
             raw = [_number(item) for item in raw]
         if len(raw) != (steps := self._needed_clock().steps):
-            raise ValueError(
-                f"has {len(raw)} values, but time.steps is {steps}. A list needs one value per step"
-            )
+            raise ValueError(f"has {len(raw)} values, but time.steps is {steps}. A list needs one value per step")
         return np.array(raw, dtype=float)
 
     def _from_mapping(self, raw: dict[str, Any], key: str) -> Array:
         # Without its leading key a mapping is still checked as the form that it most resembles.
         form = next((FORMS[name] for name in FORMS if name in raw), None) or next(
-            (
-                FORMS[name]
-                for given in raw
-                for name in FORMS
-                if did_you_mean(given, FORMS).endswith(f" {name}?")
-            ),
+            (FORMS[name] for given in raw for name in FORMS if did_you_mean(given, FORMS).endswith(f" {name}?")),
             FileSeries,
         )
         spec, clock = validated(form, raw), self._needed_clock()
@@ -102,9 +95,7 @@ class SeriesReader:
             return spec.scaled(aligned(table, column, timeline, spec, clock))
         if isinstance(spec, StampedSeries):
             table = self._stamped_table(spec, key)
-            return spec.scaled(
-                aligned(table, 1, read_timeline(table, StampOptions(time_column=1), clock), spec, clock)
-            )
+            return spec.scaled(aligned(table, 1, read_timeline(table, StampOptions(time_column=1), clock), spec, clock))
         if isinstance(spec, WeatherSeries):
             return spec.scaled(weather_values(spec, key, clock, self.sources))
         assert isinstance(spec, Tariff)
@@ -112,9 +103,7 @@ class SeriesReader:
 
     def _stamped_table(self, spec: StampedSeries, key: str) -> Table:
         if not spec.times or len(spec.times) != len(spec.values):
-            raise ValueError(
-                f"has {len(spec.times)} times and {len(spec.values)} values, but needs one or more pairs"
-            )
+            raise ValueError(f"has {len(spec.times)} times and {len(spec.values)} values, but needs one or more pairs")
         columns = [spec.times, [cell_text(value) for value in spec.values]]
         return Table(f"the series given for {key}", self.sources, columns, ["times", "values"])
 

@@ -12,14 +12,7 @@ from hearthgrid.scenarios.faults import Faults, refusal, shown, unreadable, vali
 from hearthgrid.scenarios.feeders import read_feeder
 from hearthgrid.scenarios.histories import read_history
 from hearthgrid.scenarios.limits import MAX_ASSET_STEPS, MAX_ASSETS
-from hearthgrid.scenarios.sections import (
-    FORMAT,
-    EmissionPrices,
-    HistoryEntry,
-    NetworkSection,
-    ScenarioFile,
-    Time,
-)
+from hearthgrid.scenarios.sections import FORMAT, EmissionPrices, HistoryEntry, NetworkSection, ScenarioFile, Time
 from hearthgrid.scenarios.series import SeriesReader
 from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.yaml_reader import Document, KeyPath
@@ -118,9 +111,7 @@ class _Builder:
                 named = named.get(part) if isinstance(named, dict) else None
             if str(named) not in broken:
                 self.faults.append((path, cause))
-        owners = (
-            broken | {f"fuels.{name}" for name in broken} | {str(path[0]) for path, _ in self.faults if path}
-        )
+        owners = broken | {f"fuels.{name}" for name in broken} | {str(path[0]) for path, _ in self.faults if path}
         for path, cause in uncertainty_faults(site) if self.reader.clock else ():
             if is_whole or not any(part in broken or part.rpartition(".")[0] in owners for part in path[1:]):
                 self.faults.append((path, cause))
@@ -130,9 +121,7 @@ class _Builder:
         if count > MAX_ASSETS:
             cause = f"and fuels number {count:,}, but the limit is {MAX_ASSETS:,}"
         elif clock and count * clock.steps > MAX_ASSET_STEPS:
-            cause = (
-                f"and fuels times steps come to {count * clock.steps:,}, but the limit is {MAX_ASSET_STEPS:,}"
-            )
+            cause = f"and fuels times steps come to {count * clock.steps:,}, but the limit is {MAX_ASSET_STEPS:,}"
         else:
             if self.data.get("assets") == {}:
                 self.faults.append((("assets",), "is empty, but a site needs at least one asset"))
@@ -164,12 +153,8 @@ class _Builder:
         elif "type" not in data:
             typo = next((key for key in data if did_you_mean(key, ["type"]).endswith("?")), None)
             unknown = ((*path, typo or ""), "is not a known key. Did you mean type?")
-            self.faults.append(
-                unknown if typo else ((*path, "type"), f"is missing. {did_you_mean('', types)}")
-            )
-        elif not (
-            device := types.get(type_name := str(data["type"]).strip()) or types.get(type_name.lower())
-        ):
+            self.faults.append(unknown if typo else ((*path, "type"), f"is missing. {did_you_mean('', types)}"))
+        elif not (device := types.get(type_name := str(data["type"]).strip()) or types.get(type_name.lower())):
             cause = f"is {shown(data['type'])}, which is no device type. {did_you_mean(type_name, types)}"
             self.faults.append(((*path, "type"), cause))
         elif params := self.section(path, device.Params, {key: data[key] for key in data if key != "type"}):
@@ -183,9 +168,7 @@ class _Builder:
         for name, asset in assets.items():
             own = self.attempt(("assets", name), collect_series, clock, {name: asset}, {}, None) or {}
             if any(key in series for key in own):
-                self.faults.append(
-                    (("assets", name), "has a name that also stands for a fuel. Choose another")
-                )
+                self.faults.append((("assets", name), "has a name that also stands for a fuel. Choose another"))
             series |= own
         return series
 
@@ -196,11 +179,7 @@ class _Builder:
             given = set(data) if isinstance(data, dict) else set()
             if given & set(HistoryEntry.model_fields) and not given & set(ForecastError.model_fields):
                 entry = self.section(path, HistoryEntry, data)
-                if (
-                    entry
-                    and clock
-                    and (history := self.attempt(path, read_history, entry, clock, self.sources))
-                ):
+                if entry and clock and (history := self.attempt(path, read_history, entry, clock, self.sources)):
                     histories[key] = history
             elif key.endswith(".available") or given & set(Outage.model_fields):
                 if outage := self.section(path, Outage, data):

@@ -108,9 +108,7 @@ class Tariff(Scaling):
 
 def tariff_values(tariff: Tariff, clock: Clock) -> Array:
     hours = [period.hours for period in tariff.time_of_use if period.hours is not None]
-    grain_s = math.gcd(
-        _ZONE_GRAIN_S, *(end for given in hours for ends in _hour_ranges_s(given) for end in ends)
-    )
+    grain_s = math.gcd(_ZONE_GRAIN_S, *(end for given in hours for ends in _hour_ranges_s(given) for end in ends))
     edges_s = step_edges_s(clock)
     if (edges_s[-1] - edges_s[0]) / grain_s > MAX_TABLE_ROWS:
         raise ValueError(f"spans more than the limit of {MAX_TABLE_ROWS:,} periods of {grain_s // 60} min")

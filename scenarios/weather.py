@@ -72,9 +72,7 @@ def weather_values(spec: WeatherSeries, key: str, clock: Clock, sources: Sources
     edges_s = step_edges_s(clock)
     if zone_of(clock) is None:
         offset_h = weather.local_offset_s / _HOUR_S
-        sources.note(
-            f"{name}: the scenario has no time zone, so its times were taken to be UTC{offset_h:+g}."
-        )
+        sources.note(f"{name}: the scenario has no time zone, so its times were taken to be UTC{offset_h:+g}.")
         edges_s = edges_s - weather.local_offset_s
     rows, begin_s = onto_scenario_years(weather.begin_s, clock)
     if np.any(np.diff(begin_s) < _HOUR_S):
@@ -82,9 +80,7 @@ def weather_values(spec: WeatherSeries, key: str, clock: Clock, sources: Sources
     begin_s = begin_s - weather.offset_s
     result = averages(begin_s, begin_s + _HOUR_S, values[rows], edges_s)
     if (lacking := np.isnan(result)).any():
-        rows, begin_s = _with_margins(
-            rows, begin_s, abs(weather.local_offset_s - weather.offset_s) // _HOUR_S + 1
-        )
+        rows, begin_s = _with_margins(rows, begin_s, abs(weather.local_offset_s - weather.offset_s) // _HOUR_S + 1)
         result = averages(begin_s, begin_s + _HOUR_S, values[rows], edges_s)
         sources.note(f"{name}: {lacking.sum()} steps just outside it took the same hours of the nearest day.")
     if np.isnan(result).any():
@@ -122,9 +118,7 @@ def _plane_irradiance_w_per_m2(weather: _Weather, spec: WeatherSeries, sources: 
     equator_deg = 180.0 if weather.latitude >= 0 else 0.0
     azimuth_deg = equator_deg if spec.azimuth_deg is None else spec.azimuth_deg
     if abs(abs(azimuth_deg - equator_deg) - 180) < 45:
-        sources.note(
-            f"{spec.weather}: azimuth_deg {azimuth_deg:g} faces away from the equator (180 is south)."
-        )
+        sources.note(f"{spec.weather}: azimuth_deg {azimuth_deg:g} faces away from the equator (180 is south).")
     plane = irradiance.get_total_irradiance(
         spec.tilt_deg,
         azimuth_deg,
@@ -155,13 +149,9 @@ def _read(name: str, sources: Sources) -> _Weather:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")  # about columns that play no part here
                     return parse(text)
-            except (
-                Exception
-            ) as error:  # pvlib's readers check nothing, and fail wherever a damaged file takes them
+            except Exception as error:  # pvlib's readers check nothing, and fail wherever a damaged file takes them
                 detail = str(error).partition("\n")[0][:100]
-                raise InputError(
-                    f"{name}: begins like {kind}, but cannot be read as one ({detail})."
-                ) from None
+                raise InputError(f"{name}: begins like {kind}, but cannot be read as one ({detail}).") from None
     raise InputError(f"{name}: is not an EPW, TMY3 or PVGIS typical-year file. Read other tables with file.")
 
 

@@ -161,9 +161,7 @@ class _Builder:
         value, size = self.anchors[event.anchor]
         self.size, self.aliased_size = self.size + size, self.aliased_size + size
         if self.aliased_size > MAX_ALIASED_BYTES:
-            raise self.refusal(
-                event, f"aliases expand to more than the limit of {MAX_ALIASED_BYTES / 1e6:g} MB"
-            )
+            raise self.refusal(event, f"aliases expand to more than the limit of {MAX_ALIASED_BYTES / 1e6:g} MB")
         return value
 
     def unshared(self, value: Any, event: Any, depth: int) -> Any:

@@ -34,9 +34,7 @@ def find_zone(name: str) -> tzinfo:
         known = sorted(zoneinfo.available_timezones())
     city = name.lower().replace(" ", "_").rpartition("/")[2]
     near = did_you_mean(next((zone for zone in known if zone.lower().endswith(f"/{city}")), name), known)
-    hint = (
-        near if near.endswith("?") else "Give a name such as Europe/Berlin, or an offset such as UTC+01:00."
-    )
+    hint = near if near.endswith("?") else "Give a name such as Europe/Berlin, or an offset such as UTC+01:00."
     raise ValueError(f"is {quoted(name)}, which is not a time zone. {hint}")
 
 

@@ -22,9 +22,7 @@ def _close(need: Array, table: Array, minimums: Array, segments: NDArray[np.int6
         smallest, negligible = minimums[port, 0], minimums[port, 1]
         for cell in range(need.size):
             begun = 0.0 if np.isnan(start[port, cell]) else start[port, cell]
-            flow[port, cell] = _runnable(
-                min(max(begun, low[port, cell]), high[port, cell]), smallest, negligible
-            )
+            flow[port, cell] = _runnable(min(max(begun, low[port, cell]), high[port, cell]), smallest, negligible)
             need[cell] -= flow[port, cell]
     # Up the ladder for shortfalls, then down it for surpluses.
     for turn in range(2 * len(segments)):
@@ -37,12 +35,8 @@ def _close(need: Array, table: Array, minimums: Array, segments: NDArray[np.int6
             if rising:
                 target = max(now, min(now + need[cell], high[port, cell] if supplies else 0.0))
             else:
-                target = min(
-                    now, max(now + need[cell], max(low[port, cell], 0.0) if supplies else low[port, cell])
-                )
-            target = (
-                _runnable(target, smallest, negligible) if steered or np.isnan(start[port, cell]) else now
-            )
+                target = min(now, max(now + need[cell], max(low[port, cell], 0.0) if supplies else low[port, cell]))
+            target = _runnable(target, smallest, negligible) if steered or np.isnan(start[port, cell]) else now
             need[cell] -= target - now
             flow[port, cell] = target
 
@@ -62,8 +56,7 @@ class Closers:
                 priced.append((port.kind == "last_resort", above, index, 1))
         self._segments = np.array([segment[2:] for segment in sorted(priced)], dtype=np.int64).reshape(-1, 2)
         minimums = [
-            (port.smallest, port.device.host.allowance(port.high.max()) if port.smallest else 0)
-            for port in ports
+            (port.smallest, port.device.host.allowance(port.high.max()) if port.smallest else 0) for port in ports
         ]
         self._minimums = np.array(minimums, dtype=float).reshape(-1, 2)
 
@@ -78,13 +71,7 @@ class Closers:
         """Set the ports to deliver `need` as far as they can. Given setpoints stay, unless `steered`."""
         if not self.ports:
             return
-        _close(
-            need.flatten(),
-            self._table.reshape(4, len(self.ports), -1),
-            self._minimums,
-            self._segments,
-            steered,
-        )
+        _close(need.flatten(), self._table.reshape(4, len(self.ports), -1), self._minimums, self._segments, steered)
         for port, start, flow in zip(self.ports, self._table[2], self._table[3], strict=True):
             settled = flow if steered else np.where(np.isnan(start), flow, start)
             np.multiply(port.sign, settled, out=port.device.asked[port.column][self._span])

@@ -29,10 +29,7 @@ def wilson_interval(count: Any, samples: int) -> tuple[Any, Any]:
 def distribution(values: Array) -> dict[str, Any]:
     """Mean, spread, quantiles and the mean of the worst 5%."""
     count, ordered = len(values), np.sort(values)
-    summary: dict[str, Any] = {
-        "mean": float(values.mean()),
-        "std": float(values.std(ddof=1)) if count > 1 else None,
-    }
+    summary: dict[str, Any] = {"mean": float(values.mean()), "std": float(values.std(ddof=1)) if count > 1 else None}
     intervals = {"mean": mean_with_interval(values)["ci95"]}
     for name, level in (("p05", 0.05), ("p50", 0.5), ("p95", 0.95)):
         summary[name] = float(np.quantile(ordered, level))

@@ -35,9 +35,7 @@ def choose_engine(site: Site, forced: str | None, default: Engine) -> Engine:
     if forced != "sweep":
         raise InputError(f"--power-flow is {forced}, but must be pandapower or sweep")
     if site.feeder and site.feeder.network.radial is None:
-        raise InputError(
-            f"--power-flow sweep cannot model this network: {site.feeder.network.why_not_radial}"
-        )
+        raise InputError(f"--power-flow sweep cannot model this network: {site.feeder.network.why_not_radial}")
     return "sweep"
 
 
@@ -79,9 +77,7 @@ class FeederFlow:
 
     def solve(self, span: slice) -> Array:
         """Run the power flows of `span`, and return what the feeder itself draws: its demand and losses."""
-        self.last = self.flow(
-            self.load_scale[span].ravel(), self.injections_kw(span), self.engine, self.model.detailed
-        )
+        self.last = self.flow(self.load_scale[span].ravel(), self.injections_kw(span), self.engine, self.model.detailed)
         for name, values in self.trace.items():
             values[span] = getattr(self.last, name).reshape(-1, self.model.lanes)
         return self.trace["demand_kw"][span] + self.trace["loss_kw"][span]
@@ -141,11 +137,7 @@ class FeederFlow:
         steps = self.model.clock.steps
         traces = np.nan_to_num(np.array([values[:, 0] for values in self.trace.values()]), nan=-np.inf)
         sample = np.unique(
-            [
-                *traces.argmax(axis=1),
-                *traces.argmin(axis=1),
-                *np.linspace(0, steps - 1, RECHECKED_STEPS).astype(int),
-            ]
+            [*traces.argmax(axis=1), *traces.argmin(axis=1), *np.linspace(0, steps - 1, RECHECKED_STEPS).astype(int)]
         )
         cases = self.load_scale[sample, 0], self.injections_kw(slice(0, steps))[:, sample]
         ours, theirs = (self.flow(*cases, engine, True) for engine in ("sweep", "pandapower"))

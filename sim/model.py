@@ -24,9 +24,7 @@ MOST_LOSS_ROUNDS = 20
 
 def _add_flows(total: Array, ports: list[Port], span: slice, side: int) -> None:
     for port in ports:
-        (np.add if side * port.sign > 0 else np.subtract)(
-            total, port.device.trace[port.column][span], out=total
-        )
+        (np.add if side * port.sign > 0 else np.subtract)(total, port.device.trace[port.column][span], out=total)
 
 
 @compiled
@@ -64,15 +62,11 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         self.emission_price_per_kg = site.emission_price_per_kg
         self.horizon = self.span = slice(0, site.clock.steps)
         self._series = {key: values[:, None] for key, values in site.series.items()} | dict(actual or {})
-        self.devices: list[AnyDevice] = [
-            asset.device(self, name, asset.params) for name, asset in site.assets.items()
-        ]
+        self.devices: list[AnyDevice] = [asset.device(self, name, asset.params) for name, asset in site.assets.items()]
         # Mesa 3.3 keeps a counter per model in a class attribute, which would keep every model alive.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
-        self.columns = {
-            f"{device.name}.{key}": (device, key) for device in self.devices for key in device.asked
-        }
+        self.columns = {f"{device.name}.{key}": (device, key) for device in self.devices for key in device.asked}
         self.ports: dict[Balance, list[Port]] = {POWER: []} if site.feeder else {}
         for device in self.devices:
             for port in device.ports:
@@ -83,13 +77,9 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
             balance: Closers([port for port in ports if port.role == "closing"])
             for balance, ports in self.ports.items()
         }
-        self.closing = [
-            device for device in self.devices if any(port.role == "closing" for port in device.ports)
-        ]
+        self.closing = [device for device in self.devices if any(port.role == "closing" for port in device.ports)]
         self.moving = [device for device in self.devices if device not in self.closing]
-        self.feeder = site.feeder and FeederFlow(
-            self, site.feeder, self.ports[POWER], engine or fastest_engine(site)
-        )
+        self.feeder = site.feeder and FeederFlow(self, site.feeder, self.ports[POWER], engine or fastest_engine(site))
         self.fixed_need = {
             balance: np.zeros((self.clock.steps, 1)) - sum(port.low for port in ports if port.role == "fixed")
             for balance, ports in self.ports.items()
@@ -124,12 +114,7 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
 
     def release(self) -> None:
         """Free the arrays now. Agents and model refer to each other, so the collector would be slow to."""
-        for holder in (
-            *self.devices,
-            *(port for ports in self.ports.values() for port in ports),
-            self.feeder,
-            self,
-        ):
+        for holder in (*self.devices, *(port for ports in self.ports.values() for port in ports), self.feeder, self):
             if holder is not None:
                 vars(holder).clear()
 
@@ -158,9 +143,7 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         for device in self.closing:
             device.step()
         for balance, need in needs.items():
-            _add_flows(
-                np.negative(need, out=self.surplus[balance][span]), self.closers[balance].ports, span, 1
-            )
+            _add_flows(np.negative(need, out=self.surplus[balance][span]), self.closers[balance].ports, span, 1)
             self._audit_balance(balance)
         for device in self.devices:
             device.audit()

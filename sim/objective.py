@@ -8,12 +8,7 @@ from typing import Any
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.site import Site
 
-RESULT_KEYS = {
-    "cost": "cost",
-    "loss": "loss_kwh",
-    "voltage": "voltage_deviation",
-    "emissions": "emissions_kg",
-}
+RESULT_KEYS = {"cost": "cost", "loss": "loss_kwh", "voltage": "voltage_deviation", "emissions": "emissions_kg"}
 """Each objective's name in results, where it carries its unit."""
 
 
@@ -32,9 +27,7 @@ class Objective:
 
     def overshoot(self, objectives: Mapping[str, Any]) -> Any:
         """How far the caps are passed, each relative to its size, beyond a rounding margin."""
-        shares = [
-            (objectives[RESULT_KEYS[name]] - cap) / (abs(cap) or 1.0) for name, cap in self.caps.items()
-        ]
+        shares = [(objectives[RESULT_KEYS[name]] - cap) / (abs(cap) or 1.0) for name, cap in self.caps.items()]
         return sum(share * (share > 1e-5) for share in shares)
 
     def __str__(self) -> str:
@@ -45,11 +38,7 @@ class Objective:
 
 def parse_objective(given: str | Mapping[str, float], site: Site) -> Objective:
     """Read `cost`, or a weighted sum such as `cost=1,loss=0.5`."""
-    terms = (
-        [part.partition("=")[::2] for part in given.split(",")]
-        if isinstance(given, str)
-        else list(given.items())
-    )
+    terms = [part.partition("=")[::2] for part in given.split(",")] if isinstance(given, str) else list(given.items())
     weights: dict[str, float] = {}
     for name, text in terms:
         name = name.strip()

@@ -13,13 +13,7 @@ Plan = Mapping[str, Mapping[str, Array]]
 
 
 def carry_out(
-    site: Site,
-    plan: Plan,
-    actual: Mapping[str, Array],
-    lanes: int,
-    *,
-    rebalance: bool,
-    engine: Engine | None = None,
+    site: Site, plan: Plan, actual: Mapping[str, Array], lanes: int, *, rebalance: bool, engine: Engine | None = None
 ) -> SiteModel:
     """Follow `plan` with one lane per outcome in `actual`.
 

@@ -55,9 +55,7 @@ class Outcome:
         return {device.name: device.trace for device in self.model.devices}
 
 
-def simulate(
-    site: Site, schedule: Schedule, engine: Engine | None = None, tolerance: float = TOLERANCE
-) -> Outcome:
+def simulate(site: Site, schedule: Schedule, engine: Engine | None = None, tolerance: float = TOLERANCE) -> Outcome:
     """Run a schedule, by default on the fastest engine that models the network exactly."""
     model = SiteModel(site, engine=engine, tolerance=tolerance, detailed=True)
     for column, values in schedule.items():
@@ -67,9 +65,7 @@ def simulate(
     return Outcome(model)
 
 
-def replay(
-    site: Site, schedule: Schedule, power_flow: str | None = None, tolerance: float = TOLERANCE
-) -> Outcome:
+def replay(site: Site, schedule: Schedule, power_flow: str | None = None, tolerance: float = TOLERANCE) -> Outcome:
     """Run a schedule for reporting: with pandapower, or over long horizons with pandapower checking."""
     default = fastest_engine(site) if site.clock.steps > MOST_PANDAPOWER_STEPS else "pandapower"
     engine = choose_engine(site, power_flow, default)
@@ -79,11 +75,7 @@ def replay(
         apart_pu = feeder.disagreement_pu()
         if apart_pu > ENGINES_AGREE_PU:
             outcome = simulate(site, schedule, "pandapower", tolerance)
-            outcome.notes.append(
-                "The sweep and pandapower disagreed on a sample, so pandapower solved every step."
-            )
+            outcome.notes.append("The sweep and pandapower disagreed on a sample, so pandapower solved every step.")
         else:
-            outcome.notes.append(
-                f"pandapower re-checked the extreme steps and a sample: within {apart_pu:.0e} p.u."
-            )
+            outcome.notes.append(f"pandapower re-checked the extreme steps and a sample: within {apart_pu:.0e} p.u.")
     return outcome

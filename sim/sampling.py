@@ -19,12 +19,8 @@ def series_kinds(site: Site) -> dict[str, SeriesKind]:
     """The series that users gave or may give, without the profiles derived from them."""
     owners: dict[str, Section] = {name: asset.params for name, asset in site.assets.items()}
     owners |= {f"fuels.{name}": fuel for name, fuel in site.fuels.items()}
-    kinds = {
-        f"{name}.{key}": kind for name, owner in owners.items() for key, kind in owner.series_kinds().items()
-    }
-    return {
-        key: kind for key, kind in (kinds | {LOAD_SCALE: SeriesKind(low=0)}).items() if key in site.series
-    }
+    kinds = {f"{name}.{key}": kind for name, owner in owners.items() for key, kind in owner.series_kinds().items()}
+    return {key: kind for key, kind in (kinds | {LOAD_SCALE: SeriesKind(low=0)}).items() if key in site.series}
 
 
 def physical_range(site: Site, key: str) -> tuple[Values, Values]:
@@ -67,10 +63,7 @@ def uncertainty_faults(site: Site) -> Iterator[Fault]:
             if error.lower is not None and error.upper is not None:
                 outside = np.flatnonzero((values < error.lower - 1e-9) | (values > error.upper + 1e-9))
                 if outside.size:
-                    yield (
-                        path,
-                        f"has limits that leave out the forecast, {values[outside[0]]:g} at step {outside[0]}",
-                    )
+                    yield (path, f"has limits that leave out the forecast, {values[outside[0]]:g} at step {outside[0]}")
     yield from _correlation_faults(site)
 
 
@@ -95,9 +88,7 @@ def _correlation_faults(site: Site) -> list[Fault]:
         if values[0] < -1e-9:
             names = [key for key, weight in zip(errors, vectors[:, 0], strict=True) if abs(weight) > 1e-6]
             owner = next(key for key in names if errors[key].correlation)
-            return [
-                (("uncertainty", owner, "correlation"), f"is impossible between {', '.join(names)}: {cause}")
-            ]
+            return [(("uncertainty", owner, "correlation"), f"is impossible between {', '.join(names)}: {cause}")]
     return []
 
 
@@ -147,17 +138,13 @@ class Sampler:
         drawn = {}
         if self._transforms:
             scores = np.array([stream(key).standard_normal((lanes, steps)) for key in self._transforms])
-            for (key, values_of), own in zip(
-                self._transforms.items(), _remember(scores, *self._process), strict=True
-            ):
+            for (key, values_of), own in zip(self._transforms.items(), _remember(scores, *self._process), strict=True):
                 drawn[key] = values_of(own)
         for key, history in site.uncertainty.histories.items():
             drawn[key] = self._resampled(key, history, stream(" ".join(history.days)), lanes)
         drawn = {key: clip(values, *self._ranges[key]) for key, values in drawn.items()}
         for key, outage in site.uncertainty.outages.items():
-            drawn[key] = site.series[key][:, None] * self._working(
-                outage, stream(key).random((lanes, steps)).T
-            )
+            drawn[key] = site.series[key][:, None] * self._working(outage, stream(key).random((lanes, steps)).T)
         return drawn
 
     def _resampled(self, key: str, history: ErrorHistory, rng: np.random.Generator, lanes: int) -> Array:
@@ -170,10 +157,7 @@ class Sampler:
     def _working(self, outage: Outage, draws: Array) -> Array:
         """A two-state Markov chain, stationary from the first step and exact at any step length."""
         failing, mending = 1 / outage.mean_time_between_failures_h, 1 / outage.mean_repair_h
-        down_share, memory = (
-            failing / (failing + mending),
-            np.exp(-(failing + mending) * self.site.clock.step_h),
-        )
+        down_share, memory = (failing / (failing + mending), np.exp(-(failing + mending) * self.site.clock.step_h))
         working, chance_down = np.empty_like(draws), np.full(draws.shape[1], down_share)
         for step, row in enumerate(draws):
             working[step] = row >= chance_down

@@ -6,9 +6,7 @@ from hearthgrid.assets.arrays import Array, compiled
 
 
 @compiled
-def _offered(
-    price: float, prices: tuple[float, float, float, float], low: float, wish: float, high: float
-) -> float:
+def _offered(price: float, prices: tuple[float, float, float, float], low: float, wish: float, high: float) -> float:
     wish = min(max(wish, low), high)
     below = min(max((price - prices[0]) / (prices[1] - prices[0]), 0.0), 1.0)
     above = min(max((price - prices[2]) / (prices[3] - prices[2]), 0.0), 1.0)
@@ -35,12 +33,7 @@ def share_out(begin: int, end: int, prices: Array, need: Array, levers: Array, c
             while over - under > 1:
                 middle, supply = (under + over) // 2, 0.0
                 for port in range(ports):
-                    own = (
-                        prices[step, port, 0],
-                        prices[step, port, 1],
-                        prices[step, port, 2],
-                        prices[step, port, 3],
-                    )
+                    own = (prices[step, port, 0], prices[step, port, 1], prices[step, port, 2], prices[step, port, 3])
                     low, high, wish = (
                         levers[0, port, step, lane],
                         levers[1, port, step, lane],
@@ -58,12 +51,7 @@ def share_out(begin: int, end: int, prices: Array, need: Array, levers: Array, c
                 share = 1.0
             clearing[step, lane] = ladder[under] + share * (ladder[over] - ladder[under])
             for port in range(ports):
-                own = (
-                    prices[step, port, 0],
-                    prices[step, port, 1],
-                    prices[step, port, 2],
-                    prices[step, port, 3],
-                )
+                own = (prices[step, port, 0], prices[step, port, 1], prices[step, port, 2], prices[step, port, 3])
                 low, high, wish = (
                     levers[0, port, step, lane],
                     levers[1, port, step, lane],

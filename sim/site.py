@@ -69,9 +69,11 @@ class Site:
             if bus is not None and self.feeder and bus not in (buses := self.feeder.network.buses):
                 cause = f"is {bus}, but the network has no such bus in service ({min(buses)} to {max(buses)})"
                 yield ("assets", name, "bus"), cause
-            elif bus is not None and self.feeder and isinstance(asset.params, TieParams):
-                if bus != (slack := self.feeder.network.slack_bus):
-                    yield ("assets", name, "bus"), f"is {bus}, but the grid sits at the slack bus, {slack}"
+            elif (
+                self.feeder and isinstance(asset.params, TieParams) and bus not in (None, self.feeder.network.slack_bus)
+            ):
+                cause = f"is {bus}, but the grid sits at the slack bus, {self.feeder.network.slack_bus}"
+                yield ("assets", name, "bus"), cause
             for keys, other, type_name in asset.params.references():
                 fitting = [key for key, each in self.assets.items() if each.device.type_name == type_name]
                 if other not in fitting:

@@ -18,20 +18,8 @@ from hearthgrid.sim.share_out import share_out
 Ranks = Mapping[Kind, tuple[int, int]]
 """For each kind of port, its turn to deliver less, and its turn to deliver more."""
 
-UNITS_FIRST: Ranks = {
-    "closer": (1, 1),
-    "unit": (2, 3),
-    "store": (3, 4),
-    "renewable": (4, 2),
-    "last_resort": (0, 5),
-}
-STORES_FIRST: Ranks = {
-    "closer": (1, 1),
-    "store": (2, 3),
-    "unit": (3, 4),
-    "renewable": (4, 2),
-    "last_resort": (0, 5),
-}
+UNITS_FIRST: Ranks = {"closer": (1, 1), "unit": (2, 3), "store": (3, 4), "renewable": (4, 2), "last_resort": (0, 5)}
+STORES_FIRST: Ranks = {"closer": (1, 1), "store": (2, 3), "unit": (3, 4), "renewable": (4, 2), "last_resort": (0, 5)}
 
 MOST_LOSS_PASSES = 12
 # Losses are not known before the power flow, so a balance counts as loose only with this much to spare.
@@ -61,13 +49,9 @@ class Table:
         for index, port in enumerate(self.ports):
             port.lever = Lever(*self.levers[:, index])
         sizes = [np.abs(limit) for port in self.ports for limit in (port.low, port.high)]
-        self._ceiling = (
-            2 * (np.abs(self.need) + sum(np.where(np.isfinite(size), size, 0.0) for size in sizes)) + 1
-        )
+        self._ceiling = 2 * (np.abs(self.need) + sum(np.where(np.isfinite(size), size, 0.0) for size in sizes)) + 1
         self.revisers = [
-            port
-            for port in self.ports
-            if len(port.device.ports) > 1 and type(port.device).revise is not Device.revise
+            port for port in self.ports if len(port.device.ports) > 1 and type(port.device).revise is not Device.revise
         ]
 
     def is_loose(self) -> bool:

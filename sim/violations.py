@@ -49,13 +49,8 @@ class Finding:
         return self.asset != "network" and self.constraint != f"{self.asset}_balance"
 
     def violations(self, clock: Clock, lane: int = 0) -> list[Violation]:
-        values, limits = (
-            np.broadcast_to(side, self.broken.shape)[:, lane] for side in (self.value, self.limit)
-        )
-        return [
-            self._violation(clock, int(row), lane, values, limits)
-            for row in np.flatnonzero(self.broken[:, lane])
-        ]
+        values, limits = (np.broadcast_to(side, self.broken.shape)[:, lane] for side in (self.value, self.limit))
+        return [self._violation(clock, int(row), lane, values, limits) for row in np.flatnonzero(self.broken[:, lane])]
 
     def _violation(self, clock: Clock, row: int, lane: int, values: Array, limits: Array) -> Violation:
         value, limit, step = float(values[row]) + 0.0, float(limits[row]) + 0.0, self.first_step + row
@@ -82,10 +77,7 @@ def balance_sentences(balance: Balance) -> tuple[str, str]:
     subject = ""
     if balance.zone not in ("", "main"):
         subject = "from {where} " if balance.carrier == "fuel" else "in zone {where} "
-    remedies = {
-        "power": "Curtail, store or export it",
-        "heat": "Store it, turn a unit down or add a heat_dump",
-    }
+    remedies = {"power": "Curtail, store or export it", "heat": "Store it, turn a unit down or add a heat_dump"}
     amount, remedy = f"{{excess}} {balance.unit}", remedies.get(balance.carrier, "It has nowhere to go")
     return f"{subject}is {amount} short of the demand", f"{subject}has {amount} too much. {remedy}"
 

@@ -46,14 +46,7 @@ def _kits(rng, steps):
 
     def unit(kind, low, high, **keys):
         available = {"available": (rng.random(steps) > 0.2) * 1.0} if rng.random() < 0.25 else {}
-        return {
-            "type": kind,
-            "min_kw": low,
-            "max_kw": high,
-            **_unit_keys(rng, low, high),
-            **available,
-            **keys,
-        }
+        return {"type": kind, "min_kw": low, "max_kw": high, **_unit_keys(rng, low, high), **available, **keys}
 
     curve = {"nox": {"const": 0.1, "p2": 1e-4, "exp_scale": 0.01, "exp_per_kw": 0.03}}
     valve = {"valve_point": {"amplitude_per_h": 0.6, "frequency_per_kw": 0.1}} if rng.random() < 0.5 else {}
@@ -79,16 +72,8 @@ def _kits(rng, steps):
             )
         },
         {"chp": {"type": "chp", "region": (NOTCHED / 2).tolist(), "cost": cost, **_unit_keys(rng, 20, 62)}},
-        {
-            "microturbine": unit(
-                "microturbine", 10, 65, fuel="gas", heat_recovery=rng.choice([0, 0.8]), om_per_kwh=0.01
-            )
-        },
-        {
-            "fuel_cell": unit(
-                "fuel_cell", rng.choice([0, 8]), 60, fuel="gas", heat_recovery=0.8, max_heat_kw=35
-            )
-        },
+        {"microturbine": unit("microturbine", 10, 65, fuel="gas", heat_recovery=rng.choice([0, 0.8]), om_per_kwh=0.01)},
+        {"fuel_cell": unit("fuel_cell", rng.choice([0, 8]), 60, fuel="gas", heat_recovery=0.8, max_heat_kw=35)},
         {"gas_turbine": unit("gas_turbine", 15, 50, fuel="gas", heat_om_per_kwh=0.002)},
         {
             "diesel": unit("diesel", 5, 30, **litres),
@@ -100,19 +85,8 @@ def _kits(rng, steps):
         {"nas": {"type": "nas_battery", **_store_keys(rng), "capacity_kwh": 200}},
         {"car": ev, "van": ev | {"capacity_kwh": 40, "soc_arrival": 0.5, "max_discharge_kw": 7}},
         {
-            "shift": {
-                "type": "demand_shift",
-                "base_kw": series(40, 80),
-                "max_decrease": 0.2,
-                "max_increase": 0.3,
-            },
-            "fixed": {
-                "type": "fixed_shift",
-                "base_kw": 50,
-                "share": 0.1,
-                "from_hours": ["0-1"],
-                "to_hours": ["1-2"],
-            },
+            "shift": {"type": "demand_shift", "base_kw": series(40, 80), "max_decrease": 0.2, "max_increase": 0.3},
+            "fixed": {"type": "fixed_shift", "base_kw": 50, "share": 0.1, "from_hours": ["0-1"], "to_hours": ["1-2"]},
         },
         {
             "pv": {
@@ -152,21 +126,12 @@ def random_document(seed, *, kits=4, network=False, tight=False):
     step = str(rng.choice(["30min", "1h", "2h"]))
     steps = 5
     buy = rng.uniform(-0.05 if rng.random() < 0.3 else 0.05, 0.4, steps)
-    limits = (
-        {"max_import_kw": 60, "max_export_kw": 20} if tight else {"max_import_kw": 5000, "max_export_kw": 600}
-    )
+    limits = {"max_import_kw": 60, "max_export_kw": 20} if tight else {"max_import_kw": 5000, "max_export_kw": 600}
     if seed % 4 == 3:
         tie = {"type": "market", "price_per_kwh": buy, "shortfall_premium_per_kwh": 0.05}
     else:
-        tie = {
-            "type": "grid",
-            "buy_price_per_kwh": buy,
-            "sell_price_per_kwh": buy - rng.uniform(-0.02, 0.1, steps),
-        }
-        tie |= {
-            "demand_charge_per_kw": float(rng.choice([0, 0.3])),
-            "co2_kg_per_kwh": rng.uniform(0.1, 0.6, steps),
-        }
+        tie = {"type": "grid", "buy_price_per_kwh": buy, "sell_price_per_kwh": buy - rng.uniform(-0.02, 0.1, steps)}
+        tie |= {"demand_charge_per_kw": float(rng.choice([0, 0.3])), "co2_kg_per_kwh": rng.uniform(0.1, 0.6, steps)}
     assets = {
         "tie": tie | limits,
         "load": {"type": "load", "p_kw": rng.uniform(40, 140, steps)}
@@ -200,10 +165,7 @@ def random_document(seed, *, kits=4, network=False, tight=False):
         )
         for name, asset in assets.items():
             if name != "tie" and asset["type"] not in heat_only:
-                assets[name] = asset | {
-                    "bus": int(rng.integers(2, 34)),
-                    "power_factor": float(rng.choice([1, 0.9])),
-                }
+                assets[name] = asset | {"bus": int(rng.integers(2, 34)), "power_factor": float(rng.choice([1, 0.9]))}
     return document
 
 

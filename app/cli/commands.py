@@ -77,8 +77,7 @@ def run(
     solver: flags.Solver = None,
     options: flags.Options = None,
     bound: Annotated[
-        bool | None,
-        Option("--bound/--no-bound", help="Prove the tightest bound beside a heuristic, or none."),
+        bool | None, Option("--bound/--no-bound", help="Prove the tightest bound beside a heuristic, or none.")
     ] = None,
     power_flow: flags.PowerFlow = None,
     out: flags.Out = None,
@@ -111,8 +110,7 @@ def validate(
     schedule: Annotated[str, Argument(metavar="SCHEDULE", help="A table of setpoints: CSV, TSV or xlsx.")],
     column_map: flags.ColumnMap = None,
     tolerance: Annotated[
-        float | None,
-        Option(metavar="SHARE", help="Of each rating (0.00001 by default). Widen it for rounded tables."),
+        float | None, Option(metavar="SHARE", help="Of each rating (0.00001 by default). Widen it for rounded tables.")
     ] = None,
     power_flow: flags.PowerFlow = None,
     out: flags.Out = None,
@@ -142,13 +140,9 @@ def montecarlo(
     controller: Annotated[
         list[str] | None, Option(metavar="NAME", help="A controller whose plan to test. Likewise.")
     ] = None,
-    samples: Annotated[
-        int | None, Option(metavar="N", help="1,000 by default; 20 with recourse mpc.")
-    ] = None,
+    samples: Annotated[int | None, Option(metavar="N", help="1,000 by default; 20 with recourse mpc.")] = None,
     seed: flags.Seed = 0,
-    recourse: Annotated[
-        str, Option(metavar="NAME", help="How the site reacts: fixed, balance or mpc.")
-    ] = "balance",
+    recourse: Annotated[str, Option(metavar="NAME", help="How the site reacts: fixed, balance or mpc.")] = "balance",
     column_map: flags.ColumnMap = None,
     objective: flags.Objective = "cost",
     evaluations: flags.Evaluations = None,
@@ -244,9 +238,7 @@ def pareto(
         str | None, Option(metavar="A,B,C", help="Two or more of cost, loss, voltage and emissions.")
     ] = None,
     method: Annotated[str, Option(metavar="NAME", help="weighted, epsilon or nsga2.")] = "weighted",
-    controller: Annotated[
-        str | None, Option(metavar="NAME", help="What solves each point: exact or a search.")
-    ] = None,
+    controller: Annotated[str | None, Option(metavar="NAME", help="What solves each point: exact or a search.")] = None,
     points: Annotated[int, Option(metavar="N", help="About this many points are tried.")] = 10,
     seed: flags.Seed = 0,
     evaluations: flags.Evaluations = None,

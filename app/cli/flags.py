@@ -8,8 +8,7 @@ Scenario = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or
 Out = Annotated[str | None, Option("--out", metavar="DIR", help="Write the results and report.html here.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and all else on standard error.")]
 Set = Annotated[
-    list[str] | None,
-    Option("--set", metavar="KEY.PATH=VALUE", help="Change a scenario value; null removes it."),
+    list[str] | None, Option("--set", metavar="KEY.PATH=VALUE", help="Change a scenario value; null removes it.")
 ]
 Objective = Annotated[
     str, Option(metavar="NAME", help="cost, loss, voltage, emissions, or a sum such as cost=1,loss=0.5.")
@@ -20,20 +19,14 @@ TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="Stop then with the best so far (60 for a day by default).")
 ]
 Gap = Annotated[
-    float | None,
-    Option(metavar="SHARE", help="Stop at this proven gap (0.0001 by default; 0.005 in pareto)."),
+    float | None, Option(metavar="SHARE", help="Stop at this proven gap (0.0001 by default; 0.005 in pareto).")
 ]
 Solver = Annotated[str | None, Option(metavar="NAME", help="A cvxpy solver to try first, such as GUROBI.")]
 Options = Annotated[
-    list[str] | None,
-    Option("--option", metavar="KEY=VALUE", help="A controller's parameter, such as population=80."),
+    list[str] | None, Option("--option", metavar="KEY=VALUE", help="A controller's parameter, such as population=80.")
 ]
 PowerFlow = Annotated[str | None, Option(metavar="ENGINE", help="Force pandapower or sweep.")]
-ColumnMap = Annotated[
-    str | None, Option("--map", metavar="FILE", help="A column map, for another tool's table.")
-]
-Workers = Annotated[
-    int | None, Option(metavar="N", help="Local processes. By default, all cores if the work is long.")
-]
+ColumnMap = Annotated[str | None, Option("--map", metavar="FILE", help="A column map, for another tool's table.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Local processes. By default, all cores if the work is long.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")]
 Restart = Annotated[bool, Option("--restart", help="Discard an unfinished study in the --out folder.")]

@@ -27,9 +27,7 @@ def console(*, stderr: bool = False) -> "Console":
     if hasattr(stream, "reconfigure"):
         stream.reconfigure(errors="replace")
     # Users' names are text, never markup. Piped output is not folded to a terminal's width.
-    return Console(
-        file=stream, markup=False, highlight=False, emoji=False, width=None if stream.isatty() else 200
-    )
+    return Console(file=stream, markup=False, highlight=False, emoji=False, width=None if stream.isatty() else 200)
 
 
 @contextmanager
@@ -65,12 +63,7 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     screen = console(stderr=True)
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-    )
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
     with Progress(
         *columns, console=screen, transient=True, refresh_per_second=4, disable=not screen.is_terminal
     ) as bar:

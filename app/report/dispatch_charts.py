@@ -39,9 +39,7 @@ class Flows:
             if port.role == "fixed":
                 demand_kw -= flow_kw
             elif np.abs(flow_kw).max() > 1e-6:
-                layers.append(
-                    (f"{name} unserved" if port.kind == "last_resort" else name, colours[name], flow_kw)
-                )
+                layers.append((f"{name} unserved" if port.kind == "last_resort" else name, colours[name], flow_kw))
             for key, label in (
                 ("buy_price_per_kwh", "buy price"),
                 ("sell_price_per_kwh", "sell price"),
@@ -65,15 +63,7 @@ def mark_violations(axes: Axes, clock: Clock, steps: list[int]) -> Entries:
     hours = (np.array(steps) + 0.5) * clock.step_h
     top = axes.get_xaxis_transform()
     (marks,) = axes.plot(
-        hours,
-        np.ones_like(hours),
-        "X",
-        color="#B00020",
-        mec="white",
-        ms=9,
-        transform=top,
-        clip_on=False,
-        zorder=5,
+        hours, np.ones_like(hours), "X", color="#B00020", mec="white", ms=9, transform=top, clip_on=False, zorder=5
     )
     return [("violation", marks)]
 
@@ -137,9 +127,7 @@ def totals(flows: Flows, carrier: str) -> Figure:
         *_swatches(flows),
         (
             "demand",
-            axes.plot(
-                places, energy_mwh(flows.demand_kw), "_", color=INK, ms=240 / max(len(places), 12), mew=2
-            )[0],
+            axes.plot(places, energy_mwh(flows.demand_kw), "_", color=INK, ms=240 / max(len(places), 12), mew=2)[0],
         ),
     ]
     if flows.violated:
@@ -148,19 +136,17 @@ def totals(flows: Flows, carrier: str) -> Figure:
             (
                 "violation",
                 axes.plot(
-                    hit,
-                    np.ones(len(hit)),
-                    "X",
-                    color="#B00020",
-                    transform=axes.get_xaxis_transform(),
-                    clip_on=False,
+                    hit, np.ones(len(hit)), "X", color="#B00020", transform=axes.get_xaxis_transform(), clip_on=False
                 )[0],
             )
         )
     shown = places[:: -(-len(places) // (12 if monthly else 7))]
     firsts = pd.DatetimeIndex(clock.local[np.searchsorted(period, shown)])
     axes.set_xticks(shown, firsts.strftime("%b" if monthly else "%d %b"))
-    axes.set(ylabel=f"{text(carrier).capitalize()} (MWh)", xlabel="Month" if monthly else "Day")
+    axes.set(
+        ylabel=f"{'Electricity' if carrier == POWER.carrier else text(carrier).capitalize()} (MWh)",
+        xlabel="Month" if monthly else "Day",
+    )
     axes.grid(axis="x", visible=False)
     add_legend(figure, entries)
     return figure
@@ -171,9 +157,7 @@ def duration(flows: Flows, carrier: str) -> Figure:
     shares, entries = np.linspace(0, 1, 400), []
     for name, colour, flow_kw in [("demand", INK, flows.demand_kw), *flows.layers]:
         hours = shares * flows.clock.steps * flows.clock.step_h
-        entries.append(
-            (name, axes.plot(hours, np.quantile(flow_kw, 1 - shares), color=colour, linewidth=1.6)[0])
-        )
+        entries.append((name, axes.plot(hours, np.quantile(flow_kw, 1 - shares), color=colour, linewidth=1.6)[0]))
     axes.set(xlabel="Time at or above (h)", ylabel=f"{text(carrier).capitalize()} (kW)", xlim=(0, hours[-1]))
     add_legend(figure, list(entries))
     return figure

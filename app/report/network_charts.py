@@ -11,17 +11,7 @@ from matplotlib.figure import Figure
 from hearthgrid.assets.arrays import Array
 from hearthgrid.networks import Network
 from hearthgrid.report.dispatch_charts import mark_violations
-from hearthgrid.report.style import (
-    BLUE,
-    GREY,
-    INK,
-    VERMILION,
-    add_legend,
-    edges_h,
-    held,
-    new_figure,
-    time_axis,
-)
+from hearthgrid.report.style import BLUE, GREY, INK, VERMILION, add_legend, edges_h, held, new_figure, time_axis
 from hearthgrid.sim.feeder_flow import FeederFlow
 
 MOST_MAP_STEPS = 400
@@ -64,8 +54,7 @@ def voltage_range(feeder: FeederFlow, violated: list[int]) -> Figure:
         for label, key, colour in (("highest", "vm_max_pu", BLUE), ("lowest", "vm_min_pu", VERMILION))
     ]
     lines = [
-        axes.axhline(limit, color=INK, linestyle=":", linewidth=1)
-        for limit in (limits.vm_min_pu, limits.vm_max_pu)
+        axes.axhline(limit, color=INK, linestyle=":", linewidth=1) for limit in (limits.vm_min_pu, limits.vm_max_pu)
     ]
     axes.set_ylabel("Voltage (p.u.)")
     time_axis(axes, clock)
@@ -100,7 +89,8 @@ def _layout(network: Network) -> dict[int, tuple[float, float]]:
     for start, end in network.edges:
         neighbours[start].append(end)
         neighbours[end].append(start)
-    order, depth, children = [], {}, defaultdict(list)
+    order, children = [], defaultdict(list)
+    depth: dict[int, int] = {}
     for root in (network.slack_bus, *network.buses):
         queue = [] if root in depth else [root]
         depth.setdefault(root, 0)
@@ -146,32 +136,20 @@ def feeder_drawing(feeder: FeederFlow) -> Figure:
         plotnonfinite=True,
         zorder=2,
     )
-    entries = [
-        ("slack bus", axes.plot(*places[network.slack_bus], "s", mfc="none", mec=INK, ms=size**0.5 + 4)[0])
-    ]
+    entries = [("slack bus", axes.plot(*places[network.slack_bus], "s", mfc="none", mec=INK, ms=size**0.5 + 4)[0])]
     if hosts := sorted(set(feeder.buses)):
         entries.append(
             (
                 "with assets",
                 axes.plot(
-                    *np.array([places[bus] for bus in hosts]).T,
-                    "o",
-                    mfc="none",
-                    mec=INK,
-                    ms=size**0.5 + 3,
-                    mew=1.2,
+                    *np.array([places[bus] for bus in hosts]).T, "o", mfc="none", mec=INK, ms=size**0.5 + 3, mew=1.2
                 )[0],
             )
         )
     worst = network.buses[int(np.nan_to_num(np.abs(values - 1)).argmax())]
     for index, bus in enumerate(sorted({worst, *hosts[:30]})):
         axes.annotate(
-            str(bus),
-            places[bus],
-            (0, -15 if index % 2 else 8),
-            textcoords="offset points",
-            ha="center",
-            fontsize=8.5,
+            str(bus), places[bus], (0, -15 if index % 2 else 8), textcoords="offset points", ha="center", fontsize=8.5
         )
     axes.margins(0.05, 0.1)
     axes.set_axis_off()

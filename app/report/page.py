@@ -54,11 +54,7 @@ class Chart:
 def amount(value: float | None, unit: str = "", digits: int = 2) -> str:
     if value is None:
         return "–"
-    text = (
-        f"{value:.3g}"
-        if 0 < abs(value) < 0.1 and abs(value) > 1e-9
-        else f"{round(value, digits) + 0.0:,.{digits}f}"
-    )
+    text = f"{value:.3g}" if 0 < abs(value) < 0.1 and abs(value) > 1e-9 else f"{round(value, digits) + 0.0:,.{digits}f}"
     return f"{text} {unit}".strip()
 
 
@@ -67,13 +63,7 @@ def percent(share: float | None) -> str:
         return "–"
     if 0 < abs(share) < 1e-5:
         return "0.00%"
-    return (
-        f"{share:.3%}"
-        if 0 < abs(share) < 1e-3
-        else f"{share:.2%}"
-        if 0 < abs(share) < 0.1
-        else f"{share:.1%}"
-    )
+    return f"{share:.3%}" if 0 < abs(share) < 1e-3 else f"{share:.2%}" if 0 < abs(share) < 0.1 else f"{share:.1%}"
 
 
 def objective_unit(objective: str, currency: str) -> str:

@@ -12,18 +12,7 @@ from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.clock import Clock
 from hearthgrid.report.dispatch_charts import Entries
 from hearthgrid.report.page import Chart
-from hearthgrid.report.style import (
-    BLUE,
-    INK,
-    PALETTE,
-    add_legend,
-    edges_h,
-    held,
-    money,
-    new_figure,
-    text,
-    time_axis,
-)
+from hearthgrid.report.style import BLUE, INK, PALETTE, add_legend, edges_h, held, money, new_figure, text, time_axis
 from hearthgrid.sim.site import Site
 
 MOST_FAN_STEPS = 400
@@ -66,20 +55,17 @@ def _histogram(costs: Mapping[str, Array], summary: Mapping[str, Any]) -> Figure
     entries: Entries = []
     for index, (name, values) in enumerate(costs.items()):
         shares = 100 * np.histogram(values, edges)[0] / len(values)
-        entries.append(
-            (name, axes.stairs(shares, edges, fill=True, color=PALETTE[index % len(PALETTE)], alpha=0.6))
-        )
+        entries.append((name, axes.stairs(shares, edges, fill=True, color=PALETTE[index % len(PALETTE)], alpha=0.6)))
     marks = (
         ("on the forecast", summary["on_forecast"]["cost"], ":"),
         ("mean", summary["cost"]["mean"], "-"),
         ("CVaR 95%", summary["cost"]["cvar95"], "--"),
     )
     entries += [
-        (label, axes.axvline(value, color=INK, linestyle=style, linewidth=1.1))
-        for label, value, style in marks
+        (label, axes.axvline(value, color=INK, linestyle=style, linewidth=1.1)) for label, value, style in marks
     ]
     axes.set(xlabel=f"Cost ({money(summary)})", ylabel="Samples (%)")
-    axes.locator_params(axis="x", nbins=5)
+    axes.locator_params(axis="x", nbins=6)
     add_legend(figure, entries)
     return figure
 
@@ -104,25 +90,15 @@ def _fan(clock: Clock, values: Array, label: str) -> Figure:
     hours = edges_h(clock)
     if clock.steps > MOST_FAN_STEPS:
         days = np.flatnonzero(np.diff(clock.day, prepend=-1))
-        values, hours = (
-            np.add.reduceat(values, days) / np.diff(days, append=clock.steps)[:, None],
-            hours[[*days, -1]],
-        )
+        values, hours = (np.add.reduceat(values, days) / np.diff(days, append=clock.steps)[:, None], hours[[*days, -1]])
     with warnings.catch_warnings():
         # A step in which no sample has a power-flow solution is left blank.
         warnings.filterwarnings("ignore", "All-NaN")
         levels = held(np.nanquantile(values, [0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0], axis=1).T).T
     figure, (axes,) = new_figure((2.6,), 3)
     entries: Entries = [
-        (
-            name,
-            axes.fill_between(
-                hours, levels[ring], levels[-1 - ring], step="post", facecolor=shade, linewidth=0
-            ),
-        )
-        for ring, (name, shade) in enumerate(
-            (("all", "#DCEBF5"), ("5–95%", "#A6CEE6"), ("25–75%", "#62A9D2"))
-        )
+        (name, axes.fill_between(hours, levels[ring], levels[-1 - ring], step="post", facecolor=shade, linewidth=0))
+        for ring, (name, shade) in enumerate((("all", "#DCEBF5"), ("5–95%", "#A6CEE6"), ("25–75%", "#62A9D2")))
     ]
     entries.append(("median", axes.step(hours, levels[3], where="post", color=BLUE)[0]))
     axes.set_ylabel(label)

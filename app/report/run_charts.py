@@ -44,23 +44,17 @@ def run_charts(outcome: Outcome, proposal: Proposal, summary: Mapping[str, Any])
         return sorted({violation.step for violation in outcome.violations if violation.asset in assets})
 
     balances = sorted(
-        (balance for balance in model.ports if balance.carrier != "fuel"),
-        key=lambda balance: balance != POWER,
+        (balance for balance in model.ports if balance.carrier != "fuel"), key=lambda balance: balance != POWER
     )
     for index, balance in enumerate((balances or [POWER])[:MOST_OF_A_KIND]):
         yield from _balance_charts(outcome, balance, colours, currency, index)
-    for key, title, label in (
-        ("energy_kwh", "Stored energy", "Energy (kWh)"),
-        ("tank_l", "Fuel tanks", "Fuel (l)"),
-    ):
+    for key, title, label in (("energy_kwh", "Stored energy", "Energy (kWh)"), ("tank_l", "Fuel tanks", "Fuel (l)")):
         if holders := [device for device in model.devices if key in device.trace][:12]:
             marked = steps_of(*(device.name for device in holders))
-            daily = "The band spans each day's lowest and highest level." * (
+            daily = "The band spans each week's levels, and the line is their mean." * (
                 model.clock.steps > MOST_STACKED_STEPS
             )
-            yield Chart(
-                key.partition("_")[0], title, partial(_levels, holders, key, label, colours, marked), daily
-            )
+            yield Chart(key.partition("_")[0], title, partial(_levels, holders, key, label, colours, marked), daily)
     if summary["cost_breakdown"]:
         yield Chart(
             "costs",
@@ -68,9 +62,7 @@ def run_charts(outcome: Outcome, proposal: Proposal, summary: Mapping[str, Any])
             partial(_costs, summary["cost_breakdown"], colours, currency),
             "Earnings are negative.",
         )
-    for index, unit in enumerate(
-        [device for device in model.devices if isinstance(device, Chp)][:MOST_OF_A_KIND], 1
-    ):
+    for index, unit in enumerate([device for device in model.devices if isinstance(device, Chp)][:MOST_OF_A_KIND], 1):
         yield Chart(
             f"region_{index}",
             f"Operating points of {unit.name}",
@@ -93,9 +85,7 @@ def run_charts(outcome: Outcome, proposal: Proposal, summary: Mapping[str, Any])
             partial(network_charts.feeder_drawing, feeder),
             f"At {worst}, when voltage is furthest from 1 p.u.",
         )
-        yield Chart(
-            "voltage_map", "Voltage by bus and hour", partial(network_charts.voltage_map, feeder), by_hour
-        )
+        yield Chart("voltage_map", "Voltage by bus and hour", partial(network_charts.voltage_map, feeder), by_hour)
     for index, market in enumerate(device for device in model.devices if isinstance(device, Market)):
         yield Chart(
             f"bids_{index + 1}" if index else "bids",
@@ -105,9 +95,7 @@ def run_charts(outcome: Outcome, proposal: Proposal, summary: Mapping[str, Any])
         )
     if proposal.convergence:
         yield Chart(
-            "convergence",
-            "Convergence",
-            partial(convergence, {summary["controller"]: [proposal.convergence]}, summary),
+            "convergence", "Convergence", partial(convergence, {summary["controller"]: [proposal.convergence]}, summary)
         )
 
 
@@ -136,14 +124,10 @@ def _balance_charts(
         yield Chart(name, title, partial(dispatch, flows, balance.carrier, currency), caption, not index)
     else:
         yield Chart(name, f"{title}: totals", partial(totals, flows, balance.carrier), caption, not index)
-        yield Chart(
-            f"{name}_duration", f"{title}: duration curves", partial(duration, flows, balance.carrier)
-        )
+        yield Chart(f"{name}_duration", f"{title}: duration curves", partial(duration, flows, balance.carrier))
 
 
-def _levels(
-    holders: list[AnyDevice], key: str, label: str, colours: dict[str, str], violated: list[int]
-) -> Figure:
+def _levels(holders: list[AnyDevice], key: str, label: str, colours: dict[str, str], violated: list[int]) -> Figure:
     clock = holders[0].host.clock
     figure, (axes,) = new_figure(legend_entries=len(holders) + 1)
     entries: Entries = []
@@ -153,20 +137,18 @@ def _levels(
             entries.append(
                 (
                     device.name,
-                    axes.plot(edges_h(clock), np.append(device.initial_state[key][0], levels), color=colour)[
-                        0
-                    ],
+                    axes.plot(edges_h(clock), np.append(device.initial_state[key][0], levels), color=colour)[0],
                 )
             )
             continue
-        days = np.flatnonzero(np.diff(clock.day, prepend=-1))
-        band = np.minimum.reduceat(levels, days), np.maximum.reduceat(levels, days)
-        entries.append(
-            (
-                device.name,
-                axes.fill_between(days * clock.step_h, *band, color=colour, alpha=0.6, linewidth=0.5),
-            )
+        weeks = np.flatnonzero(np.diff(clock.day // 7, prepend=-1))
+        hours, means = (
+            edges_h(clock)[[*weeks, -1]],
+            np.add.reduceat(levels, weeks) / np.diff(weeks, append=clock.steps),
         )
+        band = held(np.minimum.reduceat(levels, weeks)), held(np.maximum.reduceat(levels, weeks))
+        axes.fill_between(hours, *band, step="post", color=colour, alpha=0.2, linewidth=0)
+        entries.append((device.name, axes.step(hours, held(means), where="post", color=colour)[0]))
     axes.set_ylabel(label)
     time_axis(axes, clock)
     add_legend(figure, entries + mark_violations(axes, clock, violated))
@@ -208,18 +190,14 @@ def _region(unit: Chp, colour: str, violated: list[int]) -> Figure:
         ("region", axes.fill(corners[:, 1], corners[:, 0], facecolor=(colour, 0.15), edgecolor=colour)[0]),
         (
             "steps on",
-            axes.plot(*points.T, "o", color=colour, mec="white", mew=0.5, ms=6 if len(points) < 200 else 3.5)[
-                0
-            ],
+            axes.plot(*points.T, "o", color=colour, mec="white", mew=0.5, ms=6 if len(points) < 200 else 3.5)[0],
         ),
     ]
     if violated:
         entries.append(
             (
                 "violation, as asked",
-                axes.plot(
-                    unit.asked["heat_kw"][violated, 0], unit.asked["p_kw"][violated, 0], "X", color="#B00020"
-                )[0],
+                axes.plot(unit.asked["heat_kw"][violated, 0], unit.asked["p_kw"][violated, 0], "X", color="#B00020")[0],
             )
         )
     axes.set(xlabel="Heat (kW)", ylabel="Power (kW)")

@@ -33,17 +33,13 @@ def _saving(summary: Mapping[str, Any], unit: str) -> Headline:
 def run_page(summary: Mapping[str, Any], outcome: Outcome) -> Page:
     objectives, currency, count = summary["objectives"], summary["currency"], len(outcome.violations)
     unit = objective_unit(summary["objective"], currency)
-    headlines = [
-        Headline("Cost", amount(objectives["cost"], currency), "a profit" if objectives["cost"] < 0 else "")
-    ]
+    headlines = [Headline("Cost", amount(objectives["cost"], currency), "a profit" if objectives["cost"] < 0 else "")]
     if summary["controller"] != "rule":
         headlines.append(_saving(summary, unit))
     if summary["lower_bound"] is not None:
         headlines.append(
             Headline(
-                "Gap to the bound",
-                percent(summary["gap"]),
-                f"no schedule beats {amount(summary['lower_bound'], unit)}",
+                "Gap to the bound", percent(summary["gap"]), f"no schedule beats {amount(summary['lower_bound'], unit)}"
             )
         )
     elif summary["controller"] not in (None, "rule"):
@@ -51,9 +47,7 @@ def run_page(summary: Mapping[str, Any], outcome: Outcome) -> Page:
     if summary["unserved_kwh"]:
         headlines.append(Headline("Unserved", amount(summary["unserved_kwh"], "kWh")))
     if summary["power_flow"]:
-        headlines.append(
-            Headline("Losses", amount(objectives["loss_kwh"], "kWh", 1), f"by {summary['power_flow']}")
-        )
+        headlines.append(Headline("Losses", amount(objectives["loss_kwh"], "kWh", 1), f"by {summary['power_flow']}"))
         headlines.append(Headline("Voltage deviation", amount(objectives["voltage_deviation"], "p.u.·h", 3)))
     if objectives["emissions_kg"]:
         headlines.append(Headline("Emissions", amount(objectives["emissions_kg"], "kg", 1)))
@@ -61,9 +55,7 @@ def run_page(summary: Mapping[str, Any], outcome: Outcome) -> Page:
         headlines.append(Headline("Evaluations", f"{summary['evaluations']:,}", f"seed {summary['seed']}"))
     runs = consecutive_runs(outcome.violations)
     problems = [describe(run) for run in runs[:MOST_PROBLEMS]]
-    problems += [f"... and {len(runs) - MOST_PROBLEMS:,} more, all in violations.csv"] * (
-        len(runs) > MOST_PROBLEMS
-    )
+    problems += [f"... and {len(runs) - MOST_PROBLEMS:,} more, all in violations.csv"] * (len(runs) > MOST_PROBLEMS)
     verdict = f"Not feasible, with {count:,} violation{'s' * (count > 1)}" if count else "Feasible"
     how = (
         f"{summary['controller']}, minimising {summary['objective']}"

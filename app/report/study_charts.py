@@ -44,10 +44,7 @@ def convergence(histories: Histories, summary: Summary) -> Figure:
         entries.append(("proven bound", axes.axhline(bound, color=INK, linestyle=":")))
     # The first random guesses would flatten all that follows.
     bottom = min(
-        [
-            *(run[-1][1] for runs in histories.values() for run in runs if run),
-            *([] if bound is None else [bound]),
-        ]
+        [*(run[-1][1] for runs in histories.values() for run in runs if run), *([] if bound is None else [bound])]
     )
     if tops and max(tops) > bottom:
         axes.set_ylim(bottom - 0.05 * (max(tops) - bottom), max(tops) + 0.1 * (max(tops) - bottom))
@@ -86,9 +83,7 @@ def _pair(points: pd.DataFrame, across: str, up: str, summary: Summary) -> Figur
         ("non-dominated", axes.plot(x, y, "o", color=BLUE, mec="white", ms=7)[0]),
         (
             "compromise",
-            axes.plot(
-                x[points["compromise"]], y[points["compromise"]], "*", color=VERMILION, mec="white", ms=17
-            )[0],
+            axes.plot(x[points["compromise"]], y[points["compromise"]], "*", color=VERMILION, mec="white", ms=17)[0],
         ),
     ]
     axes.set(xlabel=_axis_label(across, summary), ylabel=_axis_label(up, summary))

@@ -17,9 +17,7 @@ def _interval(ends: list[float] | None, show: Any = amount) -> str:
 def risk_page(summary: Summary, clock: Clock) -> Page:
     cost, currency, chance = summary["cost"], summary["currency"], summary["violation_probability"]
     headlines = [
-        Headline(
-            "Mean cost", amount(cost["mean"], currency), f"95% interval {_interval(cost['ci95']['mean'])}"
-        ),
+        Headline("Mean cost", amount(cost["mean"], currency), f"95% interval {_interval(cost['ci95']['mean'])}"),
         Headline(
             "Cost, 5% to 95%",
             _interval([cost["p05"], cost["p95"]]),
@@ -35,9 +33,7 @@ def risk_page(summary: Summary, clock: Clock) -> Page:
         Headline("Mean unserved heat", amount(summary["unserved_heat_kwh"]["mean"], "kWh")),
     ]
     if summary["diverged"]:
-        headlines.append(
-            Headline("No power-flow solution", f"{summary['diverged']:,} samples", "counted as failures")
-        )
+        headlines.append(Headline("No power-flow solution", f"{summary['diverged']:,} samples", "counted as failures"))
     tables = []
     if len(summary["plans"]) > 1:
         rows = [
@@ -70,12 +66,7 @@ def risk_page(summary: Summary, clock: Clock) -> Page:
             for kind in summary["violations"]
         ]
         tables.append(
-            Table(
-                "What fails",
-                ["Asset", "Constraint", "Probability", "95% interval", "Likeliest step"],
-                rows,
-                2,
-            )
+            Table("What fails", ["Asset", "Constraint", "Probability", "95% interval", "Likeliest step"], rows, 2)
         )
     notes = [
         *summary["notes"],
@@ -125,9 +116,7 @@ def comparison_page(summary: Summary) -> Page:
             for test in tests
         ]
         caption = "Mann–Whitney tests at 5%, with Holm's correction. Infeasible runs rank last."
-        tables.append(
-            Table("Rank tests", ["First", "Second", "Better", "p"], pairs, 3, caption, len(pairs) <= 10)
-        )
+        tables.append(Table("Rank tests", ["First", "Second", "Better", "p"], pairs, 3, caption, len(pairs) <= 10))
     leader, lead = next(iter(controllers.items()))
     headlines = [
         Headline(f"Mean of {leader}", amount(lead["mean"], unit)),
@@ -170,21 +159,9 @@ def front_page(summary: Summary) -> Page:
         ]
         for point in points
     ]
-    header = [
-        "Point",
-        *(name.capitalize() + f" ({unit})" * bool(unit) for name, unit in units.items()),
-        "Membership",
-    ]
-    caption = "Membership is that of the point's least satisfied objective: 1 at the front's best value, 0 at its worst."
-    verdict = (
-        f"{len(points)} feasible, non-dominated schedule{'s' * (len(points) > 1)} of {summary['tried']} tried"
-    )
+    header = ["Point", *(name.capitalize() + f" ({unit})" * bool(unit) for name, unit in units.items()), "Membership"]
+    caption = "Membership is that of the least satisfied objective: 1 at the front's best value, 0 at its worst."
+    verdict = f"{len(points)} feasible, non-dominated schedule{'s' * (len(points) > 1)} of {summary['tried']} tried"
     return Page(
-        title,
-        verdict,
-        True,
-        headlines,
-        [],
-        [Table("The front", header, rows, caption=caption)],
-        summary["notes"],
+        title, verdict, True, headlines, [], [Table("The front", header, rows, caption=caption)], summary["notes"]
     )

@@ -36,12 +36,11 @@ _FAMILIES = {
     SKY: ("wind",),
     VERMILION: ("chp", "gas_turbine"),
     PINK: ("microturbine", "fuel_cell"),
-    WINE: ("generator", "diesel"),
-    ORANGE: ("boiler",),
+    WINE: ("generator", "diesel", "boiler"),
     GREEN: ("battery", "nas_battery"),
     BLUE: ("thermal_storage",),
     INDIGO: ("ev", "demand_shift", "fixed_shift"),
-    TEAL: ("heat_pump", "electric_boiler", "absorption_chiller"),
+    ORANGE: ("heat_pump", "electric_boiler", "absorption_chiller"),
     OLIVE: ("heat_dump", "fuel_delivery"),
     INK: ("load", "heat_load", "cooling_load"),
 }
@@ -100,12 +99,8 @@ def asset_colours(site: Site) -> dict[str, str]:
 
 def new_figure(heights_in: Sequence[float] = (3.0,), legend_entries: int = 0) -> tuple[Figure, list[Axes]]:
     """Panels above each other on one x axis, with room under them for a legend."""
-    figure = NotebookFigure(
-        figsize=(WIDTH_IN, sum(heights_in) + 0.21 * -(-legend_entries // 3)), layout="constrained"
-    )
-    return figure, list(
-        figure.subplots(len(heights_in), sharex=True, squeeze=False, height_ratios=heights_in)[:, 0]
-    )
+    figure = NotebookFigure(figsize=(WIDTH_IN, sum(heights_in) + 0.21 * -(-legend_entries // 3)), layout="constrained")
+    return figure, list(figure.subplots(len(heights_in), sharex=True, squeeze=False, height_ratios=heights_in)[:, 0])
 
 
 def add_legend(figure: Figure, entries: Sequence[tuple[str, Artist]]) -> None:
@@ -114,9 +109,7 @@ def add_legend(figure: Figure, entries: Sequence[tuple[str, Artist]]) -> None:
         longest = max(map(len, labels))
         columns = 4 if longest <= 10 else 3 if longest <= 17 else 2
         handles = [handle for _, handle in entries]
-        figure.legend(
-            handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.2, handlelength=1.3
-        )
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.2, handlelength=1.3)
 
 
 def edges_h(clock: Clock) -> Array:
@@ -131,16 +124,15 @@ def held(values: Array) -> Array:
 def time_axis(axes: Axes, clock: Clock) -> None:
     """Label an axis that counts hours since the start with local times or dates."""
     hours, start = clock.steps * clock.step_h, clock.stamps[0]
-    spacing = next(
-        (size for size in (0.25, 0.5, 1, 2, 3, 4, 6, 12, 24, 48, 96, 168) if hours / size <= 6.5), None
-    )
-    axes.xaxis.set_major_locator(
-        MultipleLocator(spacing) if spacing else MaxNLocator(6, steps=[1.2, 2.4, 4.8, 7.2])
-    )
+    spacing = next((size for size in (0.25, 0.5, 1, 2, 3, 4, 6, 12, 24, 48, 96, 168) if hours / size <= 6.5), None)
+    axes.xaxis.set_major_locator(MultipleLocator(spacing) if spacing else MaxNLocator(6, steps=[1.2, 2.4, 4.8, 7.2]))
     axes.set_xlim(0, hours)
     if clock.start is None:
         axes.set_xlabel("Time since the start (h)")
         return
+    if hours > 24 * 90:
+        firsts = np.flatnonzero(np.diff(clock.month, prepend=-1))
+        axes.set_xticks(firsts[:: -(-len(firsts) // 6)] * clock.step_h)
     form = "%H:%M" if hours <= 40 else "%a %Hh" if hours <= 78 else "%d %b"
     axes.xaxis.set_major_formatter(
         FuncFormatter(lambda hour, _: (start + np.timedelta64(round(hour * 3600), "s")).strftime(form))

@@ -27,10 +27,7 @@ def markdown(table: Table) -> str:
 
 def latex(table: Table) -> str:
     def line(cells: list[str]) -> str:
-        return (
-            " & ".join("".join(_LATEX.get(character, character) for character in cell) for cell in cells)
-            + " \\\\\n"
-        )
+        return " & ".join("".join(_LATEX.get(character, character) for character in cell) for cell in cells) + " \\\\\n"
 
     columns = "l" * table.text_columns + "r" * (len(table.header) - table.text_columns)
     body = "".join(map(line, table.rows))

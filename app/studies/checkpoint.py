@@ -32,9 +32,7 @@ class Checkpoint:
         try:
             earlier = json.loads((self._folder / _IDENTITY).read_text(encoding="utf-8"))
         except (OSError, ValueError):
-            raise InputError(
-                f"{self._folder} is not an unfinished study. Choose another --out folder"
-            ) from None
+            raise InputError(f"{self._folder} is not an unfinished study. Choose another --out folder") from None
         if restart:
             self.remove()
         elif changed := [key for key in self._identity if earlier.get(key) != self._identity[key]]:

@@ -2,8 +2,9 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -55,9 +56,7 @@ def _models(experiment: Experiment, begin: int, end: int) -> Iterator[tuple[int,
     """Simulated models for the samples from `begin` up to `end`, each with its first sample's number."""
     site, sampler, lanes = experiment.site, Sampler(experiment.site), block_lanes(experiment.site)
     if experiment.recourse == "mpc":
-        bids = {
-            column: values for column, values in experiment.schedule.items() if column.endswith(".bid_kw")
-        }
+        bids = {column: values for column, values in experiment.schedule.items() if column.endswith(".bid_kw")}
         for sample in range(begin, end):
             day = {
                 key: values[:, sample % lanes].copy()
@@ -69,19 +68,12 @@ def _models(experiment: Experiment, begin: int, end: int) -> Iterator[tuple[int,
     planned = simulate(site, experiment.schedule, experiment.engine)
     # Following a plan keeps devices within their limits, which must not hide that the plan itself did not.
     faults = [
-        finding
-        for finding in planned.model.findings
-        if finding.of_device and finding.constraint != "unavailable"
+        finding for finding in planned.model.findings if finding.of_device and finding.constraint != "unavailable"
     ]
     for first in range(begin, end, lanes):
         count, actual = min(lanes, end - first), experiment.actual(sampler, first // lanes)
         model = carry_out(
-            site,
-            planned.traces,
-            actual,
-            count,
-            rebalance=experiment.recourse == "balance",
-            engine=experiment.engine,
+            site, planned.traces, actual, count, rebalance=experiment.recourse == "balance", engine=experiment.engine
         )
         model.findings += [replace(fault, broken=np.repeat(fault.broken, count, axis=1)) for fault in faults]
         yield first, model
@@ -90,9 +82,7 @@ def _models(experiment: Experiment, begin: int, end: int) -> Iterator[tuple[int,
 def _fans(model: SiteModel) -> dict[str, Array]:
     """Quantities to chart over time, under "label|unit"."""
     fans = {"Cost per hour|cost": model.cost_per_h}
-    if ties := [
-        port.delivered(model.horizon) for port in model.ports.get(POWER, []) if port.kind == "closer"
-    ]:
+    if ties := [port.delivered(model.horizon) for port in model.ports.get(POWER, []) if port.kind == "closer"]:
         fans["Grid import|kW"] = np.sum(ties, axis=0)
     if model.feeder:
         fans["Lowest voltage|p.u."] = model.feeder.trace["vm_min_pu"]
@@ -101,52 +91,51 @@ def _fans(model: SiteModel) -> dict[str, Array]:
     return fans | {f"Stored in {device.name}|kWh": device.trace["energy_kwh"] for device in stores}
 
 
-def worst_of(violated: Mask, severity: Array, cost: Array) -> int:
-    """The sample with the gravest violations, or the dearest if none has any. Ties go to the first."""
-    return int(np.lexsort((-cost, -severity, ~violated))[0])
+def worst_of(samples: Mapping[str, Any]) -> tuple[int, tuple[float, ...]]:
+    """The first sample with the gravest violations, or the dearest if none has any, and how grave that is."""
+    keys = np.array([samples[name] for name in ("violated", "severity", "cost")], dtype=float)
+    lane = int(np.lexsort(-keys[::-1])[0])
+    return lane, tuple(keys[:, lane].tolist())
+
+
+def _broken(model: SiteModel) -> dict[tuple[str, str], Mask]:
+    """Where each constraint of each asset is violated: (steps, lanes)."""
+    masks: dict[tuple[str, str], Mask] = {}
+    for finding in model.findings:
+        key = finding.asset, finding.constraint
+        masks[key] = masks.get(key, False) | finding.broken
+    return masks
+
+
+def _per_sample(model: SiteModel, broken: dict[tuple[str, str], Mask]) -> dict[str, Any]:
+    never, step_h = np.zeros((1, model.lanes), dtype=bool), model.clock.step_h
+    return {
+        **model.objectives(),
+        "violated": np.vstack([never, *broken.values()]).any(axis=0),
+        "severity": model.severity,
+        "diverged": broken.get(("network", "power_flow"), never).any(axis=0),
+        **{f"unserved_{carrier}_kwh": model.unserved_kw(carrier).sum(axis=0) * step_h for carrier in CARRIERS},
+    }
 
 
 def simulate_chunk(experiment: Experiment, begin: int, end: int) -> Record:
-    site = experiment.site
-    columns: dict[str, list[Array | Mask]] = defaultdict(list)
-    fans: dict[str, list[Array]] = defaultdict(list)
-    counts: dict[tuple[str, str], Array] = defaultdict(lambda: np.zeros(site.clock.steps + 1))
-    worst = []
+    columns, fans = defaultdict(list), defaultdict(list)
+    counts: dict[tuple[str, str], Array] = {}
+    gravest: tuple[float, ...] = ()
     for first, model in _models(experiment, begin, end):
-        broken: dict[tuple[str, str], Mask] = defaultdict(
-            lambda: np.zeros(model.cost_per_h.shape, dtype=bool)
-        )  # noqa: B023
-        for finding in model.findings:
-            broken[finding.asset, finding.constraint] |= finding.broken
-        violated = np.zeros(model.lanes, dtype=bool)
+        broken = _broken(model)
         for key, mask in broken.items():
             # Samples per step, and last, samples in any step.
-            counts[key] += np.append(mask.sum(axis=1), mask.any(axis=0).sum())
-            violated |= mask.any(axis=0)
-        own = model.objectives() | {"violated": violated, "severity": model.severity}
-        own["diverged"] = broken["network", "power_flow"].any(axis=0)
-        own |= {
-            f"unserved_{carrier}_kwh": model.unserved_kw(carrier).sum(axis=0) * site.clock.step_h
-            for carrier in CARRIERS
-        }
+            counts[key] = counts.get(key, 0.0) + np.append(mask.sum(axis=1), mask.any(axis=0).sum())
+        own = _per_sample(model, broken)
         for name, values in own.items():
             columns[name].append(values)
-        if first < FAN_BLOCKS * block_lanes(site):
+        if first < FAN_BLOCKS * block_lanes(experiment.site):
             for name, values in _fans(model).items():
                 fans[name].append(values)
-        lane = worst_of(violated, model.severity, own["cost"])
-        worst = [
-            max(
-                [
-                    *worst,
-                    (
-                        (violated[lane], model.severity[lane], own["cost"][lane], -first),
-                        schedule_of(model, lane),
-                    ),
-                ],
-                key=lambda pair: pair[0],
-            )
-        ]
+        lane, gravity = worst_of(own)
+        if gravity > gravest:
+            gravest, worst_schedule = gravity, schedule_of(model, lane)
         model.release()
     return {
         **{f"sample_{name}": np.concatenate(parts) for name, parts in columns.items()},
@@ -154,5 +143,5 @@ def simulate_chunk(experiment: Experiment, begin: int, end: int) -> Record:
         "counts": np.array(list(counts.values())),
         "fan_names": json.dumps(list(fans)),
         "fans": np.array([np.hstack(parts) for parts in fans.values()], dtype=np.float32),
-        **pack_schedule(worst[0][1]),
+        **pack_schedule(worst_schedule),
     }

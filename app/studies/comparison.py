@@ -8,14 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hearthgrid.arguments import (
-    Location,
-    ObjectiveLike,
-    ScenarioLike,
-    as_scenario,
-    make_request,
-    require_whole,
-)
+from hearthgrid.arguments import Location, ObjectiveLike, ScenarioLike, as_scenario, make_request, require_whole
 from hearthgrid.controllers.catalogue import is_search, unformulated
 from hearthgrid.controllers.request import Progress, Request
 from hearthgrid.output import SUMMARY, Content, check_folder
@@ -25,7 +18,7 @@ from hearthgrid.scenarios import Scenario
 from hearthgrid.sim.errors import InputError
 from hearthgrid.studies.ranking import pairwise_tests
 from hearthgrid.studies.records import Trial, attempt, options_for, own_seed, request_identity, trial_of
-from hearthgrid.studies.runner import Runner
+from hearthgrid.studies.runner import Runner, Task
 
 if TYPE_CHECKING:
     from hearthgrid.report.page import Chart, Page
@@ -34,16 +27,7 @@ if TYPE_CHECKING:
 class Comparison(Product):
     """Repeated runs of several controllers at equal budgets."""
 
-    FILES = (
-        SUMMARY,
-        "table.csv",
-        "table.md",
-        "table.tex",
-        "runs.csv",
-        "tests.csv",
-        "best_schedule.csv",
-        "report.html",
-    )
+    FILES = (SUMMARY, "table.csv", "table.md", "table.tex", "runs.csv", "tests.csv", "best_schedule.csv", "report.html")
 
     def __init__(
         self, scenario: Scenario, request: Request, trials: dict[str, list[Trial]], lower_bound: float | None
@@ -55,12 +39,7 @@ class Comparison(Product):
         """One row per run. `run(..., seed=<its seed>)` repeats it."""
         request = self._request
         return pd.DataFrame(
-            {
-                "controller": name,
-                "run": run,
-                "seed": own_seed(request.seed, name, run),
-                "feasible": trial.feasible,
-            }
+            {"controller": name, "run": run, "seed": own_seed(request.seed, name, run), "feasible": trial.feasible}
             | {"value": request.objective.value(trial.objectives), **trial.objectives}
             | {"evaluations": trial.evaluations, "seconds": trial.seconds}
             for name, trials in self._trials.items()
@@ -86,9 +65,7 @@ class Comparison(Product):
     def tests(self) -> pd.DataFrame:
         """A rank test for each pair of searches, with Holm's correction. Infeasible runs rank last."""
         scores = self.runs["value"].where(self.runs["feasible"], np.inf)
-        return pairwise_tests(
-            {name: scores[self.runs["controller"] == name].to_numpy() for name in self.table.index}
-        )
+        return pairwise_tests({name: scores[self.runs["controller"] == name].to_numpy() for name in self.table.index})
 
     def _facts(self) -> dict[str, Any]:
         return {
@@ -156,13 +133,9 @@ def compare(
     """
     scenario = as_scenario(scenario)
     site = scenario.site
-    names = [
-        name.strip() for name in (controllers.split(",") if isinstance(controllers, str) else controllers)
-    ]
+    names = [name.strip() for name in (controllers.split(",") if isinstance(controllers, str) else controllers)]
     if not names or len(set(names)) < len(names):
-        raise InputError(
-            f"controllers is {','.join(names)!r}, but must name one or more controllers, each once"
-        )
+        raise InputError(f"controllers is {','.join(names)!r}, but must name one or more controllers, each once")
     require_whole("runs", runs, 1, 100_000)
     request = make_request(
         site,
@@ -177,11 +150,9 @@ def compare(
     own_options = options_for(names, request.options)
     check_folder(out, Comparison.FILES, scenario.inputs)
     # The longest task goes first, so that no worker is left alone with it at the end.
-    everyone = dict.fromkeys(
-        [*(["exact"] if "exact" in names or (bound and not unformulated(site)) else []), *names]
-    )
+    everyone = dict.fromkeys([*(["exact"] if "exact" in names or (bound and not unformulated(site)) else []), *names])
     jobs = [(name, run) for name in everyone for run in range(runs if is_search(name) else 1)]
-    tasks = {}
+    tasks: dict[str, Task] = {}
     for name, run in jobs:
         # A time limit would make the searches' budgets unequal.
         limit_s = None if is_search(name) else request.time_limit_s
@@ -189,12 +160,8 @@ def compare(
             request, seed=own_seed(seed, name, run), options=own_options.get(name, {}), time_limit_s=limit_s
         )
         tasks[f"run-{len(tasks)}"] = partial(attempt, site, name, asked)
-    identity = {"input": scenario.digest, "controllers": list(everyone), "runs": runs} | request_identity(
-        request
-    )
-    with Runner(
-        identity, workers=workers, scheduler=scheduler, out=out, restart=restart, progress=progress
-    ) as runner:
+    identity = {"input": scenario.digest, "controllers": list(everyone), "runs": runs} | request_identity(request)
+    with Runner(identity, workers=workers, scheduler=scheduler, out=out, restart=restart, progress=progress) as runner:
         trials: dict[str, list[Trial]] = {name: [] for name in everyone}
         for (name, _), record in zip(jobs, runner.run("comparing", tasks, heavy=len(jobs) > 4), strict=True):
             trials[name].append(trial_of(record))

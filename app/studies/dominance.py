@@ -31,4 +31,4 @@ def lattice(dimensions: int, least: int) -> Array:
         rows = [row for row in product(range(divisions + 1), repeat=dimensions - 1) if sum(row) <= divisions]
         if len(rows) >= least:
             break
-    return np.array([[*row, divisions - sum(row)] for row in rows]) / divisions
+    return np.array([[share / divisions for share in (*row, divisions - sum(row))] for row in rows])

@@ -25,15 +25,7 @@ from hearthgrid.sim.schedule import schedule_of
 from hearthgrid.sim.site import Site
 from hearthgrid.studies.checkpoint import Record
 from hearthgrid.studies.dominance import lattice, memberships, non_dominated
-from hearthgrid.studies.records import (
-    Trial,
-    attempt,
-    judged,
-    options_for,
-    own_seed,
-    request_identity,
-    trial_of,
-)
+from hearthgrid.studies.records import Trial, attempt, judged, options_for, own_seed, request_identity, trial_of
 from hearthgrid.studies.runner import Runner
 
 if TYPE_CHECKING:
@@ -51,9 +43,7 @@ class Front(Product):
 
     FILES = (SUMMARY, "front.csv", "compromise_schedule.csv", "report.html")
 
-    def __init__(
-        self, scenario: Scenario, names: list[str], trials: list[Trial], about: dict[str, Any]
-    ) -> None:
+    def __init__(self, scenario: Scenario, names: list[str], trials: list[Trial], about: dict[str, Any]) -> None:
         self.scenario, self._about = scenario, about | {"objectives": names, "tried": len(trials)}
         self._keys = [RESULT_KEYS[name] for name in names]
         feasible = sorted(
@@ -73,9 +63,7 @@ class Front(Product):
         return step_frame(self.scenario.site.clock, self._trials[point].schedule)
 
     def _listed(self) -> pd.DataFrame:
-        return self.points.reset_index().assign(
-            schedule=[f"point_{point:02d}.csv" for point in self.points.index]
-        )
+        return self.points.reset_index().assign(schedule=[f"point_{point:02d}.csv" for point in self.points.index])
 
     def _facts(self) -> dict[str, Any]:
         points = self._listed().to_dict(orient="records")
@@ -118,8 +106,7 @@ def _between_anchors(method: str, names: list[str], anchors: Array, points: int)
     levels = max(1, round(points ** (1 / (len(names) - 1))))
     grid = product((np.arange(levels) + 1) / (levels + 1), repeat=len(names) - 1)
     caps = [
-        dict(zip(names[1:], (best[1:] + shares * spread[1:]).tolist(), strict=True))
-        for shares in np.array(list(grid))
+        dict(zip(names[1:], (best[1:] + shares * spread[1:]).tolist(), strict=True)) for shares in np.array(list(grid))
     ]
     return [Objective(weighted(np.eye(len(names))[0]), own) for own in caps]
 
@@ -133,9 +120,7 @@ def _evolve(site: Site, names: list[str], request: Request, points: int) -> Reco
 
     found = np.zeros((1, 0))
     if decoder.dimension:
-        found = nsga2_front(
-            score, decoder.dimension, request.evaluations, max(points, NSGA2_POPULATION), request.seed
-        )
+        found = nsga2_front(score, decoder.dimension, request.evaluations, max(points, NSGA2_POPULATION), request.seed)
     schedules = [schedule_of(decoder.run(genes[None])) for genes in found]
     return {
         "columns": json.dumps(list(schedules[0]) if schedules else []),
@@ -183,9 +168,7 @@ def pareto(
     )
     names = list(request.objective.weights)
     if len(names) < 2 or "=" in text:
-        raise InputError(
-            f"objectives is {text}, but must name two or more, without weights, such as cost,emissions"
-        )
+        raise InputError(f"objectives is {text}, but must name two or more, without weights, such as cost,emissions")
     if method not in METHODS:
         raise InputError(f"method {method} is unknown. {did_you_mean(method, METHODS)}")
     if method == "nsga2" and (controller or options):
@@ -198,43 +181,31 @@ def pareto(
     if not is_search(name):
         request = replace(
             request,
-            time_limit_s=time_limit_s
-            or POINT_SECONDS * max(1.0, site.clock.steps * site.clock.step_h / 24) ** 0.5,
+            time_limit_s=time_limit_s or POINT_SECONDS * max(1.0, site.clock.steps * site.clock.step_h / 24) ** 0.5,
         )
     check_folder(out, Front.FILES, scenario.inputs)
     about = {"method": method, "controller": None if method == "nsga2" else name, "seed": seed}
     identity = {"input": scenario.digest, "points": points} | about | request_identity(request)
-    with Runner(
-        identity, workers=workers, scheduler=scheduler, out=out, restart=restart, progress=progress
-    ) as runner:
+    with Runner(identity, workers=workers, scheduler=scheduler, out=out, restart=restart, progress=progress) as runner:
 
         def solve_each(stage: str, goals: list[Objective]) -> list[Trial]:
             asked = [
-                replace(request, objective=goal, seed=own_seed(seed, stage, index))
-                for index, goal in enumerate(goals)
+                replace(request, objective=goal, seed=own_seed(seed, stage, index)) for index, goal in enumerate(goals)
             ]
             tasks = {f"{stage}-{index}": partial(attempt, site, name, own) for index, own in enumerate(asked)}
-            return [
-                trial_of(record)
-                for record in runner.run(f"solving {stage}", tasks, heavy=site.feeder is not None)
-            ]
+            return [trial_of(record) for record in runner.run(f"solving {stage}", tasks, heavy=site.feeder is not None)]
 
         if method == "nsga2":
             (evolved,) = runner.run("evolving", {"evolved": partial(_evolve, site, names, request, points)})
             schedules = [
-                dict(zip(json.loads(str(evolved["columns"])), rows, strict=True))
-                for rows in evolved["setpoints"]
+                dict(zip(json.loads(str(evolved["columns"])), rows, strict=True)) for rows in evolved["setpoints"]
             ]
-            checks = {
-                f"check-{index}": partial(judged, site, Proposal(own)) for index, own in enumerate(schedules)
-            }
+            checks = {f"check-{index}": partial(judged, site, Proposal(own)) for index, own in enumerate(schedules)}
             trials = [trial_of(record) for record in runner.run("replaying", checks)]
         else:
             trials = solve_each("anchors", [Objective({each: 1.0}) for each in names])
             if anchors := [trial for trial in trials if trial.feasible]:
-                trials += solve_each(
-                    "points", _between_anchors(method, names, _values(anchors, names), points)
-                )
+                trials += solve_each("points", _between_anchors(method, names, _values(anchors, names), points))
         front = Front(scenario, names, trials, about)
         if out is not None:
             front.save(out)

@@ -4,19 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from hearthgrid.api import digest_with, files_among
-from hearthgrid.arguments import (
-    Location,
-    ObjectiveLike,
-    ScenarioLike,
-    as_scenario,
-    make_request,
-    require_whole,
-)
+from hearthgrid.arguments import Location, ObjectiveLike, ScenarioLike, as_scenario, make_request, require_whole
 from hearthgrid.controllers.catalogue import controller_named
 from hearthgrid.controllers.request import Progress, Request, silent
 from hearthgrid.output import check_folder
@@ -30,7 +23,7 @@ from hearthgrid.studies.records import options_for, pack_schedule, request_ident
 from hearthgrid.studies.risk import Risk, Tally
 from hearthgrid.studies.runner import Runner
 
-ScheduleLike = Location | pd.DataFrame
+ScheduleLike: TypeAlias = Location | pd.DataFrame
 RECOURSES = ("fixed", "balance", "mpc")
 DEFAULT_SAMPLES, DEFAULT_MPC_SAMPLES = 1000, 20
 MOST_SAMPLES = 10_000_000
@@ -92,9 +85,7 @@ def montecarlo(
     controllers = [controller] if isinstance(controller, str) else list(controller or [])
     names = [*(name for name, _ in sources), *controllers]
     if not names or len(set(names)) < len(names):
-        raise InputError(
-            "montecarlo needs one or more different plans: give --schedule FILE or --controller NAME"
-        )
+        raise InputError("montecarlo needs one or more different plans: give --schedule FILE or --controller NAME")
     if recourse not in RECOURSES:
         raise InputError(f"recourse {recourse} is unknown. {did_you_mean(recourse, RECOURSES)}")
     require_whole("samples", samples, 1, MOST_SAMPLES)
@@ -120,11 +111,7 @@ def montecarlo(
     )
     check_folder(out, Risk.FILES, scenario.inputs)
 
-    notes = (
-        []
-        if site.uncertainty.series_keys
-        else ["The scenario states no uncertainty, so all samples are the same."]
-    )
+    notes = [] if site.uncertainty.series_keys else ["The scenario states no uncertainty, so all samples are the same."]
     if site.feeder and not site.feeder.network.radial:
         notes.append(f"Every sample used pandapower, which is slow: {site.feeder.network.why_not_radial}.")
     unit = 1 if recourse == "mpc" else block_lanes(site)
@@ -146,12 +133,8 @@ def montecarlo(
         progress=progress,
     ) as runner:
         for index, name in enumerate(controllers):
-            asked = replace(
-                request, options=own_options[name], progress=silent if scheduler else progress or silent
-            )
-            (record,) = runner.run(
-                f"planning with {name}", {f"plan-{index}": partial(_plan, site, name, asked)}
-            )
+            asked = replace(request, options=own_options[name], progress=silent if scheduler else progress or silent)
+            (record,) = runner.run(f"planning with {name}", {f"plan-{index}": partial(_plan, site, name, asked)})
             plans[name] = unpack_schedule(record)
         tallies = {}
         for index, (name, plan) in enumerate(plans.items()):
@@ -159,8 +142,7 @@ def montecarlo(
                 site, plan, recourse, engine, samples, replace(request, options=own_options.get("mpc", {}))
             )
             chunks = {
-                f"chunk-{index}-{begin}-{end}": partial(simulate_chunk, experiment, begin, end)
-                for begin, end in spans
+                f"chunk-{index}-{begin}-{end}": partial(simulate_chunk, experiment, begin, end) for begin, end in spans
             }
             tallies[name] = Tally(experiment, runner.run(f"sampling {name}", chunks))
         risk = Risk(scenario, tallies, notes)

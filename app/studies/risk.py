@@ -32,13 +32,11 @@ class Tally:
         columns: dict[str, list[Array]] = defaultdict(list)
         fans: dict[str, list[Array]] = defaultdict(list)
         counts: dict[tuple[str, str], Array] = {}
-        gravest: tuple[float, ...] = (-np.inf,)
+        gravest: tuple[float, ...] = ()
         self.worst_schedule: Schedule = {}
         for record in records:
             own = {
-                name.removeprefix("sample_"): values
-                for name, values in record.items()
-                if name.startswith("sample_")
+                name.removeprefix("sample_"): values for name, values in record.items() if name.startswith("sample_")
             }
             for name, values in own.items():
                 columns[name].append(values)
@@ -46,14 +44,13 @@ class Tally:
                 counts[tuple(kind)] = counts.get(tuple(kind), 0) + row
             for name, values in zip(json.loads(str(record["fan_names"])), record["fans"], strict=True):
                 fans[name].append(values)
-            lane = worst_of(own["violated"], own["severity"], own["cost"])
-            if (rank := tuple(float(own[name][lane]) for name in ("violated", "severity", "cost"))) > gravest:
+            if (rank := worst_of(own)[1]) > gravest:
                 gravest, self.worst_schedule = rank, unpack_schedule(record)
-        self.table = pd.DataFrame(
-            {name: np.concatenate(parts) for name, parts in columns.items()}
-        ).rename_axis("sample")
+        self.table = pd.DataFrame({name: np.concatenate(parts) for name, parts in columns.items()}).rename_axis(
+            "sample"
+        )
         self.table["unserved_kwh"] = sum(self.table[f"unserved_{carrier}_kwh"] for carrier in CARRIERS)
-        self.worst = worst_of(*(self.table[name].to_numpy() for name in ("violated", "severity", "cost")))
+        self.worst = worst_of(self.table)[0]
         self.counts = dict(sorted(counts.items(), key=lambda pair: (-pair[1][-1], pair[0])))
         self.fans = {name: np.hstack(parts) for name, parts in fans.items()}
         self.on_forecast = simulate(experiment.site, experiment.schedule, experiment.engine)
@@ -83,10 +80,7 @@ class Tally:
                 }
                 for (asset, constraint), row in self.counts.items()
             ],
-            "on_forecast": {
-                "feasible": self.on_forecast.feasible,
-                "cost": self.on_forecast.objectives["cost"],
-            },
+            "on_forecast": {"feasible": self.on_forecast.feasible, "cost": self.on_forecast.objectives["cost"]},
             "worst_sample": {"sample": self.worst, **table.loc[self.worst].to_dict()},
         }
 
@@ -132,15 +126,11 @@ class Risk(Product):
             for step in np.flatnonzero(row[:-1]).tolist()
         ]
         return pd.DataFrame(
-            rows,
-            columns=["plan", "asset", "constraint", "step", "time", "probability", "ci95_low", "ci95_high"],
+            rows, columns=["plan", "asset", "constraint", "step", "time", "probability", "ci95_low", "ci95_high"]
         )
 
     def _facts(self) -> dict[str, Any]:
-        experiment, plans = (
-            self._first.experiment,
-            {name: tally.facts() for name, tally in self._tallies.items()},
-        )
+        experiment, plans = (self._first.experiment, {name: tally.facts() for name, tally in self._tallies.items()})
         for name, tally in list(self._tallies.items())[1:]:
             plans[name]["cost_over_first"] = mean_with_interval(
                 (tally.table["cost"] - self._first.table["cost"]).to_numpy()

@@ -77,9 +77,7 @@ class Runner:
         except ImportError:
             raise InputError("a scheduler needs Dask: install hearthgrid with the extra dask") from None
         try:
-            client = self._cleanup.enter_context(
-                Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
-            )
+            client = self._cleanup.enter_context(Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False))
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
         self._executor, self._slots = client.get_executor(pure=False), max(sum(client.nthreads().values()), 2)
@@ -92,9 +90,7 @@ class Runner:
         self._slots = self._workers or loky.cpu_count()
         if self._slots > 1:
             one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-            pool = loky.ProcessPoolExecutor(
-                self._slots, env=one_thread, initializer=_leave_ctrl_c_to_the_parent
-            )
+            pool = loky.ProcessPoolExecutor(self._slots, env=one_thread, initializer=_leave_ctrl_c_to_the_parent)
             self._cleanup.callback(pool.shutdown, kill_workers=True)
             self._executor = pool
 
@@ -134,9 +130,7 @@ class Runner:
             key = waiting.popleft()
             yield key, tasks[key]()
             return
-        foreign = [
-            kind for kind in optimiser_types().values() if not kind.__module__.startswith("hearthgrid.")
-        ]
+        foreign = [kind for kind in optimiser_types().values() if not kind.__module__.startswith("hearthgrid.")]
         while waiting and len(running) < 3 * self._slots:
             key = waiting.popleft()
             running[self._executor.submit(_in_worker, tasks[key], foreign)] = key

@@ -54,16 +54,14 @@ def _simulated(goal: Goal, site: Site, schedule: Schedule, rebalance: bool) -> S
     return model
 
 
-def judge(goal: Goal, schedules: Sequence[Schedule], *, repair: bool = True) -> Candidate:
-    """Simulate the schedules. With `repair`, a missed balance is shared out among the devices if that helps."""
+def judge(goal: Goal, schedules: Sequence[Schedule]) -> Candidate:
+    """Simulate the schedules. A missed balance is shared out among the devices if that helps."""
     models = []
     for site, schedule in zip(goal.sites, schedules, strict=True):
         tries = [_simulated(goal, site, {**schedule, **goal.pinned}, False)]
-        if repair and any(finding.constraint == f"{finding.asset}_balance" for finding in tries[0].findings):
+        if any(finding.constraint == f"{finding.asset}_balance" for finding in tries[0].findings):
             tries.append(_simulated(goal, site, {**schedule, **goal.pinned}, True))
-        models.append(
-            min(tries, key=lambda model: (round(goal.violation_of(model), 7), goal.value_of(model)))
-        )
+        models.append(min(tries, key=lambda model: (round(goal.violation_of(model), 7), goal.value_of(model))))
     values = [goal.value_of(model) for model in models]
     violation = sum(goal.violation_of(model) for model in models)
     # A ramp or a minimum time may have kept a device from a decision that all scenarios must share.

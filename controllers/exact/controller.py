@@ -46,9 +46,7 @@ def start(goal: Goal, request: Request) -> Optimisation:
 def too_large(site: Site) -> bool:
     if not site.feeder or site.clock.steps <= 2 * FEEDER_WINDOW_STEPS:
         return False
-    return (
-        not site.feeder.network.radial or len(site.feeder.network.buses) * site.clock.steps > MOST_BUS_STEPS
-    )
+    return not site.feeder.network.radial or len(site.feeder.network.buses) * site.clock.steps > MOST_BUS_STEPS
 
 
 def relaxation_bound(site: Site, request: Request) -> float | None:
@@ -76,6 +74,8 @@ def solve(goal: Goal, request: Request) -> Optimisation:
         search.consider([rule(site, request).schedule])
 
     try:
+        if request.hint:
+            search.consider([request.hint])
         if not too_large(site):
             search.relax()
         if not search.closed:
@@ -94,11 +94,7 @@ def solve(goal: Goal, request: Request) -> Optimisation:
             if search.seconds_left > 0:
                 search.find_least_violating()
             if not search.feasible:
-                verdict = (
-                    "No schedule keeps every limit"
-                    if proven
-                    else "No schedule that keeps every limit was found"
-                )
+                verdict = "No schedule keeps every limit" if proven else "No schedule that keeps every limit was found"
                 notes.append(f"{verdict}. This one misses them by the least that was found.")
     except SolverFailure as failure:
         notes.append(f"The solvers gave up: {failure}. This is the best schedule found until then.")
@@ -140,11 +136,9 @@ def _in_windows(site: Site, request: Request, seconds: float, notes: list[str]) 
         share = max(deadline - time.monotonic(), 0.0) / windows_left
         if not share or interruption.is_set():
             return rule(window, request).schedule
-        own = replace(request, time_limit_s=share, gap=max(request.gap or 0.0, WINDOW_GAP), progress=silent)
+        own = replace(request, time_limit_s=share, gap=max(request.gap or 0.0, WINDOW_GAP), hint=None, progress=silent)
         return exact(window, own).schedule
 
     schedule = roll(site, plan, size, kept, request.progress)
-    notes.append(
-        f"Solved in rolling windows of {size * clock.step_h:g} h, keeping {kept * clock.step_h:g} h of each."
-    )
+    notes.append(f"Solved in rolling windows of {size * clock.step_h:g} h, keeping {kept * clock.step_h:g} h of each.")
     return schedule

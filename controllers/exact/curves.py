@@ -16,8 +16,10 @@ SHARES = np.array([1e-10, 0.002, *np.linspace(0, 1, 33)[1:-1], 0.998, 1 - 1e-10]
 SHAPE = np.minimum(1.0, 4 * np.minimum(SHARES, 1 - SHARES))[1:-1]
 # Between samples a smooth curve strays far less than this beyond what they show.
 SAFETY = 1.05
-FIRST_ERROR, CONVEX_ERROR = 0.004, 0.0005
-FIRST_SPLITS, CONVEX_SPLITS = 2, 4
+# At first, segments are halved in turns while their band is wider than this share of the function's size.
+FIRST_ERRORS = 0.004, 0.004
+# A dip under the chord is split further, since a cost would slip into it. Costs marked convex need no binaries.
+FIRST_DIPS, CONVEX_DIPS = (0.01, 0.01), (0.0005, 0.0005)
 
 
 class Segments:
@@ -33,17 +35,12 @@ class Segments:
         step = np.tile(np.arange(self.steps), len(edges))
         begin, end = (np.concatenate([edge[side] for edge in edges]) for side in (0, 1))
         # A range of no width keeps one segment, and no other range keeps an empty one.
-        kept = (end - begin > 1e-9 * (high - low)[step]) | (
-            (high == low)[step] & (np.arange(len(step)) < self.steps)
-        )
+        kept = (end - begin > 1e-9 * (high - low)[step]) | ((high == low)[step] & (np.arange(len(step)) < self.steps))
         self._measure(step[kept], begin[kept], end[kept])
-        self.sizes = (
-            np.maximum(np.abs(self.ends).max(axis=(1, 2)), (self.under + self.over).max(axis=1)) + 1e-12
-        )
-        for _ in range(CONVEX_SPLITS if convex else FIRST_SPLITS):
-            coarse = (
-                self.under + self.over > (CONVEX_ERROR if convex else FIRST_ERROR) * self.sizes[:, None]
-            ).any(axis=0)
+        self.sizes = np.maximum(np.abs(self.ends).max(axis=(1, 2)), (self.under + self.over).max(axis=1)) + 1e-12
+        for turn, share in enumerate((*FIRST_ERRORS, *(CONVEX_DIPS if convex else FIRST_DIPS))):
+            errors = self.under + self.over if turn < len(FIRST_ERRORS) else self.under
+            coarse = (errors > share * self.sizes[:, None]).any(axis=0)
             self._split(np.flatnonzero(coarse), (self.begin + self.end)[coarse] / 2)
 
     def _measure(self, step: NDArray[np.intp], begin: Array, end: Array) -> None:
@@ -62,10 +59,7 @@ class Segments:
             end = self.end.copy()
             end[which] = at
             self._measure(
-                *(
-                    np.concatenate(parts)
-                    for parts in ((self.step, self.step[which]), (self.begin, at), (end, self.end[which]))
-                )
+                np.append(self.step, self.step[which]), np.append(self.begin, at), np.append(end, self.end[which])
             )
 
     @property
@@ -91,9 +85,7 @@ class Segments:
 
     def refine(self, inputs: Array, outputs: Array, on: Array, tolerance: float) -> bool:
         """Cut the segments finer around `inputs`, in steps where `outputs` are off the curves."""
-        wrong = (np.abs(outputs - on * self.values(inputs)) > tolerance * self.sizes[:, None]).any(axis=0) & (
-            on > 1e-3
-        )
+        wrong = (np.abs(outputs - on * self.values(inputs)) > tolerance * self.sizes[:, None]).any(axis=0) & (on > 1e-3)
         before = len(self.step)
         holds = (self.begin <= inputs[self.step]) & (inputs[self.step] <= self.end)
         width = np.zeros(self.steps)
@@ -117,9 +109,4 @@ class Segments:
         left, right = clip(inputs - 1e-5 * size, least, most), clip(inputs + 1e-5 * size, least, most)
         slopes = (self.values(right) - self.values(left)) / np.maximum(right - left, 1e-300)
         intercepts = self.values(left) - slopes * left
-        return (
-            intercepts,
-            slopes,
-            np.maximum(least, inputs - radius * size),
-            np.minimum(most, inputs + radius * size),
-        )
+        return (intercepts, slopes, np.maximum(least, inputs - radius * size), np.minimum(most, inputs + radius * size))

@@ -1,10 +1,12 @@
 """A radial feeder as the branch-flow model, with its one non-convex equation relaxed to a cone.
 
 For the branch into node j, with P and Q as they arrive, l the squared current and v the squared voltage:
-    P_j = draw_j + Σ_children (P + r·l)      v_j = v_parent / tap² − 2·(r·P + x·Q) − (r² + x²)·l      P² + Q² ≤ l·v_j
+    P_j = draw_j + Σ_children (P + r·l)
+    v_j = v_parent / tap² − 2·(r·P + x·Q) − (r² + x²)·l
+    P² + Q² ≤ l·v_j
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -50,9 +52,7 @@ class ConeFeeder(FeederModel):
         self.draw_q = np.outer(tree.load_q_pu, scale) + tree.fixed_q_pu[:, None]
         self.buses_at = np.bincount(tree.node_of_bus, minlength=len(tree.parent))
         self.ranges = self._ranges()
-        lost = _scaled(tree.r_pu[:, None], self.ranges.current) + _scaled(
-            tree.shunt_g_pu[:, None], self.ranges.voltage
-        )
+        lost = _scaled(tree.r_pu[:, None], self.ranges.current) + _scaled(tree.shunt_g_pu[:, None], self.ranges.voltage)
         self.drawn_range_kw = tree.base_kw * (self.draw_p.sum(axis=0) + lost.sum(axis=1))
 
     def _ranges(self) -> Ranges:
@@ -82,25 +82,17 @@ class ConeFeeder(FeederModel):
                 q[:, tree.parent[node]] += q[:, node] + _scaled(tree.x_pu[node], current[:, node])
             for node in range(1, len(tree.parent)):
                 r, x = tree.r_pu[node], tree.x_pu[node]
-                drop = (
-                    _scaled(2 * r, p[:, node])
-                    + _scaled(2 * x, q[:, node])
-                    + (r * r + x * x) * current[:, node]
-                )
+                drop = _scaled(2 * r, p[:, node]) + _scaled(2 * x, q[:, node]) + (r * r + x * x) * current[:, node]
                 reached = voltage[:, tree.parent[node]] / tree.tap[node] ** 2 - drop[::-1]
                 voltage[:, node] = np.clip(reached, *voltage[:, node])
         return Ranges(p, q, current, voltage)
 
-    def state(
-        self, program: Program, injections_kw: list[Expr], softness: Softness, deviation: bool
-    ) -> FeederTerms:
+    def state(self, program: Program, injections_kw: list[Expr], softness: Softness, deviation: bool) -> FeederTerms:
         tree, limits, steps = self.tree, self.flow.feeder, program.steps
         branches = len(tree.parent) - 1
 
-        def flat(values: Array) -> Array:
-            return np.asarray(
-                np.broadcast_to(values.reshape(branches + 1, -1), (branches + 1, steps))[1:].ravel()
-            )
+        def flat(values: NDArray[Any]) -> Array:
+            return np.asarray(np.broadcast_to(values.reshape(branches + 1, -1), (branches + 1, steps))[1:].ravel())
 
         def per_step(matrix: sparse.sparray | Array) -> sparse.csr_array:
             return sparse.csr_array(sparse.kron(matrix, sparse.eye_array(steps)))
@@ -130,29 +122,17 @@ class ConeFeeder(FeederModel):
         times = cp.multiply
         program.require(
             p
-            == flat(self.draw_p)
-            - given_p
-            + times(flat(tree.shunt_g_pu), voltage)
-            + children @ (p + times(r, current)),
+            == flat(self.draw_p) - given_p + times(flat(tree.shunt_g_pu), voltage) + children @ (p + times(r, current)),
             q
-            == flat(self.draw_q)
-            - given_q
-            - times(flat(tree.shunt_b_pu), voltage)
-            + children @ (q + times(x, current)),
-            voltage
-            == times(tap**-2, upstream) - times(2 * r, p) - times(2 * x, q) - times(r * r + x * x, current),
+            == flat(self.draw_q) - given_q - times(flat(tree.shunt_b_pu), voltage) + children @ (q + times(x, current)),
+            voltage == times(tap**-2, upstream) - times(2 * r, p) - times(2 * x, q) - times(r * r + x * x, current),
         )
         swing = flat(self.ranges.p[1] - self.ranges.p[0]) * np.array([[1.0], [0.0]])
         program.cone(
-            [p, q],
-            current,
-            voltage,
-            lambda ratios: [ratios + share * swing for share in (0, -0.3, -0.08, 0.08, 0.3)],
+            [p, q], current, voltage, lambda ratios: [ratios + share * swing for share in (0, -0.3, -0.08, 0.08, 0.3)]
         )
         # l·v = P² + Q², and over a known range a square lies under its chord.
-        chords = sum(
-            times(low + high, flow) - low * high for flow, (low, high) in zip((p, q), bounds[:2], strict=True)
-        )
+        chords = sum(times(low + high, flow) - low * high for flow, (low, high) in zip((p, q), bounds[:2], strict=True))
         program.require(times(flat(self.ranges.voltage[0]), current) <= chords + 1e-7)
 
         def worst(rows: NDArray[np.intp], constraint: str, most: float) -> Expr:
@@ -166,9 +146,7 @@ class ConeFeeder(FeederModel):
         if (rows := np.flatnonzero(np.isfinite(rated))).size:
             highest_pu = np.sqrt(self.ranges.voltage[1].max())
             most = rated[rows] * limits.max_loading_percent / 100 + flat(tree.charging_pu)[rows] * highest_pu
-            program.require(
-                current[rows] <= most**2 + times(most * rated[rows] / 50, worst(rows, "line_loading", 1e5))
-            )
+            program.require(current[rows] <= most**2 + times(most * rated[rows] / 50, worst(rows, "line_loading", 1e5)))
 
         def total(factors: Array, squared_voltage: bool = True) -> Expr:
             own = per_step(factors[None, 1:]) @ (voltage if squared_voltage else current)
@@ -189,9 +167,7 @@ def _deviations(program: Program, voltage: Expr, low: Array, high: Array) -> Exp
     """No more than |1 − √v|: exact under 1 p.u., where it is convex, and its chord above."""
     count = voltage.size
     magnitude, deviation = program.variable(0.0, WIDEST_PU[1], count), program.variable(0.0, 1.0, count)
-    program.cone(
-        [magnitude], voltage, np.ones(count), lambda ratios: [ratios + shift for shift in (0, -0.01, 0.01)]
-    )
+    program.cone([magnitude], voltage, np.ones(count), lambda ratios: [ratios + shift for shift in (0, -0.01, 0.01)])
     least, most = np.sqrt(np.maximum(low, 1.0)), np.sqrt(np.maximum(high, 1.0))
     program.require(deviation >= 1 - magnitude)
     program.require(deviation >= least - 1 + cp.multiply(1 / (least + most), voltage - least**2))

@@ -2,9 +2,10 @@
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.arrays import Array, Mask
 from hearthgrid.assets.formulation import Expr
 from hearthgrid.controllers.exact.feeder_model import FeederModel, FeederTerms, Softness
 from hearthgrid.controllers.exact.program import Program
@@ -19,9 +20,7 @@ class LinearFeeder(FeederModel):
 
     def __init__(self, flow: FeederFlow, point_kw: Array, radius: Array) -> None:
         self.flow, self.point_kw = flow, point_kw
-        self._ranges_kw = np.array([(port.high - port.low)[:, 0] for port in flow.ports]).reshape(
-            point_kw.shape
-        )
+        self._ranges_kw = np.array([(port.high - port.low)[:, 0] for port in flow.ports]).reshape(point_kw.shape)
         self._reach_kw = radius * self._ranges_kw
         ports, steps = point_kw.shape
         # Ports at one bus with one power factor act alike, so one of them is nudged for all.
@@ -33,11 +32,8 @@ class LinearFeeder(FeederModel):
         cases[nudged, 1 + np.arange(len(nudged))] += nudge_kw
         scale = np.tile(flow.load_scale[:, 0], len(nudged) + 1)
         solved = flow.flow(scale, cases.reshape(ports, len(scale)), flow.engine, True)
-        self._solved = solved.converged.reshape(-1, steps).all(axis=0)
-        source = [
-            1 + nudged.index(first) if (first := connections.index(own)) in nudged else 0
-            for own in connections
-        ]
+        self._solved = np.asarray(solved.converged.reshape(-1, steps).all(axis=0))
+        source = [1 + nudged.index(first) if (first := connections.index(own)) in nudged else 0 for own in connections]
 
         def line(values: Array | None) -> tuple[Array, Array]:
             """Values (rows, steps) and slopes (rows, ports, steps). A step with no solution has no slope."""
@@ -52,22 +48,18 @@ class LinearFeeder(FeederModel):
     def _swing(self, line: tuple[Array, Array]) -> Array:
         return np.asarray((np.abs(line[1]) * self._reach_kw).sum(axis=1))
 
-    def state(
-        self, program: Program, injections_kw: list[Expr], softness: Softness, deviation: bool
-    ) -> FeederTerms:
+    def state(self, program: Program, injections_kw: list[Expr], softness: Softness, deviation: bool) -> FeederTerms:
         (ports, steps), limits = self.point_kw.shape, self.flow.feeder
         moves_kw: Expr = np.zeros(0)
         if ports:
             moves_kw = program.variable(-self._reach_kw, self._reach_kw, ports * steps)
             program.require(moves_kw == cp.hstack(injections_kw) - self.point_kw.ravel())
 
-        def along(line: tuple[Array, Array], chosen: Array | bool = True) -> tuple[Expr, Array]:
+        def along(line: tuple[Array, Array], chosen: Mask | bool = True) -> tuple[Expr, NDArray[np.intp]]:
             """The chosen entries of a quantity, and the step of each."""
             row, step = np.nonzero(chosen & np.ones(line[0].shape, dtype=bool))
             places = np.repeat(np.arange(len(row)), ports), (step[:, None] + steps * np.arange(ports)).ravel()
-            slopes = sparse.csr_array(
-                (line[1][row, :, step].ravel(), places), shape=(len(row), ports * steps)
-            )
+            slopes = sparse.csr_array((line[1][row, :, step].ravel(), places), shape=(len(row), ports * steps))
             return line[0][row, step] + slopes @ moves_kw, step
 
         for line, name, side, limit, most in (

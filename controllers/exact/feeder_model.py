@@ -22,7 +22,5 @@ class FeederModel(Protocol):
     drawn_range_kw: Array
     """The least and the most that `drawn_kw` can be: (2, steps)."""
 
-    def state(
-        self, program: Program, injections_kw: list[Expr], softness: Softness, deviation: bool
-    ) -> FeederTerms:
+    def state(self, program: Program, injections_kw: list[Expr], softness: Softness, deviation: bool) -> FeederTerms:
         """Add the feeder's constraints, given what each port on it delivers."""

@@ -50,9 +50,7 @@ class Goal:
         """One figure for all excesses, which blames balances before devices."""
         total = CAP_WEIGHT * float(np.sum(self.objective.overshoot(model.objectives())))
         for finding in model.findings:
-            excess = float(
-                np.where(finding.broken, np.abs(np.subtract(finding.value, finding.limit)), 0.0).sum()
-            )
+            excess = float(np.where(finding.broken, np.abs(np.subtract(finding.value, finding.limit)), 0.0).sum())
             if finding.asset == "network":
                 total += NETWORK_WEIGHTS[finding.constraint] * excess
             elif finding.of_device:

@@ -49,12 +49,7 @@ class _Matrices:
             solver.setOptionValue(option, value)
         integrality = np.zeros(len(self.costs), dtype=np.int32)
         integrality[list(self.integers)] = 1
-        shape = (
-            *matrix.shape[::-1],
-            matrix.nnz,
-            int(highspy.MatrixFormat.kColwise),
-            int(highspy.ObjSense.kMinimize),
-        )
+        shape = (*matrix.shape[::-1], matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize))
         solver.passModel(
             *shape,
             self.offset,
@@ -69,9 +64,7 @@ class _Matrices:
         return solver
 
 
-def _basis_by_blocks(
-    whole: _Matrices, step_of_column: NDArray[np.int64], deadline: float
-) -> highspy.HighsBasis:
+def _basis_by_blocks(whole: _Matrices, step_of_column: NDArray[np.int64], deadline: float) -> highspy.HighsBasis:
     """Solve a long horizon block after block, and join the blocks' bases.
 
     A simplex iteration costs more the larger the program, so this does most of them where they are cheap.
@@ -132,25 +125,12 @@ class Highs(HIGHS):  # type: ignore[misc]
         solver_opts: dict[str, Any],
         solver_cache: Any = None,
     ) -> highspy.Highs:
-        limits, costs, deadline = (
-            data[settings.B],
-            data[settings.C],
-            time.monotonic() + solver_opts["time_limit"],
-        )
+        limits, costs, deadline = (data[settings.B], data[settings.C], time.monotonic() + solver_opts["time_limit"])
         sides = (settings.LOWER_BOUNDS, -np.inf), (settings.UPPER_BOUNDS, np.inf)
-        columns = np.array(
-            [np.full(len(costs), none) if data[key] is None else data[key] for key, none in sides]
-        )
-        rows = np.array(
-            [np.where(np.arange(len(limits)) < data[settings.DIMS].zero, limits, -np.inf), limits]
-        )
+        columns = np.array([np.full(len(costs), none) if data[key] is None else data[key] for key, none in sides])
+        rows = np.array([np.where(np.arange(len(limits)) < data[settings.DIMS].zero, limits, -np.inf), limits])
         whole = _Matrices(
-            data[settings.A].tocsc(),
-            costs,
-            columns,
-            rows,
-            data[settings.OFFSET],
-            tuple(data[settings.INT_IDX]),
+            data[settings.A].tocsc(), costs, columns, rows, data[settings.OFFSET], tuple(data[settings.INT_IDX])
         )
         solver = whole.solver(**solver_opts, **(SMALL_OPTIONS if len(costs) < SMALL_COLUMNS else {}))
         if not whole.integers and self._steps > 4 * BLOCK_STEPS:

@@ -8,12 +8,14 @@
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.unit import Unit
 from hearthgrid.controllers.exact.candidates import Candidate, judge
 from hearthgrid.controllers.exact.feeder_cone import ConeFeeder
 from hearthgrid.controllers.exact.feeder_linear import LinearFeeder
@@ -27,6 +29,8 @@ from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.schedule import Schedule
 
 CURVE_RADIUS = 0.02
+INFEASIBLE_GAP = 0.005
+FINEST = 1e-8
 MOST_POLISHES = 8
 MOST_LINEARISATIONS = 40
 # Values this close count as equal, so that an optimum of zero can be proven.
@@ -34,9 +38,7 @@ NEGLIGIBLE = 1e-7
 
 
 class Optimisation:
-    def __init__(
-        self, goal: Goal, solvers: Solvers, seconds: float, gap: float, progress: Progress = silent
-    ) -> None:
+    def __init__(self, goal: Goal, solvers: Solvers, seconds: float, gap: float, progress: Progress = silent) -> None:
         self.goal, self.solvers, self.gap, self._progress = goal, solvers, gap, progress
         self._began, self._seconds = time.monotonic(), seconds
         self._models = [SiteModel(site) for site in goal.sites]
@@ -51,6 +53,8 @@ class Optimisation:
         """Whether the cone relaxation strayed from the real power flow."""
         self.needs_integers = self.cut_short = False
         self._known, self._whole_cones = Refinements(), True
+        self._fineness = max(gap / 10, FINEST)
+        """How far off a curve a solution may be, as a share of the curve's size, before it is refined there."""
         self._allow(None)
 
     def _allow(self, leeway: float | None) -> None:
@@ -65,6 +69,13 @@ class Optimisation:
     def seconds_left(self) -> float:
         return 0.0 if interruption.is_set() else self._seconds - (time.monotonic() - self._began)
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Stop the clock for work that has a budget of its own."""
+        began = time.monotonic()
+        yield
+        self._began += time.monotonic() - began
+
     @property
     def feasible(self) -> bool:
         return self.best is not None and not self.best.violation
@@ -72,11 +83,12 @@ class Optimisation:
     @property
     def _incumbent(self) -> float:
         """What the program being solved must beat."""
-        if self.best is None:
-            return np.inf
+        return np.inf if self.best is None else self._measure(self.best)
+
+    def _measure(self, candidate: Candidate) -> float:
         if self._leeway == np.inf:
-            return self.best.violation
-        return self.best.value if self.best.violation <= (self._leeway or 0.0) * (1 + 1e-4) else np.inf
+            return candidate.violation
+        return candidate.value if candidate.violation <= (self._leeway or 0.0) * (1 + 1e-4) else np.inf
 
     def _within(self, value: float, bound: float, share: float = 1.0) -> bool:
         return bool(np.isfinite(value) and value - bound <= share * self.gap * abs(value) + NEGLIGIBLE)
@@ -90,7 +102,7 @@ class Optimisation:
         return self.closed or self.seconds_left <= 0 or self.bound == np.inf
 
     def consider(self, schedules: Sequence[Schedule]) -> Candidate:
-        candidate = judge(self.goal, schedules, repair=self._leeway is None)
+        candidate = judge(self.goal, schedules)
         if candidate.beats(self.best):
             self.best = candidate
         return candidate
@@ -100,20 +112,14 @@ class Optimisation:
     ) -> tuple[SiteProgram, Answer]:
         """Build and solve one program. To `restore` is to make for the limits, whatever it costs."""
         value = self._incumbent
-        state = (
-            f", gap {(value - self.bound) / (abs(value) or 1):.2%}" if np.isfinite(value - self.bound) else ""
-        )
+        state = f", gap {(value - self.bound) / (abs(value) or 1):.2%}" if np.isfinite(value - self.bound) else ""
         self._progress(f"optimising{state}", 1 - self.seconds_left / self._seconds)
-        program = SiteProgram(
-            self.goal, self._models, feeders, form, self._known, np.inf if restore else self._leeway
-        )
+        program = SiteProgram(self.goal, self._models, feeders, form, self._known, np.inf if restore else self._leeway)
         if self.seconds_left <= 0:
             return program, Answer("stopped")
         if form.integers != "mixed":
             return program, self.solvers.solve(program, self.seconds_left, gap)
-        cutoff = (
-            value - 0.9 * self.gap * abs(value) if feeders is self._cones and np.isfinite(value) else np.inf
-        )
+        cutoff = value - 0.9 * self.gap * abs(value) if feeders is self._cones and np.isfinite(value) else np.inf
         # Some time is kept back for polishing whatever the branching finds.
         kept_back_s = min(0.15 * self.seconds_left, 5.0)
         answer = self.solvers.solve(program, self.seconds_left - kept_back_s, gap, cutoff)
@@ -128,7 +134,6 @@ class Optimisation:
         except SolverFailure as failure:
             if not (self._whole_cones and self._known.tangents):
                 raise
-            # A cap on the violation leaves no interior, so there an interior-point solver is expected to fail.
             if self._leeway is None:
                 self.solvers.notes.append(f"{failure}, so tangent planes stood in for the cones.")
             self._whole_cones = False
@@ -149,11 +154,11 @@ class Optimisation:
             if self.closed:
                 return
             point, settled = program.point(), program.switches_settled()
-            overlaps, tightened = program.separate_flows(), program.learn(self.gap / 10)
+            overlaps, tightened = program.separate_flows(), program.learn(self._fineness)
             if settled and (overlaps or program.has_choices or self._strays(program, candidate)):
                 self._polish(point)
             self.needs_integers |= overlaps
-            if self.needs_integers or not tightened:
+            if self.needs_integers or not (tightened or self._sharpen(program)):
                 self.needs_integers |= bool(program.switches) or answer.bound == -np.inf
                 return
 
@@ -161,12 +166,12 @@ class Optimisation:
         """Stages 2 to 4."""
         if self._flows and (self.loose or not self.provable):
             self._improve_on_linear_feeder()
+        elif self._flows and self.needs_integers and len(self.relaxed) == 1:
+            self._round()
         gap, tried_linear = 0.02, self.loose
         while self.provable and self.needs_integers and not (self._done or self.cut_short):
             reached = (
-                (self._incumbent - self.bound) / (abs(self._incumbent) or 1)
-                if np.isfinite(self._incumbent)
-                else 1.0
+                (self._incumbent - self.bound) / (abs(self._incumbent) or 1) if np.isfinite(self._incumbent) else 1.0
             )
             gap = max(self.gap / 2, min(gap / 2, reached / 4))
             program, answer = self._solve(Form("mixed", whole_cones=False), self._cones, gap)
@@ -175,7 +180,7 @@ class Optimisation:
                 return
             point, enclosed = program.point(), float(value_of(program.minimised))
             self.consider(program.schedules())
-            tightened = any([program.separate_flows(), program.learn(self.gap / 10)])
+            tightened = any([program.separate_flows(), program.learn(self._fineness)])
             relaxed = self._polish(point)
             if self.loose and not tried_linear:
                 self._improve_on_linear_feeder()
@@ -183,16 +188,46 @@ class Optimisation:
             # Branching cannot win back what a loose cone gives away.
             if self.loose and relaxed - self.bound < 0.1 * (self._incumbent - self.bound) < np.inf:
                 return
-            if not tightened and self._within(enclosed, self.bound, 0.5):
+            if not tightened and self._within(enclosed, self.bound, 0.5) and not self._sharpen(program):
                 return
-            # The objective of a schedule that breaks limits is not worth proving.
             if self._leeway not in (None, np.inf):
                 return
+
+    def _sharpen(self, program: SiteProgram) -> bool:
+        """The objective is more sensitive to some curve than assumed, so look closer."""
+        while self._fineness > FINEST and not self.loose:
+            self._fineness /= 10
+            if program.learn(self._fineness):
+                return True
+        return False
+
+    def _round(self) -> None:
+        """Branching over a feeder is slow, so first try the commitment nearest to the relaxation's output."""
+        (relaxed,), goal = self.relaxed, self.goal
+        units = [device for device in self._models[0].devices if isinstance(device, Unit) and device.min_kw]
+        by_output = {f"{unit.name}.on": 1.0 * (relaxed[f"{unit.name}.p_kw"] > unit.min_kw / 2) for unit in units}
+        first, second = self.consider([relaxed | by_output]), self.consider([relaxed])
+        (rounded,) = (first if first.value < second.value else second).schedules
+        self.goal = replace(
+            goal, pinned={**{column: rounded[column] for column in by_output if column in rounded}, **goal.pinned}
+        )
+        try:
+            program, answer = self._solve_convex(Form("relaxed"), self._cones)
+        finally:
+            self.goal = goal
+        if answer.status == "solved":
+            self.consider(program.schedules())
+            program.learn(self._fineness)
+            if program.switches_settled():
+                self._polish(program.point())
 
     def find_least_violating(self) -> None:
         """First the least violation, then the best objective among the schedules that have it."""
         self._restart(np.inf)
         if self.best and not self.feasible:
+            # The objective of a schedule that breaks limits is not worth proving closely. And a cap on the
+            # violation leaves no interior, which tangent planes cope with better than whole cones.
+            self.gap, self._whole_cones = (max(self.gap, INFEASIBLE_GAP), self._whole_cones and bool(self._flows))
             self._restart(self.best.violation * (1 + 1e-6) + 1e-9)
         self.bound = -np.inf
 
@@ -207,9 +242,7 @@ class Optimisation:
         for case, model in zip(program.cases, candidate.models, strict=True):
             real = model.objectives()
             keys = ["loss_kwh", *(["voltage_deviation"] if self.goal.objective.involves("voltage") else [])]
-            if any(
-                abs(value_of(case.totals[key]) - real[key][0]) > 1e-4 * real[key][0] + 1e-6 for key in keys
-            ):
+            if any(abs(value_of(case.totals[key]) - real[key][0]) > 1e-4 * real[key][0] + 1e-6 for key in keys):
                 return True
             if self._leeway is None and any(finding.asset == "network" for finding in model.findings):
                 return True
@@ -226,24 +259,20 @@ class Optimisation:
                 return value
             point, value = program.point(), float(value_of(program.minimised))
             candidate = self.consider(program.schedules())
-            overlaps, tightened = program.separate_flows(), program.learn(self.gap / 10)
-            if overlaps or (tightened and not self._whole_cones):
+            overlaps, tightened = program.separate_flows(), program.learn(self._fineness)
+            if overlaps or (tightened and not self._whole_cones and not self._within(self._measure(candidate), value)):
                 continue
             if self._strays(program, candidate):
                 self.loose = True
                 self._follow_power_flow(point, candidate, 0.25)
                 return value
-            if not program.has_tangents or (
-                not candidate.violation and self._within(candidate.value, value, 0.2)
-            ):
+            if not program.has_tangents or self._within(self._measure(candidate), value, 0.5):
                 return value
             radius /= 4
         return value
 
     def _linear_feeders(self, candidate: Candidate, radii: Sequence[Array]) -> list[FeederModel | None]:
-        return [
-            LinearFeeder(*parts) for parts in zip(self._flows, _injections_kw(candidate), radii, strict=True)
-        ]
+        return [LinearFeeder(*parts) for parts in zip(self._flows, _injections_kw(candidate), radii, strict=True)]
 
     def _follow_power_flow(self, point: Point, current: Candidate, radius: float) -> None:
         """Successive linearisation. An injection that turns back has overshot, so its reach is halved."""
@@ -258,6 +287,11 @@ class Optimisation:
             if answer.status == "infeasible":
                 program, answer = self._solve_convex(form, feeders, restore=True)
             if answer.status != "solved":
+                return
+            # Nothing is proven on a network without a relaxation, so its last digits are not worth the wait.
+            promised = float(value_of(program.minimised))
+            if self._within(self._measure(current), promised, 0.5 if self.provable else 10.0):
+                self.consider(program.schedules())
                 return
             point, previous, current = program.point(), current, self.consider(program.schedules())
             moves = _injections_kw(current) - _injections_kw(previous)
@@ -276,7 +310,7 @@ class Optimisation:
 
     def _improve_on_linear_feeder(self) -> None:
         """Choose the on/off decisions on the linearised network, for as long as that helps."""
-        for radius in (1.0, 1.0, 0.5):
+        for radius in (1.0, 0.3):
             start = self.best
             if start is None or self._done:
                 return
@@ -286,7 +320,7 @@ class Optimisation:
                 program, answer = self._solve_convex(Form("relaxed"), feeders, restore=True)
             if answer.status != "solved":
                 return
-            program.learn(self.gap / 10)
+            program.learn(self._fineness)
             integral = not (program.separate_flows() or program.has_choices or program.switches)
             if integral and self.provable:
                 return

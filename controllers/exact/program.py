@@ -74,7 +74,7 @@ class Program:
         self._readers[key] = reader
 
     def per_step(self, values: Values, size: int | None = None) -> Array:
-        return np.ravel(values) + np.zeros(size or self.steps)
+        return np.full(size or self.steps, np.ravel(values), dtype=float)
 
     def variable(self, low: Values, high: Values, size: int | None = None) -> Expr:
         low, high = self.per_step(low, size), self.per_step(high, size)
@@ -120,11 +120,7 @@ class Program:
         marked = self.known.exclusive.setdefault(key, np.zeros(self.steps, dtype=bool))
         if (steps := np.flatnonzero(marked)).size:
             fixed = self.form.integers == "fixed"
-            side = (
-                self.form.point[key][steps]
-                if fixed
-                else self._binary(np.zeros(steps.size), np.ones(steps.size))
-            )
+            side = self.form.point[key][steps] if fixed else self._binary(np.zeros(steps.size), np.ones(steps.size))
             self.require(first[steps] <= cp.multiply(limits[0, steps], side))
             self.require(second[steps] <= cp.multiply(limits[1, steps], 1 - side))
             self.has_choices = True
@@ -186,9 +182,7 @@ class Program:
         if not functions:
             return []
         if key not in self.known.segments:
-            self.known.segments[key] = Segments(
-                self.per_step(low), self.per_step(high), functions, kinks, convex
-            )
+            self.known.segments[key] = Segments(self.per_step(low), self.per_step(high), functions, kinks, convex)
         segments = self.known.segments[key]
         on = on if isinstance(on, cp.Expression) else self.per_step(on)
         if segments.straight or (self.form.integers == "fixed" and not convex):
@@ -215,9 +209,7 @@ class Program:
         else:
             chosen = self.variable(0.0, 1.0, count)
         along, opened = self.variable(0.0, 1.0, count), self.variable(0.0, 1.0, count)
-        self.require(
-            summed(1.0) @ chosen == on, opened <= chosen, opened <= 4 * along, opened <= 4 * (chosen - along)
-        )
+        self.require(summed(1.0) @ chosen == on, opened <= chosen, opened <= 4 * along, opened <= 4 * (chosen - along))
         self.require(value == summed(segments.begin) @ chosen + summed(segments.end - segments.begin) @ along)
         outputs = []
         for ends, under, over in zip(segments.ends, segments.under, segments.over, strict=True):
@@ -239,9 +231,7 @@ class Program:
             if choose and self.form.integers == "relaxed":
                 return False
             exact = clip(value_of(value) / np.maximum(value_of(on), 1e-6), segments.low, segments.high)
-            return segments.refine(
-                exact, np.array([value_of(output) for output in outputs]), value_of(on), tolerance
-            )
+            return segments.refine(exact, np.array([value_of(output) for output in outputs]), value_of(on), tolerance)
 
         self.remember(key, inputs)
         self._lessons.append(refine)

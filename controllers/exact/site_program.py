@@ -15,14 +15,7 @@ from hearthgrid.assets.params import Values
 from hearthgrid.assets.ports import POWER, Balance, Port
 from hearthgrid.assets.unit import Unit
 from hearthgrid.controllers.exact.feeder_model import FeederModel, FeederTerms
-from hearthgrid.controllers.exact.goal import (
-    CAP_WEIGHT,
-    DEVICE_WEIGHT,
-    NETWORK_WEIGHTS,
-    Goal,
-    balance_weights,
-    size_kw,
-)
+from hearthgrid.controllers.exact.goal import CAP_WEIGHT, DEVICE_WEIGHT, NETWORK_WEIGHTS, Goal, balance_weights, size_kw
 from hearthgrid.controllers.exact.program import Form, Program, Refinements, value_of
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.objective import RESULT_KEYS
@@ -57,9 +50,7 @@ class SiteProgram(Program):
         super().__init__(models[0].clock.steps, form, known)
         self._goal, self._soft = goal, leeway is not None
         self._violations: list[Expr] = []
-        self.cases = [
-            self._add_case(str(index), *pair) for index, pair in enumerate(zip(models, feeders, strict=True))
-        ]
+        self.cases = [self._add_case(str(index), *pair) for index, pair in enumerate(zip(models, feeders, strict=True))]
         first = self.cases[0].columns
         for case in self.cases:
             for column in goal.shared:
@@ -81,9 +72,7 @@ class SiteProgram(Program):
         for unit in model.devices:
             if isinstance(unit, Unit):
                 series = [
-                    unit.series(key)
-                    for key in unit.params.series_kinds()
-                    if getattr(unit.params, key) is not None
+                    unit.series(key) for key in unit.params.series_kinds() if getattr(unit.params, key) is not None
                 ]
                 identity = pickle.dumps(
                     (unit.type_name, unit.params.model_dump(warnings=False), series, unit.initial_state)
@@ -110,9 +99,7 @@ class SiteProgram(Program):
     def _add_case(self, label: str, model: SiteModel, feeder: FeederModel | None) -> Case:
         self._model, self._feeder, self._size_kw = model, feeder, size_kw(model)
         self._columns: dict[str, Expr] = {}
-        self._flows = {
-            port: port.low[:, 0] for ports in model.ports.values() for port in ports if port.role == "fixed"
-        }
+        self._flows = {port: port.low[:, 0] for ports in model.ports.values() for port in ports if port.role == "fixed"}
         self._rates: dict[str, list[Expr]] = defaultdict(list)
         for self._device in model.devices:
             self.owner = f"{label}/{self._device.name}"
@@ -123,9 +110,7 @@ class SiteProgram(Program):
             injections = [self._flows[port] for port in model.feeder.ports]
             terms = feeder.state(self, injections, self._network_excess, objective.involves("voltage"))
         self._rates["loss"], self._rates["voltage"] = [terms.loss_kw], [terms.deviation_pu]
-        missed = [
-            self._balance(balance, terms.drawn_kw if balance == POWER else 0.0) for balance in model.ports
-        ]
+        missed = [self._balance(balance, terms.drawn_kw if balance == POWER else 0.0) for balance in model.ports]
         totals = {key: model.clock.step_h * _total(self._rates[name]) for name, key in RESULT_KEYS.items()}
         for name, cap in objective.caps.items():
             size = abs(cap) or 1.0
@@ -168,8 +153,7 @@ class SiteProgram(Program):
 
     def schedules(self) -> list[Schedule]:
         return [
-            {column: self.per_step(value_of(value)) for column, value in case.columns.items()}
-            for case in self.cases
+            {column: self.per_step(value_of(value)) for column, value in case.columns.items()} for case in self.cases
         ]
 
     # The rest of `Formulation`
@@ -187,9 +171,7 @@ class SiteProgram(Program):
         own_low = np.isfinite(low) & any(np.isinf(other.high).any() for other in others)
         own_high = np.isfinite(high) & any(np.isinf(other.low).any() for other in others)
         rest = clip(0.0, low, high)
-        return np.where(own_low, low, clip(-most, low, rest)), np.where(
-            own_high, high, clip(-least, rest, high)
-        )
+        return np.where(own_low, low, clip(-most, low, rest)), np.where(own_high, high, clip(-least, rest, high))
 
     def flow(self, port: Port) -> Expr:
         value = port.sign * self.variable(*self.range(port))
@@ -208,14 +190,12 @@ class SiteProgram(Program):
         involves = self._goal.objective.involves
         if what == "cost":
             return involves("cost")
-        return involves("emissions") or (
-            involves("cost") and bool(self._model.emission_price_per_kg.get(what))
-        )
+        return involves("emissions") or (involves("cost") and bool(self._model.emission_price_per_kg.get(what)))
 
     def pay(self, cost_per_h: Expr) -> None:
         if self.counts("cost"):
             # A plain number holds in every step.
-            self._rates["cost"].append(self.per_step(cost_per_h) if np.isscalar(cost_per_h) else cost_per_h)
+            self._rates["cost"].append(self.per_step(cost_per_h) if isinstance(cost_per_h, float | int) else cost_per_h)
 
     def emit(self, species: str, kg_per_h: Expr) -> None:
         self._rates["emissions"].append(kg_per_h)

@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -16,7 +17,7 @@ from hearthgrid.sim.errors import InputError, did_you_mean
 
 LARGEST_COST = 100.0
 # The options that carry a time limit in seconds and a relative gap, for solvers whose names are known.
-LIMIT_OPTIONS = {
+LIMIT_OPTIONS: dict[str, Callable[[float, float], dict[str, Any]]] = {
     "CLARABEL": lambda seconds, gap: {"time_limit": seconds},
     "GUROBI": lambda seconds, gap: {"TimeLimit": seconds, "MIPGap": gap},
     "COPT": lambda seconds, gap: {"TimeLimit": seconds, "RelGap": gap},
@@ -24,9 +25,7 @@ LIMIT_OPTIONS = {
     "MOSEK": lambda seconds, gap: {
         "mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds, "MSK_DPAR_MIO_TOL_REL_GAP": gap}
     },
-    "SCIPY": lambda seconds, gap: {
-        "scipy_options": {"method": "highs", "time_limit": seconds, "mip_rel_gap": gap}
-    },
+    "SCIPY": lambda seconds, gap: {"scipy_options": {"method": "highs", "time_limit": seconds, "mip_rel_gap": gap}},
     # SCIP 10 can crash in its perspective handler.
     "SCIP": lambda seconds, gap: {
         "scip_params": {"limits/time": seconds, "limits/gap": gap, "nlhdlr/perspective/enabled": False}
@@ -55,9 +54,7 @@ class Solvers:
         if self.preferred:
             self.preferred = self.preferred.upper()
             if self.preferred not in (installed := cp.installed_solvers()):
-                raise InputError(
-                    f"solver {self.preferred} is not installed. {did_you_mean(self.preferred, installed)}"
-                )
+                raise InputError(f"solver {self.preferred} is not installed. {did_you_mean(self.preferred, installed)}")
 
     def solve(self, program: SiteProgram, seconds: float, gap: float, cutoff: float = np.inf) -> Answer:
         """Minimise. Solutions above `cutoff` are of no interest, so finding none proves it a bound."""
@@ -68,13 +65,14 @@ class Solvers:
             return Answer("solved", float(program.minimised.value))
         deadline, failures = time.monotonic() + seconds, []
         conic = any(isinstance(constraint, cp.SOC) for constraint in program.constraints)
-        # SCIP's cones through cvxpy are slow to build, and the tangent planes stand in if Clarabel fails.
-        stock = ["CLARABEL"] if conic else ["HIGHS", "SCIP" if problem.is_mixed_integer() else "CLARABEL"]
-        preferred = [self.preferred] if self.preferred and not (conic and self.preferred == "SCIP") else []
+        # cvxpy's link to SCIP is slow on cones and fails on a linear program's duals, so SCIP only branches.
+        mixed = problem.is_mixed_integer()
+        stock = ["CLARABEL"] if conic else ["HIGHS", "SCIP" if mixed else "CLARABEL"]
+        preferred = [self.preferred] if self.preferred and (mixed or self.preferred != "SCIP") else []
         for name in dict.fromkeys([*preferred, *stock]):
             try:
                 compiled = problem.get_problem_data(
-                    Highs(program.steps) if name == "HIGHS" else name, solver_opts={}
+                    Highs(program.steps) if name == "HIGHS" else name, ignore_dpp=True, solver_opts={}
                 )
             except cp.SolverError:
                 continue
@@ -133,11 +131,7 @@ def _run(
             return Answer("infeasible", cutoff if mixed else np.inf)
         if status in (Status.kOptimal, *STOPPED):
             proven = (
-                raw.getInfo().mip_dual_bound
-                if mixed
-                else raw.getInfo().objective_function_value
-                if found
-                else -np.inf
+                raw.getInfo().mip_dual_bound if mixed else raw.getInfo().objective_function_value if found else -np.inf
             )
             # With a cut-off, HiGHS may call a solution above it optimal.
             return Answer("solved" if found else "stopped", min(proven * unit, cutoff if mixed else np.inf))
@@ -145,17 +139,14 @@ def _run(
         return Answer("infeasible", np.inf)
     elif found:
         return Answer(
-            "solved",
-            _proven(name, raw, solution.status, float(problem.value), offset, unit, gap if mixed else None),
+            "solved", _proven(name, raw, solution.status, float(problem.value), offset, unit, gap if mixed else None)
         )
     elif time.monotonic() - began >= seconds:
         return Answer("stopped")
     raise SolverFailure(f"status {solution.status}")
 
 
-def _proven(
-    name: str, raw: Any, status: str, value: float, offset: float, unit: float, gap: float | None
-) -> float:
+def _proven(name: str, raw: Any, status: str, value: float, offset: float, unit: float, gap: float | None) -> float:
     """The bound that a solver's answer stands for."""
     if name == "SCIP":
         return float(raw["model"].getDualbound()) * unit + offset

@@ -5,12 +5,4 @@ from hearthgrid.controllers.search.optimiser import Optimiser, minimise
 from hearthgrid.controllers.search.registry import optimiser_types, register_optimiser
 from hearthgrid.controllers.search.stock import nsga2_front
 
-__all__ = [
-    "INFEASIBLE",
-    "Optimiser",
-    "Search",
-    "minimise",
-    "nsga2_front",
-    "optimiser_types",
-    "register_optimiser",
-]
+__all__ = ["INFEASIBLE", "Optimiser", "Search", "minimise", "nsga2_front", "optimiser_types", "register_optimiser"]

@@ -26,9 +26,7 @@ class Annealing(Optimiser):
     move_share: Fraction = 0.02
     """Chance that a variable joins the one that every move changes."""
 
-    def accept(
-        self, scores: Array, trial_scores: Array, scales: Array, progress: float, draws: Array
-    ) -> Mask:
+    def accept(self, scores: Array, trial_scores: Array, scales: Array, progress: float, draws: Array) -> Mask:
         """The Metropolis rule, given a draw in (0, 1] per chain. A feasible chain stays feasible.
 
         `scales` holds the typical change of score among feasible points, then among infeasible ones.

@@ -39,9 +39,7 @@ class Firefly(Optimiser):
 
 
 @compiled
-def _fill_weights(
-    weights: Array, products: Array, scores: Array, attraction: float, absorption: float
-) -> None:
+def _fill_weights(weights: Array, products: Array, scores: Array, attraction: float, absorption: float) -> None:
     """Row i gives fly i's next position as a mix of all positions, from their dot products."""
     for fly in range(len(scores)):
         total = 0.0

@@ -41,9 +41,7 @@ class HorseHerd(Optimiser):
     max_step: Efficiency = 0.1
     """The most that a variable moves in one iteration."""
 
-    def move(
-        self, points: Array, scores: Array, own_best: Array, best: Array, iteration: int, draws: Array
-    ) -> Array:
+    def move(self, points: Array, scores: Array, own_best: Array, best: Array, iteration: int, draws: Array) -> Array:
         """The next positions, given uniform draws (6, n, dimension): one layer per behaviour."""
         size = len(points)
         order = scores.argsort(kind="stable")

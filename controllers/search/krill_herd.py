@@ -44,14 +44,14 @@ class KrillHerd(Optimiser):
         sensed = distances < distances.mean(axis=1, keepdims=True) / 5
         weights = sensed * (levels[:, None] - levels) / (distances + NEAR)
         local: Array = weights @ points - weights.sum(axis=1, keepdims=True) * points
-        return self.induced_speed * (local + _toward(points, best, 2 * (draws + progress) * levels))
+        return np.asarray(self.induced_speed * (local + _toward(points, best, 2 * (draws + progress) * levels)))
 
     def foraging(
         self, points: Array, food: Array, food_lead: Array, own_best: Array, own_lead: Array, progress: float
     ) -> Array:
         """Toward the food and each krill's own best, by how many levels they are better than the krill."""
         to_food = _toward(points, food, 2 * (1 - progress) * food_lead)
-        return self.foraging_speed * (to_food + _toward(points, own_best, own_lead))
+        return np.asarray(self.foraging_speed * (to_food + _toward(points, own_best, own_lead)))
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
         batch, batch_scores = self.scatter(search, rng)

@@ -31,9 +31,7 @@ class ParticleSwarm(Optimiser):
     max_step: Efficiency = 0.2
     """The most that a variable moves in one iteration."""
 
-    def accelerate(
-        self, velocity: Array, to_own: Array, to_best: Array, inertia: float, draws: Array
-    ) -> Array:
+    def accelerate(self, velocity: Array, to_own: Array, to_best: Array, inertia: float, draws: Array) -> Array:
         """The next velocity, given uniform draws (2, n, dimension)."""
         pulls: Array = self.own_pull * draws[0] * to_own + self.swarm_pull * draws[1] * to_best
         return (inertia * velocity + pulls).clip(-self.max_step, self.max_step)
@@ -52,9 +50,7 @@ class ParticleSwarm(Optimiser):
         for factor in self.inertia_factors(rng):
             inertia = factor * linear(self.inertia_start, self.inertia_end, search.progress)
             draws = rng.random((2, *points.shape))
-            velocity = self.accelerate(
-                velocity, own_best - points, search.best_point - points, inertia, draws
-            )
+            velocity = self.accelerate(velocity, own_best - points, search.best_point - points, inertia, draws)
             points = into_box(points + velocity)
             trials = self.trials(points, own_best, rng)
             keep_better(own_best, own_scores, trials, search.evaluate(trials))

@@ -40,7 +40,7 @@ class QuantumInspired(Optimiser):
         """Turn the bits in which a worse string differs from its stored best toward that best."""
         turns = (stored.astype(np.int8) - strings) * worse[:, None, None]
         margin = np.arcsin(np.sqrt(self.min_probability))
-        return np.clip(angles + self.rotation_rad * turns, margin, np.pi / 2 - margin)
+        return np.asarray(np.clip(angles + self.rotation_rad * turns, margin, np.pi / 2 - margin))
 
     def run(self, search: Search, rng: np.random.Generator) -> None:
         angles = np.full((self.population, search.dimension, self.bits), np.pi / 4)

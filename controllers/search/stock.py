@@ -60,11 +60,7 @@ class DifferentialEvolution(Optimiser):
         _silence_pymoo()
         # By default pymoo adds a polynomial mutation, which is no part of differential evolution.
         algorithm = DE(
-            pop_size=self.population,
-            variant=f"DE/{self.base}/1/bin",
-            F=self.weight,
-            CR=self.crossover,
-            prob_mut=0.0,
+            pop_size=self.population, variant=f"DE/{self.base}/1/bin", F=self.weight, CR=self.crossover, prob_mut=0.0
         )
         _spend(algorithm, search, rng)
 

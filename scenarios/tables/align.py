@@ -17,9 +17,7 @@ _FILL_HINT = "To fill gaps, set fill_gaps to interpolate, hold or zero"
 _OFFSET_HINT = "If the file ignores clock changes, set timezone to its fixed offset, such as UTC+01:00"
 
 
-def value_column(
-    table: Table, wanted: Column | None, taken: tuple[int | None, ...], key: str = "column"
-) -> int:
+def value_column(table: Table, wanted: Column | None, taken: tuple[int | None, ...], key: str = "column") -> int:
     """The column that the user names, or else the only one with numbers that is not `taken`."""
     if wanted is not None:
         return table.find(wanted)
@@ -28,9 +26,7 @@ def value_column(
         return free[0]
     if not free:
         raise table.error("has no column of numbers")
-    hint = '. If its commas are decimal marks, set decimal to ","' * (
-        table.separator == "," and not any(table.headers)
-    )
+    hint = '. If its commas are decimal marks, set decimal to ","' * (table.separator == "," and not any(table.headers))
     raise table.error(f"has several columns of numbers. Set {key} to one of: {table.choices(free)}{hint}")
 
 
@@ -42,9 +38,7 @@ def series_column(table: Table, wanted: Column | None, timeline: Timeline | None
     return value_column(table, wanted, (*taken, find_counter(table) if could_count else None))
 
 
-def aligned(
-    table: Table, column: int, timeline: Timeline | None, repair: RepairOptions, clock: Clock
-) -> Array:
+def aligned(table: Table, column: int, timeline: Timeline | None, repair: RepairOptions, clock: Clock) -> Array:
     if timeline is not None:
         edges_s = horizon_edges_s(table, timeline, clock)
         _check_skipped_rows(table, column, timeline, edges_s, repair)
@@ -55,9 +49,7 @@ def aligned(
     edges_s, counter = step_edges_s(clock), find_counter(table)
     rows = np.arange(len(table)) if counter is None or counter == column else counted_rows(table, counter)
     timeline = Timeline(rows, edges_s[:-1], edges_s[1:], None, False, (), rows[:0])
-    return _resampled(
-        table, column, timeline, edges_s, repair, lambda s: f"step {np.searchsorted(edges_s, s)}"
-    )
+    return _resampled(table, column, timeline, edges_s, repair, lambda s: f"step {np.searchsorted(edges_s, s)}")
 
 
 def counted_rows(table: Table, column: int, first: int | None = None) -> Seconds:
@@ -68,9 +60,7 @@ def counted_rows(table: Table, column: int, first: int | None = None) -> Seconds
     if (wrong := np.flatnonzero(counts[rows] != expected)).size:
         at, title = wrong[0], table.title(column)
         if at and counts[rows[at]] == counts[rows[at - 1]]:
-            raise table.error(
-                f"{title} has {counts[rows[at]]:g} here and in {table.row_name(rows[at - 1])}", rows[at]
-            )
+            raise table.error(f"{title} has {counts[rows[at]]:g} here and in {table.row_name(rows[at - 1])}", rows[at])
         raise table.error(f"{title} has {counts[rows[at]]:.10g} where {expected[at]:.10g} is due", rows[at])
     return rows
 
@@ -97,25 +87,19 @@ def horizon_edges_s(table: Table, timeline: Timeline, clock: Clock) -> Seconds:
         offset_s = int(offsets_s(edges_s[:1], timeline.zone)[0][0])
         other_s, other = table.sources.once("assumed offset", lambda: (offset_s, table.name))
         if other_s != offset_s:
-            raise table.error(
-                f"is on another clock than {other}. Set time.timezone, to say which the site is on"
-            )
+            raise table.error(f"is on another clock than {other}. Set time.timezone, to say which the site is on")
         table.note(f"the scenario has no time.timezone, so its times were taken to be in {timeline.zone}")
         return edges_s - offset_s
     return edges_s
 
 
-def _check_skipped_rows(
-    table: Table, column: int, timeline: Timeline, edges_s: Seconds, repair: RepairOptions
-) -> None:
+def _check_skipped_rows(table: Table, column: int, timeline: Timeline, edges_s: Seconds, repair: RepairOptions) -> None:
     """A value at a time that the clocks skip says that the file may keep winter time all year."""
     filled = timeline.skipped[~np.isnan(table.numbers(column)[0][timeline.skipped])]
     if not filled.size or timeline.zone is None:
         return
     if repair.duplicates:
-        table.note(
-            f"dropped {len(filled)} rows at times that the clocks skip, from {table.row_name(filled[0])}"
-        )
+        table.note(f"dropped {len(filled)} rows at times that the clocks skip, from {table.row_name(filled[0])}")
         return
     year_s = offsets_s(edges_s[0] + DAY_S * np.arange(0, 366, 30), timeline.zone)[0]
     horizon_s = np.append(np.arange(edges_s[0], edges_s[-1], DAY_S), edges_s[-1]) + year_s.min()
@@ -125,21 +109,14 @@ def _check_skipped_rows(
 
 
 def _resampled(
-    table: Table,
-    column: int,
-    timeline: Timeline,
-    edges_s: Seconds,
-    repair: RepairOptions,
-    when: Callable[[int], str],
+    table: Table, column: int, timeline: Timeline, edges_s: Seconds, repair: RepairOptions, when: Callable[[int], str]
 ) -> Array:
     begin_s, end_s = timeline.begin_s, timeline.end_s
     if begin_s[0] > edges_s[0] or end_s[-1] < edges_s[-1]:
         cause = f"has rows from {when(begin_s[0])} to {when(begin_s[-1])}"
         is_one_row_late = begin_s[0] - edges_s[0] == end_s[0] - begin_s[0]
         hint = ". If each stamp marks the end of its interval, set stamps to end" * bool(is_one_row_late)
-        raise table.error(
-            f"{cause}, but the horizon runs from {when(edges_s[0])} to {when(edges_s[-1])}{hint}"
-        )
+        raise table.error(f"{cause}, but the horizon runs from {when(edges_s[0])} to {when(edges_s[-1])}{hint}")
     values, unreadable = (array[timeline.rows] for array in table.numbers(column))
     needed = (end_s > edges_s[0]) & (begin_s < edges_s[-1])
     if (unreadable & needed).any():
@@ -156,9 +133,7 @@ def _resampled(
         if not repair.duplicates:
             hint = "If the clocks go back here, set time.timezone. " * (timeline.zone is None)
             cause = f"repeats the stamp of {earlier}, {when(begin_s[repeats[0]])}"
-            raise table.error(
-                f"{cause}. {hint}To choose between rows, set duplicates to first, last or mean", row
-            )
+            raise table.error(f"{cause}. {hint}To choose between rows, set duplicates to first, last or mean", row)
         table.note(f"took the {repair.duplicates} value for {len(repeats)} repeated stamps, from {earlier}")
     counts = np.diff(first, append=len(values))
     if repair.duplicates == "mean":
@@ -178,11 +153,7 @@ def _resampled(
         else:
             hint = f"{_OFFSET_HINT}. " * _clocks_change(timeline, end_s[span])
             cause = f"rows are missing before this one, from {when(end_s[span])} to {when(begin_s[span + 1])}"
-            if (
-                timeline.zone is None
-                and begin_s[span + 1] - end_s[span] == 3600
-                and end_s[span] % DAY_S < 4 * 3600
-            ):
+            if timeline.zone is None and begin_s[span + 1] - end_s[span] == 3600 and end_s[span] % DAY_S < 4 * 3600:
                 hint = "If the clocks go forward here, set time.timezone. "
             raise table.error(f"{cause}. {hint}{_FILL_HINT}", rows[span + 1])
     return pieces.average(piece_values)

@@ -89,9 +89,7 @@ def read_grid(name: str, sources: Sources, options: TableOptions) -> Grid:
 
 
 def _too_large(name: str) -> InputError:
-    return InputError(
-        f"{name}: has more than the limit of {MAX_TABLE_ROWS:,} rows or {MAX_TABLE_CELLS:,} cells."
-    )
+    return InputError(f"{name}: has more than the limit of {MAX_TABLE_ROWS:,} rows or {MAX_TABLE_CELLS:,} cells.")
 
 
 def _reader(lines: Iterable[str], separator: str) -> Any:
@@ -143,9 +141,7 @@ def _find_separator(lines: list[str], decimal: str | None, name: str) -> str:
             and len(_cells(lines[0], ",")) == len(_cells(lines[len(lines) // 2], ",")) > 1
         )
         return " " if value_share[" "] > value_share[","] and not is_named_by_commas else ","
-    if rows_cut[" "] >= whole and is_counter(
-        line.split()[0] for line in lines if re.match(r"\s*\d+\s", line)
-    ):
+    if rows_cut[" "] >= whole and is_counter(line.split()[0] for line in lines if re.match(r"\s*\d+\s", line)):
         return " "
     return "," if rows_cut[","] > whole / 2 and _commas_separate(lines, decimal, name) else ""
 
@@ -193,9 +189,7 @@ def _workbook_grid(data: bytes, name: str, sheet: str | None) -> Grid:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise InputError(
-                    f"{name}: unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:.0f} MB."
-                )
+                raise InputError(f"{name}: unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:.0f} MB.")
         import openpyxl
 
         with warnings.catch_warnings():
@@ -213,9 +207,7 @@ def _choose_sheet(sheets: list[Any], name: str, wanted: str | None) -> Any:
         for sheet in sheets:
             if folded(sheet.title) == folded(wanted):
                 return sheet
-        raise InputError(
-            f"{name}: has no sheet {quoted(wanted)}. {did_you_mean(wanted, (s.title for s in sheets))}"
-        )
+        raise InputError(f"{name}: has no sheet {quoted(wanted)}. {did_you_mean(wanted, (s.title for s in sheets))}")
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     with_data = [sheet for sheet in visible if len(visible) == 1 or _has_data(sheet)]
     if len(with_data) > 1:

@@ -11,9 +11,7 @@ from hearthgrid.scenarios.text import folded
 from hearthgrid.sim.errors import InputError
 
 _TITLE_ROWS = 60
-_UNITS = re.compile(
-    rf"|[\[(].*[\])]|[-=:_]+|{UNIT}|%|h|p\.?u\.?|ohm|A|units?|UTC|[dmyhs]{{2,4}}[-/.:].*", re.I
-)
+_UNITS = re.compile(rf"|[\[(].*[\])]|[-=:_]+|{UNIT}|%|h|p\.?u\.?|ohm|A|units?|UTC|[dmyhs]{{2,4}}[-/.:].*", re.I)
 _SUMMARY = re.compile(r"(grand |sub)?(total|sum|summe|gesamt|somme|average|avg|mean|mittel\w*|min|max)\b.*")
 
 
@@ -90,8 +88,7 @@ def find_layout(grid: Grid, name: str) -> Layout:
     ignored = [
         grid.lines[index]
         for index in range(last + 1, len(rows))
-        if "number" in pattern.kinds(rows[index], pattern.numbers)
-        and not _SUMMARY.match(folded(rows[index][0]))
+        if "number" in pattern.kinds(rows[index], pattern.numbers) and not _SUMMARY.match(folded(rows[index][0]))
     ]
     kept = kept or [first]
     lines = [grid.lines[index] for index in kept]
@@ -139,9 +136,7 @@ def _uncommented(row: Row, separator: str | None) -> Row:
     return (row[0].removeprefix("# "), *row[1:])
 
 
-def _evened(
-    rows: list[Row], lines: list[int], header: Row | None, separator: str | None, name: str
-) -> list[Row]:
+def _evened(rows: list[Row], lines: list[int], header: Row | None, separator: str | None, name: str) -> list[Row]:
     """Pad short rows. A row with cells to spare has had a number or a text cut in two."""
     widths = Counter(map(len, rows))
     width = max(widths) if separator is None else len(header) if header else widths.most_common(1)[0][0]

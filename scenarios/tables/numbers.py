@@ -35,8 +35,7 @@ def _pattern(decimal: str) -> str:
 
 _NUMBER = {mark: re.compile(_pattern(mark)) for mark in MARKS}
 _ONLY_WITH = {
-    mark: re.compile(rf"^(?!{_pattern(other)}$){_pattern(mark)}$", re.MULTILINE)
-    for mark, other in MARKS.items()
+    mark: re.compile(rf"^(?!{_pattern(other)}$){_pattern(mark)}$", re.MULTILINE) for mark, other in MARKS.items()
 }
 _MARKED = {mark: re.compile(rf"^[-+]?\d+{re.escape(mark)}\d{{3}}$", re.MULTILINE) for mark in MARKS}
 
@@ -73,11 +72,7 @@ class NumberCells:
         self.units: Sequence[str] = ()
         self.text = "\n".join(cells)
         has_trailing_minus = "-\n" in f"{self.text}\n"
-        if (
-            self.text.translate(_PLAIN_CHARACTERS)
-            or has_trailing_minus
-            or self.text.count("\n") >= len(cells)
-        ):
+        if self.text.translate(_PLAIN_CHARACTERS) or has_trailing_minus or self.text.count("\n") >= len(cells):
             stripped = [cell.strip() for cell in cells]
             parts = ((cell, "") if _BARE.fullmatch(cell) else _undecorated(cell) for cell in stripped)
             bare, self.units = zip(*parts, strict=True)
@@ -111,9 +106,7 @@ class NumberCells:
             values[np.isin(units, named[named != named[:1]])] = np.nan
         unreadable = ~np.isfinite(values)
         values[unreadable] = np.nan
-        unreadable[unreadable] = [
-            not is_missing(self.cells[row]) for row in np.flatnonzero(unreadable).tolist()
-        ]
+        unreadable[unreadable] = [not is_missing(self.cells[row]) for row in np.flatnonzero(unreadable).tolist()]
         return values, unreadable
 
     def _floats(self, decimal: str) -> Array:

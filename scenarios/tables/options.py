@@ -23,9 +23,7 @@ def _known_encoding(name: str) -> str:
 
 def _known_separator(name: str) -> str:
     if name not in SEPARATOR_NAMES and (len(name) != 1 or name in '"\r\n\0' or name.isalnum()):
-        raise ValueError(
-            f"is {quoted(name)}, but must be one character or one of {', '.join(SEPARATOR_NAMES)}"
-        )
+        raise ValueError(f"is {quoted(name)}, but must be one character or one of {', '.join(SEPARATOR_NAMES)}")
     return name
 
 
@@ -79,7 +77,5 @@ class Scaling(Section):
     """Is added after `scale`."""
 
     def scaled(self, raw: Array) -> Array:
-        with np.errstate(
-            over="ignore", invalid="ignore"
-        ):  # whoever uses the values refuses what is not finite
+        with np.errstate(over="ignore", invalid="ignore"):  # whoever uses the values refuses what is not finite
             return raw * self.scale + self.offset if self.offset else raw * self.scale

@@ -58,11 +58,7 @@ _DATES = (
     rf"(?P<name>{_WORD})\.?[- /](?P<day>00?)(?:st|nd|rd|th)?,?[- /](?P<year>0000|00)",
     rf"(?P<year>0000)[- /](?P<name>{_WORD})[- /](?P<day>00?)",
 )
-_MONTHS = (
-    r"(?P<year>0000)-(?P<month>00)",
-    r"(?P<month>00?)/(?P<year>0000)",
-    rf"(?P<name>{_WORD})[- ](?P<year>0000)",
-)
+_MONTHS = (r"(?P<year>0000)-(?P<month>00)", r"(?P<month>00?)/(?P<year>0000)", rf"(?P<name>{_WORD})[- ](?P<year>0000)")
 _SECONDS = r"(?:[:.](?P<sec>00)(?:[.,](?P<tenth>0)0*)?)?"
 _HALF = r"(?: ?(?P<half>[ap])\.? ?m\.?| ?h| uhr)?"
 _ZONE = (
@@ -111,9 +107,7 @@ class Readings:
 
 
 def month_number(word: str) -> int | None:
-    months = [
-        n for n, names in enumerate(_MONTH_NAMES, 1) if any(name.startswith(word) for name in names.split())
-    ]
+    months = [n for n, names in enumerate(_MONTH_NAMES, 1) if any(name.startswith(word) for name in names.split())]
     return months[0] if len(months) == 1 else None
 
 
@@ -185,11 +179,7 @@ def _fields(cells: Sequence[str]) -> tuple[dict[str, Seconds], Array, Seconds, b
 
     fields = {name: np.zeros(len(cells), dtype=np.int64) for name in (*_FIELDS, "dotted", "short_year")}
     fields["year"][:], fields["first"][:], fields["day"][:] = -1, -1, 1
-    offset_s, half_day, are_intervals = (
-        np.full(len(cells), np.nan),
-        np.zeros(len(cells), dtype=np.int64),
-        False,
-    )
+    offset_s, half_day, are_intervals = (np.full(len(cells), np.nan), np.zeros(len(cells), dtype=np.int64), False)
     for shape, shape_id in shape_ids.items():
         rows = np.flatnonzero(shape_of == shape_id)
         if not (found := _match(shape)):
@@ -201,10 +191,7 @@ def _fields(cells: Sequence[str]) -> tuple[dict[str, Seconds], Array, Seconds, b
             fields[name][rows] = digits @ 10 ** np.arange(digits.shape[1])[::-1]
         if "name" in groups:
             fields["month"][rows] = month_number(groups["name"]) or 0
-        fields["dotted"][rows], fields["short_year"][rows] = (
-            groups.get("mark") == ".",
-            groups.get("year") == "00",
-        )
+        fields["dotted"][rows], fields["short_year"][rows] = (groups.get("mark") == ".", groups.get("year") == "00")
         half_day[rows] = " ap".index(groups.get("half", " "))
         if "sign" in groups:
             size_s = fields["zone_h"][rows] * 3600 + fields["zone_min"][rows] * 60
@@ -231,9 +218,7 @@ def _days_in_order(fields: dict[str, Seconds], order: str) -> tuple[Seconds, Mas
     }[order]
     year = np.where(open_order, year, fields["year"])
     year = year + fields["short_year"] * np.where(year < 70, 2000, 1900)
-    return days_since_1970(
-        year, np.where(open_order, month, fields["month"]), np.where(open_order, day, fields["day"])
-    )
+    return days_since_1970(year, np.where(open_order, month, fields["month"]), np.where(open_order, day, fields["day"]))
 
 
 def _days(fields: dict[str, Seconds], order: str | None, within_days: bool) -> Seconds:
@@ -245,9 +230,7 @@ def _days(fields: dict[str, Seconds], order: str | None, within_days: bool) -> S
         _days_in_order(fields, order) for order in ("day_first", "month_first")
     )
     if not (fits_day.all() and fits_month.all()):
-        days, exists = (
-            (day_first, fits_day) if fits_day.sum() >= fits_month.sum() else (month_first, fits_month)
-        )
+        days, exists = (day_first, fits_day) if fits_day.sum() >= fits_month.sum() else (month_first, fits_month)
         _require(exists, "is not a date, with day and month in the order of the other rows")
         return days
     # No country writes the month first with dots.

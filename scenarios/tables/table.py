@@ -53,9 +53,7 @@ class Table:
 
     def error(self, cause: str, row: int | None = None) -> InputError:
         place = "" if row is None else f", row {row}" if self.lines is None else f":{self.lines[row]}"
-        return InputError(
-            printable(f"{self.name}{place}: {cause}{'' if cause.endswith(('.', '?')) else '.'}")
-        )
+        return InputError(printable(f"{self.name}{place}: {cause}{'' if cause.endswith(('.', '?')) else '.'}"))
 
     def note(self, text: str) -> None:
         self.sources.note(f"{self.name}: {text}.")
@@ -96,9 +94,7 @@ class Table:
             raise self.error(f"has several columns that match {quoted(text)}: {self.choices(found)}. {hint}")
         headers = [header.strip() for header in self.headers if header.strip()]
         if not headers:
-            raise self.error(
-                f"has no header, so no column {quoted(text)}. Give a position, 1 to {len(names)}"
-            )
+            raise self.error(f"has no header, so no column {quoted(text)}. Give a position, 1 to {len(names)}")
         hint = " If its accents look wrong, set encoding." if not f"{text}{headers}".isascii() else ""
         raise self.error(f"has no column {quoted(text)}. {did_you_mean(text, headers)}{hint}")
 
@@ -107,9 +103,7 @@ class Table:
         if column not in self._numbers:
             cells = NumberCells(self.columns[column])
             if unit := next((unit for unit in cells.units if unit), None):
-                self.note(
-                    f"the {unit} in {self.title(column)} {'divides by 100' if unit == '%' else 'was ignored'}"
-                )
+                self.note(f"the {unit} in {self.title(column)} {'divides by 100' if unit == '%' else 'was ignored'}")
             self._numbers[column] = cells.parse(self.decimal or self._decimal_mark(column, cells))
         return self._numbers[column]
 
@@ -131,20 +125,12 @@ class Table:
         proof = {mark: row for mark in MARKS if (row := cells.row_proving(mark)) is not None}
         if len(proof) == 2:
             first, second = sorted(proof.values())
-            examples = (
-                f"{quoted(cells.cells[second])} here, {quoted(cells.cells[first])} in {self.row_name(first)}"
-            )
+            examples = f"{quoted(cells.cells[second])} here, {quoted(cells.cells[first])} in {self.row_name(first)}"
             raise self.error(f"{self.title(column)} mixes decimal points and commas: {examples}", second)
-        doubts = (
-            {} if proof else {mark: row for mark in MARKS if (row := cells.row_doubting(mark)) is not None}
-        )
+        doubts = {} if proof else {mark: row for mark in MARKS if (row := cells.row_doubting(mark)) is not None}
         if not doubts:
             return next(iter(proof), ".")
-        others = [
-            NumberCells(other)
-            for other, kind in zip(self.columns, self.kinds, strict=True)
-            if kind == "number"
-        ]
+        others = [NumberCells(other) for other, kind in zip(self.columns, self.kinds, strict=True) if kind == "number"]
         proven = [mark for mark in MARKS if any(other.row_proving(mark) is not None for other in others)]
         if len(proven) == 1:
             return proven[0]
@@ -171,9 +157,7 @@ def read_table(name: str, sources: Sources, options: TableOptions) -> Table:
         table = Table(name, sources, columns, headers, layout.lines, layout.captions, grid.separator)
         table.decimal, table.ignored_lines = options.decimal, layout.ignored_lines
         if layout.ignored_lines:
-            table.note(
-                f"line {layout.ignored_lines[0]} and those after it were taken for a footer, and ignored"
-            )
+            table.note(f"line {layout.ignored_lines[0]} and those after it were taken for a footer, and ignored")
         if layout.short_line:
             table.note(f"line {layout.short_line} is short of cells, which were taken to be its last ones")
         return table

@@ -9,13 +9,7 @@ import numpy as np
 from hearthgrid.assets.arrays import Array
 from hearthgrid.scenarios.tables.cells import samples
 from hearthgrid.scenarios.tables.options import StampOptions
-from hearthgrid.scenarios.tables.stamp_text import (
-    Readings,
-    StampError,
-    days_since_1970,
-    read_stamps,
-    stamp_parts,
-)
+from hearthgrid.scenarios.tables.stamp_text import Readings, StampError, days_since_1970, read_stamps, stamp_parts
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.text import folded, quoted
 from hearthgrid.scenarios.zones import DAY_S, Seconds, find_zone
@@ -51,9 +45,7 @@ class Stamps:
 
 def named(table: Table, pattern: str, among: list[int] | None = None) -> list[int]:
     """The columns whose header, without brackets and punctuation, matches `pattern`."""
-    words = (
-        re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*", "", folded(header))).strip() for header in table.headers
-    )
+    words = (re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*", "", folded(header))).strip() for header in table.headers)
     found = [column for column, header in enumerate(words) if re.fullmatch(pattern, header)]
     return found if among is None else [column for column in found if column in among]
 
@@ -131,9 +123,7 @@ class _Finder:
         ends = named(table, _END, candidates)
         starts = [column for column in candidates if column not in ends] or ends
         variety = [len(set(table.columns[column])) for column in starts]
-        varied = [
-            column for column, count in zip(starts, variety, strict=True) if count >= 0.9 * max(variety)
-        ]
+        varied = [column for column, count in zip(starts, variety, strict=True) if count >= 0.9 * max(variety)]
         column = [*named(table, r".*\butc\b.*", varied), *named(table, ".*local.*", varied), *varied][0]
         cells = list(table.columns[column])
         if candidates is self.dates and (self.clocks or named(table, f"{_HOUR}|{_PERIOD}", self.numeric)):
@@ -169,9 +159,7 @@ class _Finder:
             row = int(np.argmin(exists))
             raise StampError(row, f"year {year[row]}, month {month[row]}, day {day[row]} is not a date")
         return Stamps(
-            _readings(days * DAY_S),
-            tuple(columns[0] for columns in found if columns),
-            has_year=bool(found[0]),
+            _readings(days * DAY_S), tuple(columns[0] for columns in found if columns), has_year=bool(found[0])
         )
 
     def from_numbers(self) -> Stamps | None:
@@ -185,9 +173,7 @@ class _Finder:
                 # Days are written with few decimals, which can put a stamp some seconds off.
                 minutes = np.round((values - _EXCEL_1970) * 1440)
                 unit_s = 60 if len(np.unique(minutes)) == len(np.unique(values)) else 1
-                return Stamps(
-                    _readings(np.round((values - _EXCEL_1970) * DAY_S / unit_s) * unit_s), (column,)
-                )
+                return Stamps(_readings(np.round((values - _EXCEL_1970) * DAY_S / unit_s) * unit_s), (column,))
             for per_second in (1, 1e3, 1e6, 1e9):
                 if values.min() / per_second > 3e8 and values.max() / per_second < 5e9:
                     return Stamps(_readings(np.round(values / per_second), offset_s=0), (column,))
@@ -211,11 +197,7 @@ class _Finder:
         second, period_s, marks = self.clock_from_numbers(column, minutes)
         readings = replace(dates.readings, second=second)
         return replace(
-            dates,
-            readings=readings,
-            columns=(*dates.columns, column, *minutes),
-            marks=marks,
-            period_s=period_s,
+            dates, readings=readings, columns=(*dates.columns, column, *minutes), marks=marks, period_s=period_s
         )
 
     def clock_from_numbers(self, column: int, minutes: list[int]) -> tuple[Seconds, int | None, str | None]:
@@ -248,9 +230,7 @@ class _Finder:
         values = self.table.complete_numbers(column)
         if (odd := (values % 1 != 0) | (np.abs(values) > 1e6)).any():
             row = int(np.argmax(odd))
-            raise StampError(
-                row, f"{values[row]:g} in {self.table.title(column)} is no part of a date or time"
-            )
+            raise StampError(row, f"{values[row]:g} in {self.table.title(column)} is no part of a date or time")
         return values.astype(np.int64)
 
 

@@ -83,16 +83,11 @@ def _place(table: Table, stamps: Stamps, options: StampOptions, clock: Clock) ->
 
     order = np.flatnonzero(exists)[np.argsort(instant_s[exists], kind="stable")]
     distinct_s, first, repeats = np.unique(instant_s[order], return_index=True, return_inverse=True)
-    if marks_end:
-        lengths_s = _lengths_s(-distinct_s[::-1], spacing_s)[::-1]
-    else:
-        lengths_s = _lengths_s(distinct_s, spacing_s)
+    lengths_s = _lengths_s(-distinct_s[::-1], spacing_s)[::-1] if marks_end else _lengths_s(distinct_s, spacing_s)
     if spacing_s >= DAY_S:
         lengths_s = _calendar_lengths_s(wall_s[order][first], distinct_s, lengths_s, marks_end, zone)
     begin_s = (distinct_s - marks_end * lengths_s)[repeats]
-    return Timeline(
-        rows[order], begin_s, begin_s + lengths_s[repeats], zone, dated, stamps.columns, rows[~exists]
-    )
+    return Timeline(rows[order], begin_s, begin_s + lengths_s[repeats], zone, dated, stamps.columns, rows[~exists])
 
 
 def _usual_spacing_s(wall_s: Seconds) -> int:
@@ -104,14 +99,10 @@ def _usual_spacing_s(wall_s: Seconds) -> int:
 def _without_jitter(wall_s: Seconds) -> Seconds:
     """Loggers and spreadsheets write 00:14:59 and 00:15:02 for 00:15."""
     rounded_s = (wall_s + 30) // 60 * 60
-    return (
-        rounded_s if 0 < np.abs(rounded_s - wall_s).max() <= 5 and _usual_spacing_s(wall_s) > 50 else wall_s
-    )
+    return rounded_s if 0 < np.abs(rounded_s - wall_s).max() <= 5 and _usual_spacing_s(wall_s) > 50 else wall_s
 
 
-def _settle_ends(
-    table: Table, stamps: Stamps, options: StampOptions, wall_s: Seconds
-) -> tuple[bool, Seconds]:
+def _settle_ends(table: Table, stamps: Stamps, options: StampOptions, wall_s: Seconds) -> tuple[bool, Seconds]:
     """Whether stamps mark ends; and the stamps, with each 00:00 that closes its own date moved to 24:00."""
     if "start" in (stamps.marks, options.stamps):
         return False, wall_s
@@ -149,9 +140,7 @@ def _instants(
             ways.append((counted_s, np.ones(len(rows), dtype=bool)))
     if len(ways) == 1:
         return ways[0]
-    return min(
-        ways, key=lambda way: 2 * np.sum(np.diff(np.sort(way[0][way[1]])) != spacing_s) + np.sum(~way[1])
-    )
+    return min(ways, key=lambda way: 2 * np.sum(np.diff(np.sort(way[0][way[1]])) != spacing_s) + np.sum(~way[1]))
 
 
 def _localised(wall_s: Seconds, zone: tzinfo) -> tuple[Seconds, Mask]:

@@ -19,8 +19,7 @@ TABLE = {
 def test_engines_agree(slack_bus, r_ohm):
     network = network_from_branches("t", TABLE | {"r_ohm": [1.0, r_ohm, 0.5]}, 11, slack_bus, frequency_hz=60)
     sweep, authority = (
-        solve_power_flow(network, engine, [1, 0.2], [20], [[0, 900]], detail=True)
-        for engine in ("sweep", "pandapower")
+        solve_power_flow(network, engine, [1, 0.2], [20], [[0, 900]], detail=True) for engine in ("sweep", "pandapower")
     )
     assert network.slack_bus == (slack_bus or 10)
     assert sweep.bus_vm_pu[network.buses.index(network.slack_bus)].tolist() == [1, 1]
@@ -30,13 +29,7 @@ def test_engines_agree(slack_bus, r_ohm):
 
 
 def test_a_loop_goes_to_pandapower():
-    table = {
-        "from_bus": [1, 1],
-        "to_bus": [2, 2],
-        "r_ohm": [20, 20],
-        "x_ohm": [0, 0],
-        "to_bus_p_kw": [400, 500],
-    }
+    table = {"from_bus": [1, 1], "to_bus": [2, 2], "r_ohm": [20, 20], "x_ohm": [0, 0], "to_bus_p_kw": [400, 500]}
     network = network_from_branches("pair", table, 10)
     assert network.branches == ("line 1-2", "line 1-2 (2)")
     assert network.notes == ("Several rows give a load at bus 2; they are added up.",)

@@ -49,9 +49,7 @@ def set_cell(table, column, value):
 
 
 def rename_column(table, column):
-    return in_table(
-        table, lambda split: split["columns"].__setitem__(split["columns"].index(column), "other")
-    )
+    return in_table(table, lambda split: split["columns"].__setitem__(split["columns"].index(column), "other"))
 
 
 def test_the_marker_shows_an_import(marker):

@@ -80,14 +80,7 @@ def test_a_swept_case_is_the_same_in_any_batch_and_place(ieee69):
 def test_a_case_without_solution_stands_alone(ieee69, engine, capfd, caplog):
     scale, p_kw, q_kvar = random_cases(12)
     clean = solve_power_flow(ieee69, engine, scale, BUSES, p_kw, q_kvar, True)
-    scale[0], scale[2], p_kw[0, 4], q_kvar[2, 6], p_kw[1, 8], p_kw[1, 10] = (
-        30,
-        np.nan,
-        np.nan,
-        np.inf,
-        1e300,
-        -1e6,
-    )
+    scale[0], scale[2], p_kw[0, 4], q_kvar[2, 6], p_kw[1, 8], p_kw[1, 10] = (30, np.nan, np.nan, np.inf, 1e300, -1e6)
     flow = solve_power_flow(ieee69, engine, scale, BUSES, p_kw, q_kvar, True)
     bad, good = slice(0, None, 2), slice(1, None, 2)
     assert_same_bits(flow, good, clean, good)

@@ -26,9 +26,7 @@ def priced():
 
     def priced(series, steps=3, step="1h", start="2024-03-13 00:00", zone=None):
         time = {"steps": steps, "step": step, "start": start, "timezone": zone}
-        return load_scenario(
-            {"time": time, "assets": {"grid": {"type": "grid", "buy_price_per_kwh": series}}}
-        )
+        return load_scenario({"time": time, "assets": {"grid": {"type": "grid", "buy_price_per_kwh": series}}})
 
     return priced
 
@@ -41,9 +39,7 @@ def values(priced):
 @pytest.fixture
 def read(write, values):
     """The series in a file with this content."""
-    return lambda content, keys=None, **time: values(
-        {"file": write("data.csv", content), **(keys or {})}, **time
-    )
+    return lambda content, keys=None, **time: values({"file": write("data.csv", content), **(keys or {})}, **time)
 
 
 @pytest.fixture

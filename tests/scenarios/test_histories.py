@@ -15,9 +15,9 @@ def load(relative=False, step="6h", zone="Europe/Berlin", **history):
 
 
 def history(**keys):
-    return load(
-        **{"forecast_column": "forecast", "actual_column": "actual"} | keys
-    ).site.uncertainty.histories["load.p_kw"]
+    return load(**{"forecast_column": "forecast", "actual_column": "actual"} | keys).site.uncertainty.histories[
+        "load.p_kw"
+    ]
 
 
 @pytest.fixture
@@ -35,9 +35,7 @@ def test_only_whole_local_days_count(record):
     found = scenario.site.uncertainty.histories["load.p_kw"]
     assert found.days == ("2024-03-30", "2024-04-01")
     assert found.errors.tolist() == [[5, 17, 29, 41]] * 2
-    assert (
-        "2 whole days of forecast errors; skipped 2 incomplete and 1 with a clock change" in scenario.notes[0]
-    )
+    assert "2 whole days of forecast errors; skipped 2 incomplete and 1 with a clock change" in scenario.notes[0]
 
 
 def test_relative_errors_are_bounded_near_zero(record, write):

@@ -67,9 +67,7 @@ def test_all_faults_come_together_in_the_order_of_the_file(load, refusal):
     text += "  load: {type: load, p_kw: [1]}\ncurency: EUR\n"
     assert refusal(load, text).split("\n") == [
         "site.yaml:9: assets.battery.capacity is not a known key. Did you mean capacity_kwh?",
-        "site.yaml:12: assets.battery.soc_initial is 50, but must be a fraction from 0 to 1. "
-        ""
-        "Did you mean 0.5?",
+        "site.yaml:12: assets.battery.soc_initial is 50, but must be a fraction from 0 to 1. Did you mean 0.5?",
         "site.yaml:13: assets.gen.cost.cnst is not a known key. Did you mean const?",
         "site.yaml:13: assets.gen.max_kw is -1, but must be at least 0.",
         "site.yaml:14: assets.load is given twice, here and on line 6.",
@@ -81,11 +79,7 @@ def test_all_faults_come_together_in_the_order_of_the_file(load, refusal):
 @pytest.mark.parametrize(
     ("old", "new", "expected"),
     [
-        (
-            "format: 1",
-            "format: 2\nnovelty: 1",
-            ":1: format is 2, but this version of Hearthgrid reads format 1",
-        ),
+        ("format: 1", "format: 2\nnovelty: 1", ":1: format is 2, but this version of Hearthgrid reads format 1"),
         ("step: 1h", "step: 60", ":3: time.step is 60, but must be a span"),
         ("step: 1h", "step: 1M", "time.step is '1M'"),
         (", step: 1h", "", ":3: time.step is missing."),
@@ -93,16 +87,8 @@ def test_all_faults_come_together_in_the_order_of_the_file(load, refusal):
         ("1h", "1h, start: 01/02/2024", "time.start is '01/02/2024', but must be a date such as"),
         ("1h", "1h, timezone: Berlin", "Did you mean Europe/Berlin?"),
         ("1h", "1h, start: 2024-03-31 02:30, timezone: Europe/Berlin", "which the clocks skip"),
-        (
-            "1h",
-            "1h, start: 2024-10-27 02:30, timezone: Europe/Berlin",
-            "02:30+02:00 or 2024-10-27 02:30+01:00",
-        ),
-        (
-            "capacity_kwh: 10",
-            "capacity_kwh: .nan",
-            ":9: assets.battery.capacity_kwh is NaN, but must be a finite",
-        ),
+        ("1h", "1h, start: 2024-10-27 02:30, timezone: Europe/Berlin", "02:30+02:00 or 2024-10-27 02:30+01:00"),
+        ("capacity_kwh: 10", "capacity_kwh: .nan", ":9: assets.battery.capacity_kwh is NaN, but must be a finite"),
         ("capacity_kwh: 10", "capacity_kwh: 10 kWh", "without a unit"),
         ("capacity_kwh: 10", "capacity_kwh:", "capacity_kwh is empty, but must be a number."),
         ("0.5", "0,5", "is '0,5', but must be a number. Did you mean 0.5?"),
@@ -114,11 +100,7 @@ def test_all_faults_come_together_in_the_order_of_the_file(load, refusal):
         ("p_kw: 10", "p_kw: load.csv", "Write {file: load.csv}"),
         ("p_kw: 10", "p_kw: {fil: a.csv}", "assets.load.p_kw.fil is not a known key. Did you mean file?"),
         ("p_kw: 10", "p_kw: {wether: a.epw}", "Did you mean weather?"),
-        (
-            "p_kw: 10",
-            "p_kw: {file: a, column: [1]}",
-            "column is a list of 1, but must be text or a whole number.",
-        ),
+        ("p_kw: 10", "p_kw: {file: a, column: [1]}", "column is a list of 1, but must be text or a whole number."),
         ("type: load", "type: laod", "Did you mean load?"),
         ("type: load", "typ: load", "assets.load.typ is not a known key. Did you mean type?"),
         ("  load:", "  network:", "stands for the feeder"),
@@ -158,12 +140,7 @@ def test_references_are_checked_beside_other_faults_but_do_not_echo_them(load, r
         "uncertainty:\n  load.p_kw: {relative_std: 0.1}\n  grid.buy_price: {relative_std: 0.1}\n"
     )
     keys = [line.split()[1] for line in refusal(load, text).split("\n")]
-    assert keys == [
-        "assets.load.p_kw",
-        "assets.b.fuel",
-        "fuels.gas.price_per_kwh",
-        "uncertainty.grid.buy_price",
-    ]
+    assert keys == ["assets.load.p_kw", "assets.b.fuel", "fuels.gas.price_per_kwh", "uncertainty.grid.buy_price"]
 
 
 @pytest.mark.parametrize(
@@ -210,18 +187,9 @@ def test_removing_the_network_takes_its_uncertainty_along(load):
 @pytest.mark.parametrize(
     ("assignment", "expected"),
     [
-        (
-            "assets.battery.soc_initial=50",
-            "--set assets.battery.soc_initial: assets.battery.soc_initial is 50",
-        ),
-        (
-            "assets.batery=null",
-            "--set assets.batery: assets.batery is not there to be removed. Did you mean battery?",
-        ),
-        (
-            "assets.batery.soc_min=0",
-            "--set assets.batery.soc_min: assets.batery is not in the scenario. Did you mean",
-        ),
+        ("assets.battery.soc_initial=50", "--set assets.battery.soc_initial: assets.battery.soc_initial is 50"),
+        ("assets.batery=null", "--set assets.batery: assets.batery is not there to be removed. Did you mean battery?"),
+        ("assets.batery.soc_min=0", "--set assets.batery.soc_min: assets.batery is not in the scenario. Did you mean"),
         ("assets.load.p_kw.scale=2", "--set assets.load.p_kw.scale: assets.load.p_kw.scale cannot be set"),
         ("time.step=null", "--set time.step: time.step is missing"),
         ("time.steps", "--set time.steps: write key.path=value"),
@@ -236,16 +204,10 @@ def test_a_mapping_may_hold_numpy_and_pandas_values():
     start = pd.Timestamp("2024-03-31 01:00", tz="Europe/Berlin")
     source = {
         "time": {"steps": np.int64(2), "step": pd.Timedelta(hours=1), "start": start},
-        "assets": {
-            7: {"type": "load", "p_kw": np.array([1, 2])},
-            "b": {"type": "load", "p_kw": pd.Series([3, 4])},
-        },
+        "assets": {7: {"type": "load", "p_kw": np.array([1, 2])}, "b": {"type": "load", "p_kw": pd.Series([3, 4])}},
     }
     scenario = load_scenario(source, {"assets.b.p_kw": np.float32(0.5)})
-    assert scenario.document["assets"] == {
-        "7": {"type": "load", "p_kw": [1, 2]},
-        "b": {"type": "load", "p_kw": 0.5},
-    }
+    assert scenario.document["assets"] == {"7": {"type": "load", "p_kw": [1, 2]}, "b": {"type": "load", "p_kw": 0.5}}
     assert scenario.site.clock.label(1) == "2024-03-31T03:00+02:00"
     assert source["assets"]["b"]["p_kw"].tolist() == [3, 4]
 

@@ -25,15 +25,10 @@ DAYS = [("Europe/Berlin", "2024-03-31"), ("Europe/Berlin", "2024-10-27"), ("Amer
 def test_any_mix_of_habits_gives_the_means_of_the_rows(read, data):
     zone, day = data.draw(pick(DAYS))
     row_min, step_min = data.draw(pick([15, 30, 60])), data.draw(pick([10, 15, 45, 60, 90]))
-    cents = data.draw(
-        st.lists(st.integers(-500_000, 500_000), min_size=360 // row_min, max_size=360 // row_min)
-    )
+    cents = data.draw(st.lists(st.integers(-500_000, 500_000), min_size=360 // row_min, max_size=360 // row_min))
     marks_end = data.draw(st.booleans())
     stamps = pd.date_range(day, periods=len(cents) + 1, freq=f"{row_min}min", tz=zone)[marks_end:]
-    form, marks = (
-        data.draw(pick(FORMS)),
-        data.draw(pick([("", "."), (",", "."), (".", ","), (" ", ","), ("", ",")])),
-    )
+    form, marks = (data.draw(pick(FORMS)), data.draw(pick([("", "."), (",", "."), (".", ","), (" ", ","), ("", ",")])))
     notation = str.maketrans({",": marks[0], ".": marks[1]})
     rows = [
         [stamp.strftime(form), f"{value / 100:,.2f}".translate(notation)]

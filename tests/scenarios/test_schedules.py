@@ -9,13 +9,7 @@ import pytest
 
 from hearthgrid.scenarios import load_scenario, read_schedule, write_table
 
-BATTERY = {
-    "type": "battery",
-    "capacity_kwh": 9,
-    "max_charge_kw": 5,
-    "max_discharge_kw": 5,
-    "soc_initial": 0.5,
-}
+BATTERY = {"type": "battery", "capacity_kwh": 9, "max_charge_kw": 5, "max_discharge_kw": 5, "soc_initial": 0.5}
 AUTUMN = {"start": "2024-10-27 01:00", "timezone": "Europe/Berlin"}
 EXPECTED = {"gen.p_kw": [1, 2, 3], "battery.p_kw": [-1.5, 0, 1.5]}
 
@@ -29,10 +23,7 @@ def site_with(assets=None, **time):
 def schedule(write):
     def schedule(source, column_map=None, **time):
         source = write("plan.csv", source) if isinstance(source, str) else source
-        return {
-            key: values.tolist()
-            for key, values in read_schedule(source, site_with(**time), column_map).items()
-        }
+        return {key: values.tolist() for key, values in read_schedule(source, site_with(**time), column_map).items()}
 
     return schedule
 
@@ -67,17 +58,11 @@ def test_on_takes_numbers_and_words(schedule, refusal):
 @pytest.mark.parametrize(
     ("content", "expected"),
     [
-        (
-            plan("step", 0, 1, 2) + "\n3,0,0",
-            "has 4 rows of data (lines 2 to 5), but the scenario has 3 steps",
-        ),
+        (plan("step", 0, 1, 2) + "\n3,0,0", "has 4 rows of data (lines 2 to 5), but the scenario has 3 steps"),
         (plan("step", 1, 2, 3), "set first_step to 1"),
         (plan("step", 0, 1, 1), "plan.csv:4: column 'step' has 1 here and in line 3"),
         (plan("time", "00:00", "01:00", "03:00"), "plan.csv:4: is at 03:00, where step 2 at 02:00 is due"),
-        (
-            plan("step,time", "0,00:00", "2,01:00", "1,02:00"),
-            "is step 1 by its number, but step 2 by its time",
-        ),
+        (plan("step,time", "0,00:00", "2,01:00", "1,02:00"), "is step 1 by its number, but step 2 by its time"),
         (plan("step", 0, 1, 2).replace(",2,", ",,"), "plan.csv:3: column 'gen.p_kw' is blank"),
         (plan("step", 0, 1, 2).replace(",2,", ",NaN,"), "plan.csv:3: column 'gen.p_kw' holds 'NaN'"),
         (plan("step", 0, 1, 2).replace("battery", "batery"), "Did you mean battery.p_kw?"),
@@ -131,11 +116,7 @@ def test_a_map_may_hold_only_table_keys(schedule):
 @pytest.mark.parametrize(
     ("old", "new", "expected"),
     [
-        (
-            "scale: 1000",
-            "scal: 1000",
-            "map.yaml:4: columns.gen.p_kw.scal is not a known key. Did you mean scale?",
-        ),
+        ("scale: 1000", "scal: 1000", "map.yaml:4: columns.gen.p_kw.scal is not a known key. Did you mean scale?"),
         ("battery.p_kw", "batt.p_kw", "Did you mean battery.p_kw?"),
         ("[dispatch", "[dispach", "plan.csv: has no column 'dispach'. Did you mean dispatch?"),
         ("first_step: 1", "", "set first_step to 1"),
@@ -166,15 +147,11 @@ NAMES = [
 ]
 
 
-@pytest.mark.parametrize(
-    "time", [AUTUMN, {"step": "13h"}, {"step": "30s"}, {"step": "1d", **AUTUMN}, {"steps": 1}]
-)
+@pytest.mark.parametrize("time", [AUTUMN, {"step": "13h"}, {"step": "30s"}, {"step": "1d", **AUTUMN}, {"steps": 1}])
 def test_a_written_schedule_reads_back_exactly(time):
     site = site_with(dict.fromkeys(NAMES, BATTERY), **time)
     steps, random = site.clock.steps, np.random.default_rng(0)
-    setpoints = {
-        f"{name}.p_kw": random.normal(size=steps) * 10.0 ** random.integers(-20, 20) for name in NAMES
-    }
+    setpoints = {f"{name}.p_kw": random.normal(size=steps) * 10.0 ** random.integers(-20, 20) for name in NAMES}
     setpoints["a.p_kw"][:] = 1.234
     labels = [site.clock.label(step) for step in range(steps)]
     write_table(pd.DataFrame({"step": range(steps), "time": labels, **setpoints}), "plan.csv")
@@ -182,9 +159,7 @@ def test_a_written_schedule_reads_back_exactly(time):
 
 
 def test_text_cannot_run_as_a_formula_and_numbers_stay_numbers():
-    write_table(
-        pd.DataFrame({"=name": ["+1", "\tx", "@é", "plain"], "value": [-1.5, np.nan, 0.1, 2]}), "out.csv"
-    )
+    write_table(pd.DataFrame({"=name": ["+1", "\tx", "@é", "plain"], "value": [-1.5, np.nan, 0.1, 2]}), "out.csv")
     assert Path("out.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     with Path("out.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.reader(file))

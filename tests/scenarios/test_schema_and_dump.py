@@ -48,9 +48,7 @@ def test_valid_scenarios_pass_the_schema(validator, scenario):
         assert [error.message for error in validator.iter_errors(each.document)] == []
 
 
-@pytest.mark.parametrize(
-    "key", ["steps", "vn_kv", "p_kw", "offset", "hours", "relative_std", "co2", "fuels", "load"]
-)
+@pytest.mark.parametrize("key", ["steps", "vn_kv", "p_kw", "offset", "hours", "relative_std", "co2", "fuels", "load"])
 def test_a_misspelt_word_fails_the_schema(validator, scenario, key):
     assert not validator.is_valid(json.loads(json.dumps(scenario.document).replace(f'"{key}"', f'"{key}x"')))
 

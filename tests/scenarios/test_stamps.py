@@ -51,9 +51,7 @@ def test_forms_of_a_stamp(read, form):
     hour, first = timedelta(hours=1), datetime(2024, 3, 12, 22)
     # 21:00 UTC on that day is 1,710,277,200 in Unix time, and the day is 45,363 in a spreadsheet.
     stamps = [
-        form.format(
-            *(first + hour * (n + k) for k in (0, 1, -1)), 1710277200 + 3600 * n, 45363 + (22 + n) / 24
-        )
+        form.format(*(first + hour * (n + k) for k in (0, 1, -1)), 1710277200 + 3600 * n, 45363 + (22 + n) / 24)
         for n in range(16)
     ]
     assert read(table(stamps), steps=14, zone=BERLIN) == list(range(3, 17))
@@ -119,10 +117,7 @@ def test_finer_rows_are_averaged_and_coarser_ones_held(read):
 
 
 def test_resolution_may_change_within_a_file(read):
-    stamps = [
-        *pd.date_range("2024-03-12", periods=24, freq="h"),
-        *pd.date_range("2024-03-13", periods=8, freq="15min"),
-    ]
+    stamps = [*pd.date_range("2024-03-12", periods=24, freq="h"), *pd.date_range("2024-03-13", periods=8, freq="15min")]
     assert read(table(stamps), start="2024-03-12 23:00") == [24, 26.5, 30.5]
 
 
@@ -130,8 +125,7 @@ def test_daily_and_monthly_rows_follow_the_calendar(read):
     days = table(["2024-10-26", "2024-10-27", "2024-10-28"])
     assert read(days, start="2024-10-27", zone=BERLIN, steps=26) == [2] * 25 + [3]
     assert (
-        read(table(["2024-01", "2024-02", "2024-03"]), start="2024-02-01", step="1d", steps=60)
-        == [2] * 29 + [3] * 31
+        read(table(["2024-01", "2024-02", "2024-03"]), start="2024-02-01", step="1d", steps=60) == [2] * 29 + [3] * 31
     )
 
 
@@ -189,9 +183,7 @@ def test_clock_changes_without_a_zone_ask_for_one(read, refusal):
 
 
 def test_offsets_without_a_scenario_zone_are_reported(write, priced):
-    scenario = priced(
-        {"file": write("a.csv", table(on("2024-03-13", "00:00-05:00", "01:00-05:00", "02:00-05:00")))}
-    )
+    scenario = priced({"file": write("a.csv", table(on("2024-03-13", "00:00-05:00", "01:00-05:00", "02:00-05:00")))})
     assert scenario.site.series["grid.buy_price_per_kwh"].tolist() == [1, 2, 3]
     assert "taken to be in UTC-05:00" in scenario.notes[0]
 
@@ -207,9 +199,7 @@ BLANKS = HOLE.replace("20\n2", "20\n2024-03-13 02:00,-\n2024-03-13 03:00,\n2")
 
 
 @pytest.mark.parametrize("content", [HOLE, BLANKS])
-@pytest.mark.parametrize(
-    ("method", "filled"), [("interpolate", [30, 40]), ("hold", [20, 20]), ("zero", [0, 0])]
-)
+@pytest.mark.parametrize(("method", "filled"), [("interpolate", [30, 40]), ("hold", [20, 20]), ("zero", [0, 0])])
 def test_gaps_are_filled_only_on_request(read, refusal, priced, content, method, filled):
     message = refusal(read, content, steps=5)
     assert "data.csv:4:" in message and "set fill_gaps" in message
@@ -245,11 +235,7 @@ def test_stamps_that_cannot_be_read_are_not_passed_over(read, refusal):
 
 
 def test_a_typical_year_is_laid_on_the_scenarios_dates(read):
-    days = [
-        *pd.date_range("2018-01-01", "2018-01-31"),
-        *pd.date_range("2007-02-01", "2007-02-28"),
-        "2009-03-01",
-    ]
+    days = [*pd.date_range("2018-01-01", "2018-01-31"), *pd.date_range("2007-02-01", "2007-02-28"), "2009-03-01"]
     assert read(table(days), start="2024-02-28", step="1d") == [59, 59, 60]
 
 

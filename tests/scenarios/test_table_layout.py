@@ -78,14 +78,8 @@ def test_the_only_column_of_values_needs_no_name(read, content):
 @pytest.mark.parametrize(
     ("cell", "value"),
     [
-        *(
-            (cell, 1234.5)
-            for cell in ("1,234.5", "1.234,5", "1 234,5", "1\u202f234,5", "1'234.5", "1,2345E+3")
-        ),
-        *(
-            (cell, -12.5)
-            for cell in ("−12.5", "(12.5)", "12.5-", "-$12.50", "-12,5 €", " -12.5 kW ", "'-12.5")
-        ),
+        *((cell, 1234.5) for cell in ("1,234.5", "1.234,5", "1 234,5", "1\u202f234,5", "1'234.5", "1,2345E+3")),
+        *((cell, -12.5) for cell in ("−12.5", "(12.5)", "12.5-", "-$12.50", "-12,5 €", " -12.5 kW ", "'-12.5")),
         ("12,34,567.5", 1234567.5),
         ("1.234.567", 1234567),
         ("12.5%", 0.125),
@@ -98,9 +92,7 @@ def test_number_notations(read, cell, value):
     assert read(f"step\tload\n0\t7\n1\t{cell}\n2\t8") == [7, value, 8]
 
 
-@pytest.mark.parametrize(
-    "cell", ["1_000", "inf", "1e999", "1.2.3", "12,34.5", "1 2", "--5", "about 5", "0x10", "5k"]
-)
+@pytest.mark.parametrize("cell", ["1_000", "inf", "1e999", "1.2.3", "12,34.5", "1 2", "--5", "about 5", "0x10", "5k"])
 def test_what_is_no_number_is_refused_by_line(read, refusal, cell):
     message = refusal(read, f"step\tload\n0\t7\n1\t{cell}\n2\t8", {"fill_gaps": "zero"})
     assert f"data.csv:3: column 'load' holds '{cell}'" in message
@@ -206,11 +198,7 @@ def workbook(**sheets):
 
 def test_workbook_cells_keep_their_types(read):
     stamped = [[datetime(2024, 3, 13, hour), value] for hour, value in enumerate([987, 1.234, 5])]
-    assert read(workbook(Notes=[["Read me"]], Data=[["Site"], [], ["time", "kW"], *stamped])) == [
-        987,
-        1.234,
-        5,
-    ]
+    assert read(workbook(Notes=[["Read me"]], Data=[["Site"], [], ["time", "kW"], *stamped])) == [987, 1.234, 5]
     split = [[date(2024, 3, 13), time(hour), hour + 0.5] for hour in (2, 1, 0)]
     assert read(workbook(Data=split)) == [0.5, 1.5, 2.5]
 

@@ -41,14 +41,7 @@ def test_uncovered_time_needs_a_default(values, refusal):
 
 @pytest.mark.parametrize(
     "period",
-    [
-        {"hours": [7, 22]},
-        {"hours": "7-7"},
-        {"hours": "7-25"},
-        {"weekdays": [1]},
-        {"months": 13},
-        {"months": []},
-    ],
+    [{"hours": [7, 22]}, {"hours": "7-7"}, {"hours": "7-25"}, {"weekdays": [1]}, {"months": 13}, {"months": []}],
 )
 def test_doubtful_periods_are_refused(values, refusal, period):
     assert f"time_of_use[0].{next(iter(period))} has" in refusal(values, tariff(**period))

@@ -58,9 +58,7 @@ def test_pvgis_is_in_utc_and_wraps_around_the_new_year(write, values, kind):
 
 def test_an_epw_from_pvgis_is_in_utc_whatever_its_header_says(write, values):
     content = epw("unknown,-,unknown,ECMWF/ERA,unknown,45,15,1,0", "Irradiance Time Offset (h):-0.8")
-    assert values(temperatures(write("a.epw", content)), start="2030-03-05 10:00", steps=1, zone="UTC") == [
-        3.051
-    ]
+    assert values(temperatures(write("a.epw", content)), start="2030-03-05 10:00", steps=1, zone="UTC") == [3.051]
 
 
 def test_a_part_of_a_year_in_utc_covers_its_first_local_day(write, priced):
@@ -73,9 +71,7 @@ def test_a_part_of_a_year_in_utc_covers_its_first_local_day(write, priced):
 def test_tilted_irradiance_at_an_equinox(write):
     def light(**panel):
         pv = {"type": "pv", "rated_kw": 1, "irradiance_w_per_m2": {"weather": "a.epw", **panel}}
-        site = load_scenario(
-            {"time": {"steps": 24, "step": "1h", "start": "2030-03-20"}, "assets": {"pv": pv}}
-        ).site
+        site = load_scenario({"time": {"steps": 24, "step": "1h", "start": "2030-03-20"}, "assets": {"pv": pv}}).site
         return site.series["pv.irradiance_w_per_m2"]
 
     write("a.epw", epw())
