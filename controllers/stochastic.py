@@ -23,7 +23,7 @@ from hearthgrid.sim.sampling import Sampler
 from hearthgrid.sim.schedule import Schedule, schedule_columns, schedule_of
 from hearthgrid.sim.site import Site
 
-DEFAULT_GAP = 1e-3
+DISPATCH_GAP, JOINT_GAP = 0.001, 0.002
 # A time limit covers everything, and the joint program gets this share of it.
 JOINT_SHARE = 0.25
 MOST_SCENARIO_STEPS = 20_000
@@ -97,7 +97,8 @@ def stochastic(site: Site, request: Request) -> Proposal:
     if options.scenarios * site.clock.steps > MOST_SCENARIO_STEPS:
         cause = f"{options.scenarios} scenarios of {site.clock.steps} steps pass the limit of {MOST_SCENARIO_STEPS}"
         raise InputError(f"stochastic: {cause}. Use fewer, or --controller mpc --option planner=stochastic")
-    request = replace(request, gap=DEFAULT_GAP if request.gap is None else request.gap, options={})
+    joint_gap, dispatch_gap = (JOINT_GAP, DISPATCH_GAP) if request.gap is None else (request.gap, request.gap)
+    request = replace(request, gap=dispatch_gap, options={})
     sampler, shared = Sampler(site), _first_stage(site, options.first_stage)
     samples = sampler.draw(request.seed, 0, options.samples, "planning")
     lanes, chances = forward_selection(samples, options.scenarios)
@@ -114,7 +115,8 @@ def stochastic(site: Site, request: Request) -> Proposal:
 
     on_forecast = dispatch(site, {})
     naive, informed = decisions(on_forecast.schedules[0]), [dispatch(own, {}, on_forecast) for own in sites]
-    joint = start(goal, replace(request, time_limit_s=request.time_limit_s and JOINT_SHARE * request.time_limit_s))
+    joint_s = request.time_limit_s and JOINT_SHARE * request.time_limit_s
+    joint = start(goal, replace(request, gap=joint_gap, time_limit_s=joint_s))
     with joint.paused():
         forecast_only = joint.consider(dispatch_all(naive))
     try:

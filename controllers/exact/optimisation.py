@@ -168,7 +168,8 @@ class Optimisation:
             self._improve_on_linear_feeder()
         elif self._flows and self.needs_integers and len(self.relaxed) == 1:
             self._round()
-        gap, tried_linear = 0.02, self.loose
+        # A close proof waits until the enclosure has been refined around a first, rougher solution.
+        gap, tried_linear = self.gap if self.gap >= 0.001 else 0.01, self.loose
         while self.provable and self.needs_integers and not (self._done or self.cut_short):
             reached = (
                 (self._incumbent - self.bound) / (abs(self._incumbent) or 1) if np.isfinite(self._incumbent) else 1.0

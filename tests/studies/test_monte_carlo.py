@@ -29,8 +29,8 @@ def test_cost_of_correlated_normal_errors_has_a_closed_form():
         assert abs(found[key] - expected) < high - low < 0.1 * std
 
 
-def limited(**assets):
-    return site(4, {"grid": grid(0.2, max_import_kw=110), "load": load(100), **assets}, uncertainty=LOAD_ERROR)
+def limited(steps=4, **assets):
+    return site(steps, {"grid": grid(0.2, max_import_kw=110), "load": load(100), **assets}, uncertainty=LOAD_ERROR)
 
 
 def test_chance_and_size_of_a_shortfall():
@@ -42,21 +42,14 @@ def test_chance_and_size_of_a_shortfall():
 
 
 def test_balance_uses_storage_first_then_running_units_and_fixed_uses_neither():
-    unit = generator(min_kw=1, cost={"p": 1})
-    scenario = limited(store=battery(max_discharge_kw=10, soc_final="free"), running=unit, stopped=unit)
-    schedule = plan(4, store__p_kw=0, running__p_kw=1, stopped__p_kw=0)
-    fixed, balanced = (
-        hearthgrid.montecarlo(scenario, schedule, samples=20_000, recourse=name).samples
-        for name in ("fixed", "balance")
-    )
-    assert fixed["violated"].mean() == approx(1 - stats.norm.cdf(1.1) ** 4, abs=0.012)
-    assert not balanced["violated"].any()
-    # Only a load over 121 kW calls on the dear unit, whose planned four kWh cost 4.
-    assert (balanced["cost"] - fixed["cost"] - 0.2 * fixed["unserved_kwh"] > 1e-6).mean() == approx(
-        1 - stats.norm.cdf(2.1) ** 4, abs=0.006
-    )
-    stopped = hearthgrid.montecarlo(limited(stopped=unit), plan(4, stopped__p_kw=0))
-    assert stopped.summary["violation_probability"] > 0.4
+    unit = generator(min_kw=1, max_kw=6, cost={"p": 1})
+    scenario = limited(1, store=battery(max_discharge_kw=10, soc_final="free"), running=unit, stopped=unit)
+    schedule = plan(1, store__p_kw=0, running__p_kw=1, stopped__p_kw=0)
+    fixed, balanced = (hearthgrid.montecarlo(scenario, schedule, recourse=name).samples for name in ("fixed", "balance"))
+    short_kw = fixed["unserved_kwh"]
+    assert short_kw.max() > 15
+    assert list(balanced["cost"] - fixed["cost"]) == approx(list((short_kw - 10).clip(0, 5)), abs=1e-6)
+    assert list(balanced["unserved_kwh"]) == approx(list((short_kw - 15).clip(0)), abs=2e-3)
 
 
 def test_without_error_every_sample_is_the_plan():
