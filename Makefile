@@ -25,6 +25,7 @@ types: $(VENV)/.dev
 	cd $(TREE) && $(BIN)/lint-imports --config $(CURDIR)/pyproject.toml
 
 bench: $(VENV)/.bench
+	$(INSTALL) --no-deps --group bench-mealpy
 	$(BIN)/python benchmarks/run_all.py
 
 $(VENV)/.product: pyproject.toml constraints.txt

@@ -35,12 +35,14 @@ def to_json(value: Any) -> str:
     return json.dumps(plain(value), indent=2, allow_nan=False) + "\n"
 
 
-def _earlier_files(folder: Path) -> set[str]:
-    """The files that an earlier command wrote here, by its own summary."""
-    with suppress(OSError, ValueError, TypeError, KeyError):
+def _earlier_files(folder: Path) -> dict[str, str]:
+    """The files that earlier commands wrote here, each with its command, by the summary that they left."""
+    with suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
         listed = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))["files"]
-        return {name for name in listed if Path(name).name == name and (folder / name).is_file()}
-    return set()
+        return {
+            name: command for name, command in listed.items() if Path(name).name == name and (folder / name).is_file()
+        }
+    return {}
 
 
 def _is_among(path: Path, inputs: Sequence[Path]) -> bool:
@@ -77,6 +79,15 @@ def write_folder(
     """Replace the results in `out`. The summary lists the files, and is the first to go and the last to come."""
     names, folder = [*files, SUMMARY], Path(out)
     check_folder(folder, names, inputs)
+    # What the same command left would pass for part of this result. What another left is not ours to delete.
+    earlier, command = _earlier_files(folder), summary["command"]
+    stale = [
+        name
+        for name, owner in earlier.items()
+        if name in names or (owner == command and not _is_among(folder / name, inputs))
+    ]
+    stale.sort(key=lambda name: name != SUMMARY)
+    listed = {name: owner for name, owner in earlier.items() if name not in stale} | dict.fromkeys(names, command)
     try:
         folder.absolute().parent.mkdir(parents=True, exist_ok=True)
         home = folder if folder.exists() else folder.absolute().parent
@@ -84,13 +95,11 @@ def write_folder(
             fresh, former = Path(scratch, "fresh"), Path(scratch, "former")
             fresh.mkdir()
             former.mkdir()
-            for name, content in {**files, SUMMARY: to_json({**summary, "files": names})}.items():
+            for name, content in {**files, SUMMARY: to_json({**summary, "files": listed})}.items():
                 _write(fresh / name, content)
             if not folder.exists():
                 fresh.rename(folder)
                 return
-            stale = [name for name in _earlier_files(folder) if not _is_among(folder / name, inputs)]
-            stale.sort(key=lambda name: name != SUMMARY)
             _move_all(
                 [
                     *((folder / name, former / name) for name in stale),

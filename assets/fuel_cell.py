@@ -8,7 +8,7 @@ from hearthgrid.assets.registry import register_device
 
 
 class FuelCellParams(MicroturbineParams):
-    """A fuel cell. The default curves are second-hand fits in common use for PEM cells."""
+    """A fuel cell. The default curves are second-hand fits in common use."""
 
     efficiency: Curve = PartLoad(polynomial=[0.3747, 0.4623, -2.0704, 3.6503, -2.9996, 0.9033], below=[0.05, 0.2716])
     """Power per unit of fuel: a number or a part-load curve."""

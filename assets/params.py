@@ -158,6 +158,11 @@ class Params(Section):
         """
         return self.series(clock.steps)
 
+    @property
+    def always_on(self) -> bool:
+        """Whether the device has `must_run`, and it is set."""
+        return bool(getattr(self, "must_run", False))
+
     def references(self) -> list[tuple[tuple[str, ...], str, str]]:
         """The other assets that this one names: the key path, the name, and the type it must have."""
         return []

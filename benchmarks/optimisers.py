@@ -77,8 +77,3 @@ def measure() -> dict[str, float]:
         own_s, peer_s = np.min([(seconds(own), seconds(peer)) for _ in range(REPEATS)], axis=0).tolist()
         figures |= {f"{name}_s": own_s, f"{name}_{library}_s": peer_s, f"{name}_ratio": peer_s / own_s}
     return figures
-
-
-if __name__ == "__main__":
-    for key, value in measure().items():
-        print(f"{key}: {value:.5g}")

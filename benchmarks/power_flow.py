@@ -1,11 +1,11 @@
 """The sweep against power-grid-model's batch methods, on the 69-bus feeder and one core."""
 
-import timeit
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import power_grid_model as pgm
+from timing import best_seconds
 
 from hearthgrid.networks import Network, builtin_network, solve_power_flow
 
@@ -15,7 +15,7 @@ AGREEMENT_PU = 1e-6
 PEER_METHODS = ("iterative_current", "newton_raphson", "linear", "linear_current")
 # The peer is timed at the loosest of these that still meets AGREEMENT_PU.
 PEER_TOLERANCES_PU = (1e-3, 1e-4, 1e-5, 5e-6, 2e-6, 1e-6, 1e-7, 1e-8)
-ROUNDS = 15
+ROUNDS = 30
 
 
 @dataclass(frozen=True)
@@ -98,11 +98,7 @@ def accurate_peer_solvers(batch: Batch) -> dict[str, Callable]:
 
 
 def seconds_per_case(solvers: dict[str, Callable], cases: int) -> dict[str, float]:
-    """Best of several rounds, taken in turn so that a busy spell slows all alike."""
-    best = dict.fromkeys(solvers, np.inf)
-    for _ in range(ROUNDS):
-        for name, solve in solvers.items():
-            best[name] = min(best[name], *timeit.repeat(solve, number=1, repeat=2))
+    best = best_seconds(solvers, ROUNDS)
     return {name: seconds / cases for name, seconds in best.items()}
 
 
@@ -117,8 +113,3 @@ def measure() -> dict[str, float]:
         **{f"power_grid_model_{method}_seconds_per_case": seconds for method, seconds in peer.items()},
         "ratio": min(peer.values()) / sweep,
     }
-
-
-if __name__ == "__main__":
-    for key, value in measure().items():
-        print(f"{key}: {value:.3g}")

@@ -88,7 +88,7 @@ class MeritOrder:
                     need[port.balance] -= port.high
                 elif port.kind == "store":
                     need[port.balance] += port.expected_draw
-                elif port.device in units and getattr(port.device.params, "must_run", False):
+                elif port.device in units and port.device.params.always_on:
                     need[port.balance] -= port.low
 
         def turn(device: AnyDevice) -> tuple[bool, float]:
@@ -101,7 +101,7 @@ class MeritOrder:
 
     def _dispatch(self, device: AnyDevice, points: Points, need: dict[Balance, Array]) -> None:
         """Choose the unit's best point against what is still needed, and take it off `need`."""
-        must_run = getattr(device.params, "must_run", False)
+        must_run = device.params.always_on
         gain = self._zero - points.cost_per_h - points.start_cost_per_h
         for port, flows in points.flows.items():
             need[port.balance] += port.low * must_run

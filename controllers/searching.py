@@ -75,7 +75,7 @@ class CommitmentDecoder(Decoder):
         super().__init__(site)
 
     def genes(self, device: AnyDevice) -> list[Mask]:
-        free = device.first_stage.get("on") == "commitment" and not getattr(device.params, "must_run", False)
+        free = device.first_stage.get("on") == "commitment" and not device.params.always_on
         return device.genes()[:1] if free else []
 
     def wish(self, device: AnyDevice, genes: list[Array]) -> None:

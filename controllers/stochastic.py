@@ -80,7 +80,7 @@ def _first_stage(site: Site, stages: Sequence[str] | None) -> list[str]:
         f"{name}.{column}": kind
         for name, asset in site.assets.items()
         for column, kind in asset.device.first_stage.items()
-        if not (column == "on" and getattr(asset.params, "must_run", False))
+        if not (column == "on" and asset.params.always_on)
     }
     stages = stages or ["bids" if "bids" in kinds.values() else "commitment"]
     return [column for column in schedule_columns(site) if kinds.get(column) in stages]

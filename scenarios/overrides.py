@@ -22,15 +22,15 @@ from hearthgrid.sim.uncertainty import ForecastError, Outage
 _ENTRY_KEYS = {*ForecastError.model_fields, *Outage.model_fields, *HistoryEntry.model_fields}
 
 
-def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+def parse_overrides(assignments: Iterable[str], flag: str = "--set") -> dict[str, Any]:
     """Turn `key.path=value` texts into overrides. Values are YAML, and `null` removes the key."""
     overrides: dict[str, Any] = {}
     for assignment in assignments:
         # An equals sign that begins a name, as in `assets.=1+1.p_kw=5`, does not end the key.
         match = re.fullmatch(r"\s*(.*?[^.\s])\s*=\s*(\S.*)", assignment, re.DOTALL)
         if not match:
-            raise InputError(f"--set {printable(assignment)}: write key.path=value, or key.path=null to remove.")
-        key, place = match[1], f"--set {printable(match[1])}"
+            raise InputError(f"{flag} {printable(assignment)}: write key.path=value, or key.path=null to remove.")
+        key, place = match[1], f"{flag} {printable(match[1])}"
         try:
             value = parse_yaml(match[2], place)
         except InputError as error:

@@ -19,5 +19,5 @@ def schedule_of(model: SiteModel, lane: int = 0) -> Schedule:
     return {
         column: device.trace[key][:, lane].copy()
         for column, (device, key) in model.columns.items()
-        if not (key == "on" and getattr(device.params, "must_run", False))
+        if not (key == "on" and device.params.always_on)
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,10 @@ class Site:
 
     def faults(self) -> Iterator[tuple[tuple[str, ...], str]]:
         """References that lead nowhere, each as a key path and a cause."""
+        ties = {name: asset.params for name, asset in self.assets.items() if isinstance(asset.params, TieParams)}
+        for buyer, seller in permutations(ties, 2):
+            if ties[buyer].max_import_kw is None and ties[seller].max_export_kw is None:
+                yield ("assets", seller), f"needs max_export_kw, or power from {buyer} could be resold without limit"
         for name, asset in self.assets.items():
             bus, fuel = getattr(asset.params, "bus", None), getattr(asset.params, "fuel", None)
             if fuel is not None and fuel not in self.fuels:

@@ -50,7 +50,7 @@ def _carry_out(command: str, source: str, changes: list[str] | None, as_json: bo
         gc.freeze()
         gc.enable()
         if command != "validate":
-            arguments |= {"options": parse_overrides(arguments["options"] or []), "progress": progress}
+            arguments |= {"options": parse_overrides(arguments["options"] or [], "--option"), "progress": progress}
         function: Callable[..., Product] = getattr(hearthgrid, command)
         product = function(scenario, **arguments)
         page = product._page()

@@ -24,7 +24,9 @@ from hearthgrid.studies.records import pack_schedule
 
 # Samples are drawn and simulated in blocks whose size depends on the scenario alone. Chunks are made of
 # whole blocks, which is why neither their size nor the number of workers can change a result.
-MOST_BLOCK_LANES, MOST_BLOCK_CELLS = 500, 150_000
+MOST_BLOCK_LANES = 500
+# Steps times lanes times assets in one block, which bounds memory.
+MOST_BLOCK_CELLS = 3_000_000
 # Fan charts are drawn from the first blocks only, so that memory does not grow with the samples.
 FAN_BLOCKS = 4
 MOST_FAN_STORES = 4
@@ -32,7 +34,7 @@ CARRIERS = ("power", "heat", "cooling")
 
 
 def block_lanes(site: Site) -> int:
-    return max(1, min(MOST_BLOCK_LANES, MOST_BLOCK_CELLS // site.clock.steps))
+    return max(1, min(MOST_BLOCK_LANES, MOST_BLOCK_CELLS // (site.clock.steps * (len(site.assets) + 4))))
 
 
 @dataclass(frozen=True)

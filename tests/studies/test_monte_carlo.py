@@ -45,7 +45,9 @@ def test_balance_uses_storage_first_then_running_units_and_fixed_uses_neither():
     unit = generator(min_kw=1, max_kw=6, cost={"p": 1})
     scenario = limited(1, store=battery(max_discharge_kw=10, soc_final="free"), running=unit, stopped=unit)
     schedule = plan(1, store__p_kw=0, running__p_kw=1, stopped__p_kw=0)
-    fixed, balanced = (hearthgrid.montecarlo(scenario, schedule, recourse=name).samples for name in ("fixed", "balance"))
+    fixed, balanced = (
+        hearthgrid.montecarlo(scenario, schedule, recourse=name).samples for name in ("fixed", "balance")
+    )
     short_kw = fixed["unserved_kwh"]
     assert short_kw.max() > 15
     assert list(balanced["cost"] - fixed["cost"]) == approx(list((short_kw - 10).clip(0, 5)), abs=1e-6)
