@@ -152,8 +152,9 @@ class SiteProgram(Program):
         return self._room(most, NETWORK_WEIGHTS[constraint])
 
     def schedules(self) -> list[Schedule]:
+        """To the milliwatt, which hides the solvers' rounding."""
         return [
-            {column: self.per_step(value_of(value)) for column, value in case.columns.items()} for case in self.cases
+            {column: self.per_step(value_of(value)).round(6) for column, value in case.columns.items()} for case in self.cases
         ]
 
     # The rest of `Formulation`

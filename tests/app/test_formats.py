@@ -16,7 +16,7 @@ import hearthgrid
 def test_a_saved_run_replays(folder):
     saved = json.loads((folder / "summary.json").read_text())
     result = hearthgrid.validate(folder / "scenario.yaml", folder / "schedule.csv")
-    # Hour by hour: 140 kWh bought and the boiler; the CHP unit and its start; 80 kWh and the unit; 100 kWh and the boiler.
+    # By hour: 140 kWh and the boiler; the CHP unit and its start; 80 kWh and the unit; 100 kWh and the boiler.
     assert saved["objectives"]["cost"] == approx(11.5 + 10 + 19 + 8.5)
     assert result.summary.keys() >= saved.keys() - {"files"}
     for key in ("objectives", "cost_breakdown"):
