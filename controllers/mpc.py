@@ -48,6 +48,8 @@ def mpc(site: Site, request: Request, actual: Mapping[str, Array] | None = None)
             f"mpc: option every_h is {options.every_h:g}, which is longer than window_h ({options.window_h:g})"
         )
     own = {key.removeprefix(PLANNER_PREFIX): value for key, value in passed.items()}
+    if name == "stochastic":
+        own.setdefault("fresh_samples", 0)
     each = replace(request, options=own, time_limit_s=request.time_limit_s or WINDOW_SECONDS, progress=silent)
     proposals: list[Proposal] = []
     latest: Schedule = {}

@@ -36,7 +36,9 @@ def _network(section: NetworkSection, sources: Sources) -> Network:
     table = read_table(section.branches, sources, TableOptions(sheet=section.sheet, decimal=section.decimal))
     name = sources.locate(section.branches).stem
     try:
-        return network_from_branches(name, _branch_columns(table), section.vn_kv, section.slack_bus)
+        return network_from_branches(
+            name, _branch_columns(table), section.vn_kv, section.slack_bus, section.frequency_hz or 50.0
+        )
     except NetworkError as error:
         row = re.match(r"row (\d+): (.*)", str(error))
         raise (table.error(row[2], int(row[1]) - 1) if row else table.error(str(error))) from None

@@ -105,6 +105,8 @@ class NetworkSection(Section):
     """The nominal line-to-line voltage of the `branches`."""
     slack_bus: int | None = None
     """The bus of the `branches` at which the grid connects."""
+    frequency_hz: Positive | None = None
+    """The frequency at which the `branches`' capacitance acts. Left out, 50."""
     sheet: str | None = None
     """The sheet that holds the `branches`, if their workbook has several."""
     decimal: Literal[".", ","] | None = None
@@ -124,7 +126,7 @@ class NetworkSection(Section):
             raise ValueError("must have exactly one of case, file and branches")
         if self.branches is not None and self.vn_kv is None:
             raise KeyFault("vn_kv", "is missing: branches need a nominal voltage")
-        for key in ("vn_kv", "slack_bus", "sheet", "decimal"):
+        for key in ("vn_kv", "slack_bus", "frequency_hz", "sheet", "decimal"):
             if self.branches is None and getattr(self, key) is not None:
                 raise KeyFault(key, "goes only with branches")
         require_order(self, "vm_min_pu", "vm_max_pu")

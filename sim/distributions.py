@@ -13,8 +13,8 @@ Transform = Callable[[Array], Array]
 _SCORES = np.linspace(-6.0, 6.0, 241)
 
 
-def transform(error: ForecastError, forecast: Array) -> Transform:
-    """The map from normal scores (steps, lanes) to values. `forecast` is (steps, 1)."""
+def transform(error: ForecastError, forecast: Array, first_step: int) -> Transform:
+    """The map from normal scores (steps, lanes) to values. `forecast` is (steps, 1), from `first_step` on."""
     size = np.abs(forecast)
     std = (error.relative_std or 0.0) * size + (error.absolute_std or 0.0)
     half_range = (error.relative_range or 0.0) * size + (error.absolute_range or 0.0)
@@ -29,7 +29,11 @@ def transform(error: ForecastError, forecast: Array) -> Transform:
         return _weibull(forecast, std, error.shape)
     if error.lower is None or error.upper is None:
         return _beta(forecast, forecast - half_range, forecast + half_range, error.concentration)
-    lower, upper = (np.reshape(limit, (-1, 1)) + 0 * forecast for limit in (error.lower, error.upper))
+    steps = slice(first_step, first_step + len(forecast))
+    lower, upper = (
+        0 * forecast + (limit[steps, None] if isinstance(limit, np.ndarray) else limit)
+        for limit in (error.lower, error.upper)
+    )
     return _beta(forecast, lower, upper, error.concentration)
 
 

@@ -26,10 +26,6 @@ class Outcome:
     def feasible(self) -> bool:
         return not self.model.findings
 
-    @property
-    def severity(self) -> float:
-        return float(self.model.severity[0])
-
     @cached_property
     def objectives(self) -> dict[str, float]:
         return {name: float(values[0]) + 0.0 for name, values in self.model.objectives().items()}

@@ -122,7 +122,9 @@ class Sampler:
     def __init__(self, site: Site) -> None:
         self.site = site
         errors = site.uncertainty.errors
-        self._transforms = {key: transform(error, site.series[key][:, None]) for key, error in errors.items()}
+        self._transforms = {
+            key: transform(error, site.series[key][:, None], site.clock.first) for key, error in errors.items()
+        }
         self._ranges = {key: physical_range(site, key) for key in [*errors, *site.uncertainty.histories]}
         if errors:
             memory, matrix, fresh = _covariances(site)

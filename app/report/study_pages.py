@@ -124,7 +124,9 @@ def comparison_page(summary: Summary) -> Page:
         Headline("Proven bound", amount(summary["lower_bound"], unit)),
         Headline("Evaluations per run", f"{summary['evaluations']:,}"),
     ]
-    verdict = f"{leader} leads" if summary["feasible"] else "No run found a feasible schedule"
+    peers = [test["second"] for test in tests if test["first"] == leader and not test["better"]]
+    doubt = f", but not clearly ahead of {', '.join(peers)}" * bool(peers)
+    verdict = f"{leader} leads{doubt}" if summary["feasible"] else "No run found a feasible schedule"
     return Page(
         f"{summary['scenario']}: controllers compared",
         verdict,

@@ -87,8 +87,9 @@ class Runner:
     def _start_processes(self) -> None:
         import loky
 
-        self._slots = self._workers or loky.cpu_count()
-        if self._slots > 1:
+        # This process is one of the workers, and is already busy while the others start.
+        self._slots = (self._workers or loky.cpu_count()) - 1
+        if self._slots:
             one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
             pool = loky.ProcessPoolExecutor(self._slots, env=one_thread, initializer=_leave_ctrl_c_to_the_parent)
             self._cleanup.callback(pool.shutdown, kill_workers=True)
@@ -125,14 +126,15 @@ class Runner:
     def _advance(
         self, tasks: Mapping[str, Task], waiting: deque[str], running: dict[Future[Record], str]
     ) -> Iterator[tuple[str, Record]]:
-        """Finish at least one task."""
-        if not self._executor:
-            key = waiting.popleft()
-            yield key, tasks[key]()
-            return
+        """Finish at least one task, here or elsewhere."""
         foreign = [kind for kind in optimiser_types().values() if not kind.__module__.startswith("hearthgrid.")]
-        while waiting and len(running) < 3 * self._slots:
+        here = not self._scheduler
+        # A queue keeps workers fed while this process is busy. Near the end it would leave this one idle.
+        while self._executor and len(waiting) > here and len(running) < self._slots * (2 if len(waiting) > 2 else 1):
             key = waiting.popleft()
             running[self._executor.submit(_in_worker, tasks[key], foreign)] = key
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
+        if here and waiting:
+            key = waiting.popleft()
+            yield key, tasks[key]()
+        for future in wait(running, 0 if here and waiting else None, FIRST_COMPLETED).done:
             yield running.pop(future), future.result()

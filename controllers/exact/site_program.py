@@ -154,7 +154,8 @@ class SiteProgram(Program):
     def schedules(self) -> list[Schedule]:
         """To the milliwatt, which hides the solvers' rounding."""
         return [
-            {column: self.per_step(value_of(value)).round(6) for column, value in case.columns.items()} for case in self.cases
+            {column: self.per_step(value_of(value)).round(6) for column, value in case.columns.items()}
+            for case in self.cases
         ]
 
     # The rest of `Formulation`

@@ -106,3 +106,11 @@ def test_stochastic_commits_a_reserve_and_lies_between_foresight_and_the_forecas
     assert result.schedule["unit.on"].all()
     assert plan["perfect_information"] < plan["value"] < plan["forecast_only"]
     assert plan["lower_bound"] == approx(plan["value"], rel=1e-3)
+
+
+def test_mpc_can_roll_the_stochastic_planner():
+    assets = {"grid": grid(0.1, max_import_kw=105), "load": load(100), "unit": generator(min_kw=10, cost={"p": 0.2})}
+    error = {"distribution": "beta", "lower": [99, 50], "upper": [101, 150]}
+    options = {"planner": "stochastic", "planner.scenarios": 3, "window_h": 1}
+    result = hearthgrid.run(site(2, assets, uncertainty={"load.p_kw": error}), "mpc", options=options)
+    assert list(result.schedule["unit.on"]) == [0, 1]
