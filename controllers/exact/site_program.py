@@ -22,6 +22,11 @@ from hearthgrid.sim.objective import RESULT_KEYS
 from hearthgrid.sim.schedule import Schedule
 
 
+MOST_CAPPED_STEPS = 800
+# In the objective's unit, per kW and step.
+VIOLATION_PRICE = 1e4
+
+
 @dataclass
 class Case:
     """One scenario's part of the program."""
@@ -62,9 +67,14 @@ class SiteProgram(Program):
             self._order_twins(models[0])
         self.violation = _total(self._violations)
         self.value = self._combined_value()
-        if leeway is not None and np.isfinite(leeway):
-            self.require(self.violation <= leeway)
         self.minimised = self.violation if leeway == np.inf else self.value
+        if leeway is None or leeway == np.inf:
+            return
+        if self.steps <= MOST_CAPPED_STEPS:
+            self.require(self.violation <= leeway)
+        else:
+            # One row across all steps would slow the simplex method many times over, so a steep price stands in.
+            self.minimised += VIOLATION_PRICE * size_kw(models[0]) * (self.violation - leeway)
 
     def _order_twins(self, model: SiteModel) -> None:
         """Identical units can swap schedules, so branching need only visit those where the first makes more."""

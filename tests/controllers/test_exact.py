@@ -186,3 +186,15 @@ def test_a_long_horizon_with_commitment_rolls(monkeypatch):
     assert cost(result) == approx(12 * 30.8)
     assert result.lower_bound <= cost(result)
     assert any("rolling windows" in note for note in result.summary["notes"])
+
+
+def test_a_long_horizon_that_is_short_once_is_otherwise_cheapest():
+    demand_kw = np.where(np.arange(1000) == 501, 260, 100)
+    assets = {
+        "grid": grid([0.1, 0.3] * 500, max_import_kw=200),
+        "load": load(demand_kw),
+        "store": battery(soc_initial=0),
+    }
+    result = hearthgrid.run(site(1000, assets), "exact")
+    assert faults(result) == [("power", 501, "power_balance", 10)]
+    assert cost(result) == approx(500 * (150 * 0.1 + 50 * 0.3) + 150 * 0.3)
