@@ -68,7 +68,7 @@ def measure():
         for count in (10_000, 100_000)
     }
     hearthgrid.montecarlo(scenario, plan, samples=1)
-    figures |= best_seconds(sampling, 3)
+    figures |= best_seconds(sampling, 2)
 
     for objective in ("cost", "loss", "voltage"):
         request, found = make_request(site, objective=objective, gap=0.005), []

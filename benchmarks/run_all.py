@@ -25,7 +25,9 @@ def measured(name):
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=HERE, env=os.environ | one_thread, stdout=subprocess.PIPE, check=True
     )
-    return json.loads(done.stdout.splitlines()[-1])
+    figures = done.stdout.splitlines()[-1].decode()
+    print(figures, flush=True)
+    return json.loads(figures)
 
 
 def duration(seconds):
@@ -59,7 +61,7 @@ def slower(work, peer, ours_s, theirs_s, target):
 
 
 def rows(flow, day, search, year, sizes, cores):
-    solve_s, memory_mb = day["pandapower_day_s"] / 24, cores["samples_100000_mb"]
+    solve_s, memory_mb = day["pandapower_day_s"] / 24, cores["montecarlo_1_mb"]
     yield faster(
         "A 69-bus power flow, in batches",
         "power-grid-model",
@@ -78,7 +80,7 @@ def rows(flow, day, search, year, sizes, cores):
         yield slower(work, "4,000 pandapower solves", day[f"exact_{objective}_s"], 4000 * solve_s, 1)
     yield slower("10,000 samples of `ieee69-chp`", "pandapower on 20 samples", day["samples_10000_s"], 480 * solve_s, 1)
     yield slower("100,000 samples", "10,000 samples", day["samples_100000_s"], day["samples_10000_s"], 11)
-    yield "100,000 samples, peak memory", f"{memory_mb:.0f} MB", "", "", "under 1,000 MB", memory_mb < 1000
+    yield "200,000 samples, peak memory", f"{memory_mb:.0f} MB", "", "", "under 1,000 MB", memory_mb < 1000
     for command in ("montecarlo", "compare"):
         yield faster(
             f"`{command}` on two workers, whole process", "one", cores[f"{command}_2_s"], cores[f"{command}_1_s"], 1.7

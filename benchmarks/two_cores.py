@@ -8,8 +8,8 @@ from functools import partial
 from timing import best_seconds
 
 COMMANDS = {
-    "montecarlo": "montecarlo ieee69-chp --controller rule --samples 600000",
-    "compare": "compare ieee69-chp --controllers fa,mrfo --runs 8 --no-bound",
+    "montecarlo": "montecarlo ieee69-chp --controller rule --samples 200000",
+    "compare": "compare ieee69-chp --controllers fa,mrfo --runs 5 --no-bound",
 }
 
 
@@ -24,10 +24,10 @@ def peak_megabytes(words):
 
 
 def measure():
-    figures = {
-        "samples_100000_mb": peak_megabytes("montecarlo ieee69-chp --controller rule --samples 100000 --workers 1")
-    }
-    for name, words in COMMANDS.items():
-        runs = {f"{name}_{workers}_s": partial(peak_megabytes, f"{words} --workers {workers}") for workers in (1, 2)}
-        figures |= best_seconds(runs, 1)
-    return figures
+    figures = {}
+
+    def run(name, workers):
+        figures[f"{name}_{workers}_mb"] = peak_megabytes(f"{COMMANDS[name]} --workers {workers}")
+
+    runs = {f"{name}_{workers}_s": partial(run, name, workers) for name in COMMANDS for workers in (1, 2)}
+    return best_seconds(runs, 1) | figures
