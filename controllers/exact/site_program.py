@@ -21,7 +21,6 @@ from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.objective import RESULT_KEYS
 from hearthgrid.sim.schedule import Schedule
 
-
 MOST_CAPPED_STEPS = 800
 # In the objective's unit, per kW and step.
 VIOLATION_PRICE = 1e4
