@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt
 LAYERS := assets controllers networks scenarios sim
 TREE ?= build/tree
 
@@ -28,10 +28,11 @@ bench: $(VENV)/.bench
 	$(INSTALL) --no-deps --group bench-mealpy
 	$(BIN)/python benchmarks/run_all.py
 
+# setuptools announces every editable install with a warning.
 $(VENV)/.product: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) "pip>=25.1"
-	$(INSTALL) --editable .
+	PYTHONWARNINGS="ignore:Editable installation" $(INSTALL) --editable .
 	touch $@
 
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.product
