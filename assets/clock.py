@@ -53,9 +53,17 @@ class Clock:
 
     @cached_property
     def month(self) -> NDArray[np.int64]:
-        """The local calendar month of each step, counted from 0."""
-        months = np.asarray(self.local.year * 12 + self.local.month, dtype=np.int64)
-        return np.asarray(months - months.min())
+        """The local calendar month in which each step begins, counted from 0."""
+        return self._month_of(self.stamps)
+
+    @cached_property
+    def last_month(self) -> NDArray[np.int64]:
+        """The month in which each step ends."""
+        return self._month_of(self.stamps + self.step - pd.Timedelta(seconds=1))
+
+    def _month_of(self, stamps: pd.DatetimeIndex) -> NDArray[np.int64]:
+        first = self.stamps[0]
+        return np.asarray((stamps.year - first.year) * 12 + stamps.month - first.month, dtype=np.int64)
 
     def steps_in(self, hours: float) -> int:
         """The fewest steps that last at least `hours`."""

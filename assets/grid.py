@@ -6,7 +6,7 @@ import numpy as np
 
 from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.clock import Clock
-from hearthgrid.assets.formulation import Formulation
+from hearthgrid.assets.formulation import Expr, Formulation
 from hearthgrid.assets.params import PlannedSeries, Series
 from hearthgrid.assets.ports import Bid, Port
 from hearthgrid.assets.registry import register_device
@@ -24,7 +24,10 @@ class GridParams(TieParams):
     """Each calendar month pays the largest product of this rate and the import. A part month pays in full."""
 
     def profiles(self, clock: Clock) -> dict[str, Array]:
-        return super().profiles(clock) | {"new_month": np.diff(clock.month, prepend=0).astype(float)}
+        return super().profiles(clock) | {
+            "new_month": (clock.month > np.append(0, clock.last_month[:-1])).astype(float),
+            "months_entered": (clock.last_month - clock.month).astype(float),
+        }
 
 
 @register_device
@@ -46,14 +49,18 @@ class Grid(Tie[GridParams]):
             self.pay("demand_charge", rises / self.host.clock.step_h)
 
     def _rises(self, charge: Array) -> Array:
-        """How much each step adds to its month's demand charge."""
-        paid, new_month = self.state["month_demand_charge"], self.series("new_month")[self.span, 0]
-        rises = np.empty_like(charge)
-        for begin, end in pairwise(np.union1d(np.flatnonzero(new_month), [0, len(charge)])):
+        """How much each step adds to the demand charges. One that runs into further months counts in each."""
+        paid, rises = self.state["month_demand_charge"], np.empty_like(charge)
+        new_month, entered = (self.series(key)[self.span, 0] for key in ("new_month", "months_entered"))
+        cuts = np.unique([0, *np.flatnonzero(new_month), *(np.flatnonzero(entered) + 1), len(charge)])
+        for begin, end in pairwise(cuts):
             if new_month[begin]:
                 paid[:] = 0.0
             peaks = np.maximum.accumulate(np.vstack([paid, charge[begin:end]]))
             rises[begin:end], paid[:] = np.diff(peaks, axis=0), peaks[-1]
+            if entered[end - 1]:
+                paid[:] = charge[end - 1]
+                rises[end - 1] += entered[end - 1] * paid
         return rises
 
     def bid(self, port: Port, usual_price: Array) -> Bid:
@@ -64,10 +71,19 @@ class Grid(Tie[GridParams]):
         model.pay(model.times(self.series("buy_price_per_kwh"), import_kw))
         model.pay(model.times(-self.series("sell_price_per_kwh"), export_kw))
         if self.state:
-            rate = self.series("demand_charge_per_kw")[:, 0]
-            month = np.cumsum(self.series("new_month")[:, 0] > 0)
-            paid = np.zeros(month[-1] + 1)
-            paid[0] = self.state["month_demand_charge"][0]
-            rise = model.variable(0.0, float(np.max(rate * np.maximum(model.range(self.power)[1], 0))), len(paid))
-            model.require(model.times(rate, import_kw) <= (paid + rise)[month])
-            model.pay(rise / self.host.clock.step_h)
+            self._formulate_demand_charge(model, import_kw)
+
+    def _formulate_demand_charge(self, model: Formulation, import_kw: Expr) -> None:
+        rate = self.series("demand_charge_per_kw")[:, 0]
+        if not (top_rate := float(rate.max())):
+            return
+        new_month, entered = (self.series(key)[:, 0].astype(int) for key in ("new_month", "months_entered"))
+        last_month = np.cumsum(new_month + entered)
+        # In kW at the top rate, so that the rate is a cost and no row is as large as it.
+        paid_kw = np.zeros(last_month[-1] + 1)
+        paid_kw[0] = self.state["month_demand_charge"][0] / top_rate
+        rise_kw = model.variable(0.0, max(float(np.max(model.range(self.power)[1])), 0.0), len(paid_kw))
+        for back in range(entered.max() + 1):
+            month = last_month - np.minimum(back, entered)
+            model.require(model.times(rate / top_rate, import_kw) <= (paid_kw + rise_kw)[month])
+        model.pay(top_rate * rise_kw / self.host.clock.step_h)

@@ -45,6 +45,8 @@ FORMS: dict[str, type[Section]] = {
     "time_of_use": Tariff,
     "times": StampedSeries,
 }
+# A rate on a peak applies in full to a step that it touches. Its mean over the step would bill too little.
+PEAK_RATES = ("demand_charge_per_kw",)
 
 
 class SeriesReader:
@@ -99,7 +101,7 @@ class SeriesReader:
         if isinstance(spec, WeatherSeries):
             return spec.scaled(weather_values(spec, key, clock, self.sources))
         assert isinstance(spec, Tariff)
-        return spec.scaled(tariff_values(spec, clock))
+        return spec.scaled(tariff_values(spec, clock, highest=key in PEAK_RATES))
 
     def _stamped_table(self, spec: StampedSeries, key: str) -> Table:
         if not spec.times or len(spec.times) != len(spec.values):

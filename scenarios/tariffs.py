@@ -15,7 +15,7 @@ from hearthgrid.assets.params import Section
 from hearthgrid.scenarios.faults import shown
 from hearthgrid.scenarios.limits import MAX_TABLE_ROWS
 from hearthgrid.scenarios.tables.options import Scaling
-from hearthgrid.scenarios.tables.resample import averages
+from hearthgrid.scenarios.tables.resample import Pieces
 from hearthgrid.scenarios.tables.stamp_text import month_number
 from hearthgrid.scenarios.zones import DAY_S, step_edges_s, zone_of
 
@@ -98,7 +98,7 @@ class TariffPeriod(Section):
 
 
 class Tariff(Scaling):
-    """A value that follows the local calendar. A step that straddles a change gets the mean over its time."""
+    """A value that follows the local calendar. A step across a change gets the mean, or the top demand rate."""
 
     time_of_use: Annotated[list[TariffPeriod], Field(min_length=1, max_length=2000)]
     """The periods. Where several apply, the first one listed wins."""
@@ -106,7 +106,8 @@ class Tariff(Scaling):
     """The value when no period applies."""
 
 
-def tariff_values(tariff: Tariff, clock: Clock) -> Array:
+def tariff_values(tariff: Tariff, clock: Clock, *, highest: bool = False) -> Array:
+    """The mean over each step, or the `highest` value within it."""
     hours = [period.hours for period in tariff.time_of_use if period.hours is not None]
     grain_s = math.gcd(_ZONE_GRAIN_S, *(end for given in hours for ends in _hour_ranges_s(given) for end in ends))
     edges_s = step_edges_s(clock)
@@ -125,4 +126,5 @@ def tariff_values(tariff: Tariff, clock: Clock) -> Array:
             first = local[np.argmax(uncovered)].strftime("%A %H:%M in %B")
             raise ValueError(f"has no period that covers {first}. Add one, or set default")
         values[uncovered] = tariff.default
-    return averages(begin_s, begin_s + grain_s, values, edges_s)
+    pieces = Pieces.cut(begin_s, begin_s + grain_s, edges_s)
+    return (pieces.highest if highest else pieces.average)(pieces.take(values))

@@ -1,6 +1,7 @@
 """HiGHS behind cvxpy, with what the stock interface lacks: a dual bound, a cut-off, Ctrl-C and a warm start."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
@@ -101,6 +102,28 @@ def _basis_by_blocks(whole: _Matrices, step_of_column: NDArray[np.int64], deadli
     return basis
 
 
+def _run_until_interrupted(solver: highspy.Highs) -> None:
+    """Solve on a thread, which leaves this one free to hear Ctrl-C.
+
+    highspy's own `startSolve` has one lock for all instances, so it refuses while another thread is solving.
+    """
+
+    def run() -> None:
+        solver.run()
+        # As highspy does: on Windows a thread that ends with its scheduler alive can hang.
+        getattr(solver, "resetThreadScheduler", solver.resetGlobalScheduler)(False)
+
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(run)
+        try:
+            while not (wait([running], 0.05).done or interruption.is_set()):
+                pass
+        finally:
+            # The simplex method watches its time limit, which costs nothing, unlike a callback per iteration.
+            solver.setOptionValue("time_limit", 0.0)
+    running.result()
+
+
 class Highs(HIGHS):  # type: ignore[misc]
     def __init__(self, steps: int) -> None:
         super().__init__()
@@ -139,15 +162,7 @@ class Highs(HIGHS):  # type: ignore[misc]
             # Exact steepest-edge weights for a given basis take longer to set up than the rest of the solve.
             solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         solver.cbMipInterrupt += lambda event: event.interrupt(interruption.is_set())
-        # Solving on a thread leaves this one free to hear Ctrl-C.
-        solver.startSolve()
-        try:
-            while not (solver.wait(0.05)[0] or interruption.is_set()):
-                pass
-        finally:
-            # The simplex method watches its time limit, which costs nothing, unlike a callback per iteration.
-            solver.setOptionValue("time_limit", 0.0)
-            solver.wait()
+        _run_until_interrupted(solver)
         return solver
 
     def invert(self, solver: highspy.Highs, inverse_data: Any) -> Solution:

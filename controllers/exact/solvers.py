@@ -1,7 +1,7 @@
 """Handing a program to the first solver that can take it, and reading what it proved."""
 
+import signal
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -117,10 +117,14 @@ def _run(
     if name == "HIGHS":
         options = {"time_limit": seconds, "mip_rel_gap": gap, "mip_abs_gap": 1e-9}
         options |= {"objective_bound": cutoff / unit} if mixed else {}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        raw = chain.solve_via_data(problem, data, solver_opts=options)
-        solution = chain.invert(raw, inverse)
+    raw = chain.solve_via_data(problem, data, solver_opts=options)
+    if name == "SCIP" and raw["scip_status"] == "userinterrupt":
+        # SCIP takes Ctrl-C for itself, so pass it on. cvxpy would call this a failure, and drop the best solution.
+        signal.raise_signal(signal.SIGINT)
+        if "primal" not in raw:
+            return Answer("stopped")
+        raw["status"] = settings.USER_LIMIT
+    solution = chain.invert(raw, inverse)
     found = solution.status in settings.SOLUTION_PRESENT and (mixed or solution.status != settings.USER_LIMIT)
     if found:
         problem.unpack(solution)

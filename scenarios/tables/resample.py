@@ -36,6 +36,10 @@ class Pieces:
         excess = np.add.reduceat((piece_values - base) * np.diff(self.cuts_s), first)
         return np.asarray(piece_values[first] + excess / np.diff(self.edges_s))
 
+    def highest(self, piece_values: Array) -> Array:
+        """The greatest value between each two edges."""
+        return np.asarray(np.maximum.reduceat(piece_values, np.searchsorted(self.cuts_s, self.edges_s[:-1])))
+
 
 def averages(begin_s: Seconds, end_s: Seconds, values: Array, edges_s: Seconds) -> Array:
     """The mean between each two edges, NaN where any part is not covered."""
