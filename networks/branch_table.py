@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hearthgrid.networks.network import Network, NetworkError, PandapowerModel, distinct_labels
+from hearthgrid.networks.network import Gauge, Network, NetworkError, PandapowerModel, distinct_labels
 from hearthgrid.networks.radial import CIRCUIT_BASE_KW, Circuit, Floats, Indices, radial_feeder, walk_from_slack
 
 _REQUIRED = ("from_bus", "to_bus", "r_ohm", "x_ohm")
@@ -64,8 +64,7 @@ def network_from_branches(
             # Angles would start from a DC power flow, which divides by each line's reactance.
             options={"calculate_voltage_angles": False},
             bus_index=node_of_bus,
-            branch_index={"line": np.arange(len(ends))},
-            branch_is_rated=np.isfinite(table["max_current_a"]),
+            gauges=(Gauge("line", "i_ka", np.arange(len(ends)), table["max_current_a"] / 1000),),
         ),
     )
 

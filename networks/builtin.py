@@ -21,13 +21,20 @@ def builtin_network(name: str) -> Network:
     with quiet():
         makers = _pandapower_makers()
         if name == "ieee33":
-            return network_from_pandapower(name, makers["case33bw"](), first_bus_number=1)
+            return _ieee33(makers["case33bw"]())
         if name in makers:
             return network_from_pandapower(name, _make_repeatably(makers[name]))
     names = ["ieee69", "ieee33", *makers]
     near = get_close_matches(name.lower(), names) or [known for known in names if name.lower() in known][:3]
     hint = f"Did you mean {' or '.join(near)}?" if near else "Use ieee69, ieee33 or one of pandapower.networks."
     raise NetworkError(f"there is no built-in network {name!r}. {hint}")
+
+
+def _ieee33(net: Any) -> Network:
+    """The published feeder has none of the limits that pandapower's copy holds for an optimal power flow."""
+    for table in ("bus", "line", "ext_grid"):
+        net[table] = net[table].drop(columns=net[table].filter(regex="^(min|max)_(vm|p|q|loading)_").columns)
+    return network_from_pandapower("ieee33", net, first_bus_number=1)
 
 
 def _ieee69() -> Network:

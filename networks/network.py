@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,22 @@ from hearthgrid.networks.radial import Floats, Indices, RadialFeeder
 
 class NetworkError(ValueError):
     """A network cannot be read or used as given."""
+
+
+class Gauge(NamedTuple):
+    """Where pandapower's results show the loading of some elements."""
+
+    table: str
+    column: str
+    rows: Indices
+    rated: Floats
+    """The value in `column` that is 100% loading. Without a rating it is inf or NaN."""
+
+
+class StatedLimit(NamedTuple):
+    value: float
+    source: str
+    """Such as "bus 3 has min_vm_pu 0.95"."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +42,8 @@ class PandapowerModel:
     """Modelling options for `runpp`."""
     bus_index: Indices
     """pandapower's index of each of `Network.buses`."""
-    branch_index: Mapping[str, Indices]
-    """Rows of each element table, which in this order are `Network.branches`."""
-    branch_is_rated: NDArray[np.bool_]
+    gauges: tuple[Gauge, ...]
+    """Their rows, in this order, are `Network.branches`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +55,7 @@ class Network:
     """The network's own numbers of the buses that are in service and supplied."""
     slack_bus: int
     branches: tuple[str, ...] = field(repr=False)
-    """Distinct labels of the live lines and transformers, such as "line 3-4"."""
+    """Distinct labels of the live lines, transformers and rated switches, such as "line 3-4"."""
     edges: tuple[tuple[int, int], ...] = field(repr=False)
     """Pairs of buses that are joined, for drawing."""
     load_kw: float
@@ -55,6 +70,17 @@ class Network:
     """None unless the sweep gives pandapower's answer."""
     why_not_radial: str
     pandapower: PandapowerModel = field(repr=False)
+    stated_limits: Mapping[str, StatedLimit] = field(default_factory=dict, repr=False)
+    """The tightest limit that the source gives any one element, under the scenario's key for all of them."""
+
+    def notes_under(self, vm_min_pu: float, vm_max_pu: float, max_loading_percent: float) -> list[str]:
+        """`notes`, and one for each of these limits that is looser than the source's own."""
+        notes = list(self.notes)
+        applied = {"vm_min_pu": vm_min_pu, "vm_max_pu": vm_max_pu, "max_loading_percent": max_loading_percent}
+        for key, stated in self.stated_limits.items():
+            if stated.value > applied[key] if key == "vm_min_pu" else stated.value < applied[key]:
+                notes.append(f"{stated.source}, but the scenario's {key} of {applied[key]:g} is what applies.")
+        return notes
 
     @cached_property
     def _position_of_bus(self) -> dict[int, int]:
@@ -86,7 +112,7 @@ class PowerFlow:
     deviation_pu: Floats
     """Sum of |1 − V| over `Network.buses`."""
     loading_percent: Floats
-    """The highest over lines and transformers. One without a rating counts as 0."""
+    """The highest over `Network.branches`. One without a rating counts as 0."""
     bus_vm_pu: Floats | None
     branch_loading_percent: Floats | None
 

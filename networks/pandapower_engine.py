@@ -133,9 +133,9 @@ def _record(net: Any, model: PandapowerModel, injected_kw: float, flow: PowerFlo
         return 1000 * float(np.nansum(net[f"res_{table}"][column].to_numpy(float)))
 
     vm = results("bus", "vm_pu", model.bus_index)
-    loadings = [results(table, "loading_percent", index) for table, index in model.branch_index.items()]
+    loadings = [100 * results(gauge.table, gauge.column, gauge.rows) / gauge.rated for gauge in model.gauges]
     loading = np.concatenate([np.empty(0), *loadings])
-    loading[~model.branch_is_rated | np.isnan(loading)] = 0.0
+    loading[np.isnan(loading)] = 0.0
     loss_kw = sum(total_kw(table, "pl_mw") for table in _LOSS_TABLES)
     loss_kw += total_kw("switch", "p_from_mw") + total_kw("switch", "p_to_mw")
     slack_kw = total_kw("ext_grid", "p_mw")

@@ -12,8 +12,11 @@ from typing import Any
 import numpy as np
 
 from hearthgrid.networks.network import Network, NetworkError, PandapowerModel, distinct_labels
+from hearthgrid.networks.pandapower_case import is_live_branch, is_live_node
 from hearthgrid.networks.pandapower_engine import CONTROLLED_TABLES, Solver
-from hearthgrid.networks.radial import CIRCUIT_BASE_KW, Circuit, Complexes, Floats, Indices, radial_feeder
+from hearthgrid.networks.pandapower_limits import tightest_limits, unapplied_limits
+from hearthgrid.networks.pandapower_ratings import Parts, loadable_parts, unfuse_rated_switches
+from hearthgrid.networks.radial import CIRCUIT_BASE_KW, Circuit, Complexes, Indices, radial_feeder
 
 # Options stored with a net that change the model, as opposed to how it is solved.
 _MODEL_OPTIONS = (
@@ -30,23 +33,16 @@ _MODEL_OPTIONS = (
     "trafo_model",
     "voltage_depend_loads",
 )
-_BRANCH_TABLES = {
-    "line": ("line", ["from_bus", "to_bus"]),
-    "trafo": ("transformer", ["hv_bus", "lv_bus"]),
-    "trafo3w": ("transformer", ["hv_bus", "mv_bus", "lv_bus"]),
-}
 _BEYOND_THE_SWEEP = {
     "gen": "a generator that controls its voltage",
     "trafo3w": "a three-winding transformer",
     "xward": "an extended ward equivalent",
 } | dict.fromkeys(CONTROLLED_TABLES, "DC or FACTS equipment")
-# Converted cases mark a line that has no rating with 99999 kA.
-_NO_REAL_RATING_KA = 1000.0
 
 
 def network_from_pandapower(name: str, net: Any, first_bus_number: int = 0) -> Network:
     """Describe a net, which is used up. Call it inside `quiet()`."""
-    notes = _remove_controls(net)
+    notes = _remove_controls(net) + unfuse_rated_switches(net)
     options = {key: value for key, value in net.user_pf_options.items() if key in _MODEL_OPTIONS}
     if ignored := sorted(set(net.user_pf_options) - set(options)):
         notes.append(f"These power-flow options of the network are ignored: {', '.join(ignored)}.")
@@ -55,7 +51,7 @@ def network_from_pandapower(name: str, net: Any, first_bus_number: int = 0) -> N
     build = partial(_unpack, zlib.compress(pickle.dumps(net)))
     fixed_mva, load_mva = _draw_by_node(net, options)
 
-    supplied = net.bus.index[_is_live_node(net)[net._pd2ppc_lookups["bus"][net.bus.index]]]
+    supplied = net.bus.index[is_live_node(net)[net._pd2ppc_lookups["bus"][net.bus.index]]]
     bus_index = np.sort(supplied.intersection(net.bus.index[net.bus["in_service"]]).to_numpy(np.int64))
     if cut_off := int(net.bus["in_service"].sum()) - len(bus_index):
         notes.append(f"{cut_off} of the buses have no path to the grid, and are left out with their loads.")
@@ -65,24 +61,16 @@ def network_from_pandapower(name: str, net: Any, first_bus_number: int = 0) -> N
     if net._options["voltage_depend_loads"]:
         notes.append("pandapower applies a load's voltage dependence to all power at its bus, devices too.")
 
-    live_rows = {table: _live_rows(net, table) for table in _BRANCH_TABLES if len(net[table])}
-    labels = [
-        f"{_BRANCH_TABLES[table][0]} {'-'.join(map(str, buses))}"
-        for table, rows in live_rows.items()
-        for buses in net[table][_BRANCH_TABLES[table][1]].to_numpy(np.int64)[rows] + first_bus_number
-    ]
-    is_rated = [
-        np.isfinite(_line_rating_ka(net)[rows]) if table == "line" else np.ones(len(rows), dtype=np.bool_)
-        for table, rows in live_rows.items()
-    ]
+    notes += unapplied_limits(net)
+    parts = loadable_parts(net, first_bus_number)
     obstacle = _obstacle_to_sweep(net)
-    radial = None if obstacle else radial_feeder(_circuit(net, bus_index, live_rows, fixed_mva, load_mva))
+    radial = None if obstacle else radial_feeder(_circuit(net, bus_index, parts, fixed_mva, load_mva))
     static_kw, dispatched_kw = _generation_kw(net, bus_index)
     return Network(
         name=name,
         buses=tuple((bus_index + first_bus_number).tolist()),
         slack_bus=slack_bus,
-        branches=distinct_labels(labels),
+        branches=distinct_labels([label for own in parts for label in own.labels]),
         edges=tuple((a + first_bus_number, b + first_bus_number) for a, b in _edges(net, bus_index)),
         load_kw=1000 * float(load_mva.real.sum()),
         generation_kw=static_kw + dispatched_kw,
@@ -91,12 +79,9 @@ def network_from_pandapower(name: str, net: Any, first_bus_number: int = 0) -> N
         radial=radial,
         why_not_radial="" if radial else obstacle or "it has a loop",
         pandapower=PandapowerModel(
-            build=build,
-            options=options,
-            bus_index=bus_index,
-            branch_index={table: net[table].index.to_numpy()[rows] for table, rows in live_rows.items()},
-            branch_is_rated=np.concatenate([np.empty(0, dtype=np.bool_), *is_rated]),
+            build=build, options=options, bus_index=bus_index, gauges=tuple(own.gauge for own in parts)
         ),
+        stated_limits=tightest_limits(net, slack_buses),
     )
 
 
@@ -133,7 +118,7 @@ def _draw_by_node(net: Any, options: dict[str, object]) -> tuple[Complexes, Comp
         for load_scale in (0.0, 1.0):
             solved |= solver.run(load_scale)
             bus = net._ppc["bus"]
-            draws.append(np.where(_is_live_node(net), bus[:, PD] + 1j * bus[:, QD], 0))
+            draws.append(np.where(is_live_node(net), bus[:, PD] + 1j * bus[:, QD], 0))
     except Exception as error:  # pandapower reports bad data with any type, even UserWarning.
         raise NetworkError(f"pandapower cannot model the network: {error!r}") from error
     if not solved:
@@ -144,37 +129,11 @@ def _draw_by_node(net: Any, options: dict[str, object]) -> tuple[Complexes, Comp
     return draws[0], draws[1] - draws[0]
 
 
-def _is_live_node(net: Any) -> Any:
-    from pandapower.pypower.idx_bus import BUS_TYPE, NONE
-
-    return net._ppc["bus"][:, BUS_TYPE] != NONE
-
-
-def _is_live_branch(net: Any) -> Any:
-    from pandapower.pypower.idx_brch import BR_STATUS, F_BUS, T_BUS
-
-    branch = net._ppc["branch"].real
-    ends = branch[:, [F_BUS, T_BUS]].astype(np.int64)
-    return (branch[:, BR_STATUS] != 0) & _is_live_node(net)[ends].all(axis=1)
-
-
 def _shunt_mva(net: Any) -> Complexes:
     from pandapower.pypower.idx_bus import BS, GS
 
     bus = net._ppc["bus"]
-    return np.where(_is_live_node(net), bus[:, GS] + 1j * bus[:, BS], 0)
-
-
-def _live_rows(net: Any, table: str) -> Indices:
-    start, stop = net._pd2ppc_lookups["branch"][table]
-    # A three-winding transformer is three branches, listed winding by winding.
-    return np.flatnonzero(_is_live_branch(net)[start:stop].reshape(-1, len(net[table])).any(axis=0))
-
-
-def _line_rating_ka(net: Any) -> Floats:
-    each = net.line["max_i_ka"].to_numpy(float)
-    rating = each * (net.line["df"] * net.line["parallel"]).to_numpy(float)
-    return np.where((rating > 0) & (each < _NO_REAL_RATING_KA), rating, np.inf)
+    return np.where(is_live_node(net), bus[:, GS] + 1j * bus[:, BS], 0)
 
 
 def _generation_kw(net: Any, bus_index: Indices) -> tuple[float, float]:
@@ -208,16 +167,14 @@ def _obstacle_to_sweep(net: Any) -> str:
         return "it rates transformers by power"
     if net._options["distributed_slack"]:
         return "it has a distributed slack"
-    if net._ppc["branch"][_is_live_branch(net)][:, [BR_R_ASYM, BR_X_ASYM]].any():
+    if net._ppc["branch"][is_live_branch(net)][:, [BR_R_ASYM, BR_X_ASYM]].any():
         return "it has an impedance that differs by direction"
     if _live(net, "ext_grid")["vm_pu"].nunique() > 1:
         return "its external grids hold different voltages"
     return ""
 
 
-def _circuit(
-    net: Any, bus_index: Indices, live_rows: dict[str, Indices], fixed_mva: Complexes, load_mva: Complexes
-) -> Circuit:
+def _circuit(net: Any, bus_index: Indices, parts: list[Parts], fixed_mva: Complexes, load_mva: Complexes) -> Circuit:
     from pandapower.pypower import idx_brch, idx_bus
 
     bus, branch = net._ppc["bus"], net._ppc["branch"].real
@@ -225,7 +182,7 @@ def _circuit(
     rebase = net._ppc["baseMVA"] / base_mva
 
     # All slacks become node 0. If that leaves a tree, their feeders never met.
-    is_other = _is_live_node(net) & (bus[:, idx_bus.BUS_TYPE] != idx_bus.REF)
+    is_other = is_live_node(net) & (bus[:, idx_bus.BUS_TYPE] != idx_bus.REF)
     node_of = np.where(is_other, np.cumsum(is_other), 0)
 
     def by_node(mva: Complexes) -> Complexes:
@@ -235,17 +192,9 @@ def _circuit(
     tap = np.where(branch[:, idx_brch.TAP] == 0, 1.0, branch[:, idx_brch.TAP])
     from_shunt = branch[:, idx_brch.BR_G] + 1j * branch[:, idx_brch.BR_B]
     to_shunt = from_shunt + branch[:, idx_brch.BR_G_ASYM] + 1j * branch[:, idx_brch.BR_B_ASYM]
-    span = net._pd2ppc_lookups["branch"]
-    rating_ka = np.full(ends.shape, np.inf)
-    if "line" in span:
-        rating_ka[slice(*span["line"])] = _line_rating_ka(net)[:, None]
-    if "trafo" in span:
-        mva = (net.trafo["sn_mva"] * net.trafo["parallel"] * net.trafo["df"]).to_numpy(float)
-        winding_kv = net.trafo[["vn_hv_kv", "vn_lv_kv"]].to_numpy(float)
-        rating_ka[slice(*span["trafo"])] = mva[:, None] / (np.sqrt(3) * winding_kv)
-
-    live = _is_live_branch(net)
-    listed = np.concatenate([np.empty(0, np.int64), *(span[t][0] + rows for t, rows in live_rows.items())])
+    live = is_live_branch(net)
+    listed = np.concatenate([np.empty(0, np.int64), *(own.case_rows for own in parts)])
+    rating_ka = np.vstack([np.empty((0, 2)), *(own.end_rating_ka for own in parts)])
     return Circuit(
         slack_vm_pu=float(_live(net, "ext_grid")["vm_pu"].iloc[0]),
         load_pu=by_node(load_mva),
@@ -256,6 +205,6 @@ def _circuit(
         impedance_pu=(branch[:, idx_brch.BR_R] + 1j * branch[:, idx_brch.BR_X])[live] / rebase,
         tap=tap[live],
         end_shunt_pu=np.column_stack([from_shunt / tap**2, to_shunt])[live] * rebase / 2,
-        end_rating_pu=(rating_ka * np.sqrt(3) * bus[ends, idx_bus.BASE_KV])[live] / base_mva,
+        end_rating_pu=rating_ka * np.sqrt(3) * bus[ends[listed], idx_bus.BASE_KV] / base_mva,
         listed_branches=(np.cumsum(live) - 1)[listed],
     )

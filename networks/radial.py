@@ -31,10 +31,10 @@ class Circuit:
     """Ideal ratio at the from end."""
     end_shunt_pu: Complexes
     """Admittance to earth as each end's node sees it."""
-    end_rating_pu: Floats
-    """The current at each end that is 100% loading, or inf."""
     listed_branches: Indices
-    """The branch behind each of `Network.branches`."""
+    """The branch behind each of `Network.branches`. A line and its switches share one."""
+    end_rating_pu: Floats
+    """For each of those, the current at each end that is 100% loading, or inf."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class RadialFeeder:
     """A tree in per unit of `base_kw`. Node 0 is the slack, and parents come before children.
 
     Entry i of a branch array describes the branch from `parent[i]` to node i; entry 0 is unused.
-    Buses joined by a closed switch share a node. The loose end of a branch at an open switch is a
+    Buses joined by an ideal switch share a node. The loose end of a branch at an open switch is a
     node with no bus, to which no voltage limit applies.
     """
 
@@ -66,15 +66,14 @@ class RadialFeeder:
     fixed_q_pu: Floats
     node_of_bus: Indices
     """Aligned with `Network.buses`."""
-    rated_current_pu: Floats
-    """Loading of at most L% implies |series current| <= rated_current_pu L/100 + charging_pu Vmax."""
-    charging_pu: Floats
     node_of_branch: Indices
     """The child node of each of `Network.branches`."""
     end_shunt_pu: Complexes
     """(n, 2): the branch's own share of the shunts at its parent's end, then at its child's."""
     end_rating_pu: Floats
-    """(n, 2): the current at those ends that is 100% loading, or inf."""
+    """(n, 2): the least current at those ends that loads some part to 100%, or inf."""
+    branch_rating_pu: Floats
+    """The same for each of `Network.branches` alone."""
 
 
 def walk_from_slack(nodes: int, ends: Indices) -> tuple[list[int], list[int]]:
@@ -109,13 +108,16 @@ def radial_feeder(circuit: Circuit) -> RadialFeeder | None:
     ends = renumbered[circuit.ends[branches]]
     backwards = ends[:, 0] > ends[:, 1]
 
-    def parent_end_first(pairs: NDArray[np.generic], unused: float) -> NDArray[np.generic]:
+    def parent_end_first(pairs: NDArray[np.generic]) -> NDArray[np.generic]:
         turned = np.where(backwards[:, None], pairs[:, ::-1], pairs)
-        return np.vstack([np.full((1, 2), unused, dtype=pairs.dtype), turned])
+        return np.vstack([np.zeros((1, 2), dtype=pairs.dtype), turned])
 
-    parent = parent_end_first(ends, 0)[:, 0].astype(np.int64)
-    end_shunt = parent_end_first(circuit.end_shunt_pu[branches] * rebase, 0).astype(np.complex128)
-    end_rating = parent_end_first(circuit.end_rating_pu[branches] * rebase, np.inf).astype(np.float64)
+    parent = parent_end_first(ends)[:, 0].astype(np.int64)
+    end_shunt = parent_end_first(circuit.end_shunt_pu[branches] * rebase).astype(np.complex128)
+    listed_ends = renumbered[circuit.ends[circuit.listed_branches]]
+    branch_rating = np.take_along_axis(circuit.end_rating_pu * rebase, listed_ends.argsort(axis=1), axis=1)
+    end_rating = np.full((nodes, 2), np.inf)
+    np.minimum.at(end_rating, listed_ends.max(axis=1), branch_rating)
     # Moving an ideal ratio to the other end of its branch scales the impedance by its square.
     ratio = circuit.tap[branches]
     tap = np.append(1.0, np.where(backwards, 1 / ratio, ratio))
@@ -126,9 +128,6 @@ def radial_feeder(circuit: Circuit) -> RadialFeeder | None:
     shunt = branch_shunt + circuit.shunt_pu[order] * rebase
     load, fixed = circuit.load_pu[order] * rebase, circuit.fixed_pu[order] * rebase
 
-    # Either end bounds the series current, by the triangle inequality. Take the one rated lower.
-    to_series = np.column_stack([tap, np.ones(nodes)])
-    tighter = np.arange(nodes), np.argmin(end_rating * to_series, axis=1)
     return RadialFeeder(
         base_kw=base_kw,
         slack_vm_pu=circuit.slack_vm_pu,
@@ -144,9 +143,8 @@ def radial_feeder(circuit: Circuit) -> RadialFeeder | None:
         fixed_p_pu=fixed.real.copy(),
         fixed_q_pu=fixed.imag.copy(),
         node_of_bus=renumbered[circuit.node_of_bus],
-        rated_current_pu=(end_rating * to_series)[tighter],
-        charging_pu=(np.abs(end_shunt) * to_series)[tighter],
-        node_of_branch=renumbered[circuit.ends[circuit.listed_branches]].max(axis=1),
+        node_of_branch=listed_ends.max(axis=1),
         end_shunt_pu=np.ascontiguousarray(end_shunt),
-        end_rating_pu=np.ascontiguousarray(end_rating),
+        end_rating_pu=end_rating,
+        branch_rating_pu=np.ascontiguousarray(branch_rating),
     )

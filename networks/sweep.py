@@ -29,8 +29,8 @@ _TOLERANCE = 1e-6
 # The work array has these rows for each node, from row `node * _ROWS`.
 _ROWS = 6
 _V, _P, _Q, _DROP, _DRAW_P, _DRAW_Q = range(_ROWS)
-# Once a block has settled, the draws give way to results.
-_VM, _BRANCH_LOADING = _DRAW_P, _DRAW_Q
+# Once a block has settled, three give way to results: the voltage, and the squared current at the branch's ends.
+_VM, _ENTERING, _LEAVING = _DRAW_P, _DRAW_Q, _DROP
 # The block array has these rows.
 _BLOCK_ROWS = 10
 _LOSS, _DEMAND, _LOWEST, _HIGHEST, _DEVIATION, _LOADING, _SCALE, _MOVE, _MOVING, _SETTLED = range(_BLOCK_ROWS)
@@ -52,12 +52,18 @@ def solve_with_sweep(
         _node_records(feeder),
         feeder.base_kw,
         (feeder.node_of_bus, feeder.node_of_branch, feeder.node_of_bus[positions]),
+        _weights(feeder.branch_rating_pu),
         (load_scale, p_kw, q_kvar),
         flow.converged,
         (flow.loss_kw, flow.demand_kw, flow.vm_min_pu, flow.vm_max_pu, flow.deviation_pu, flow.loading_percent),
         no_detail if flow.bus_vm_pu is None else flow.bus_vm_pu,
         no_detail if flow.branch_loading_percent is None else flow.branch_loading_percent,
     )
+
+
+def _weights(rating_pu: Floats) -> Floats:
+    """What turns a squared current into a squared loading in percent."""
+    return np.asarray((100 / rating_pu) ** 2)
 
 
 @lru_cache(maxsize=8)
@@ -67,7 +73,7 @@ def _node_records(feeder: RadialFeeder) -> _Nodes:
     no_load_v = np.full(len(ratio), feeder.slack_vm_pu**2)
     for node in range(1, len(ratio)):
         no_load_v[node] = no_load_v[feeder.parent[node]] * ratio[node]
-    weight = (100 / feeder.end_rating_pu) ** 2
+    weight = _weights(feeder.end_rating_pu)
     fields: dict[str, Any] = {
         "parent": feeder.parent,
         "r": feeder.r_pu,
@@ -97,6 +103,7 @@ def _solve(
     nodes: _Nodes,
     base_kw: float,
     nodes_of: tuple[Indices, Indices, Indices],
+    branch_weights: Floats,
     cases: tuple[Floats, Floats, Floats],
     converged: NDArray[np.bool_],
     results: tuple[Floats, Floats, Floats, Floats, Floats, Floats],
@@ -132,8 +139,10 @@ def _solve(
             for bus in range(len(bus_vm_pu)):
                 bus_vm_pu[bus, case] = work[node_of_bus[bus] * _ROWS + _VM, lane]
             for branch in range(len(branch_loading_percent)):
-                row = node_of_branch[branch] * _ROWS + _BRANCH_LOADING
-                branch_loading_percent[branch, case] = work[row, lane]
+                here = node_of_branch[branch] * _ROWS
+                entering = branch_weights[branch, 0] * work[here + _ENTERING, lane]
+                leaving = branch_weights[branch, 1] * work[here + _LEAVING, lane]
+                branch_loading_percent[branch, case] = np.sqrt(max(entering, leaving))
 
 
 @_compiled
@@ -260,17 +269,18 @@ def _total_loading(nodes: _Nodes, work: Floats, block: Floats) -> None:
     highest = repeat(0.0)
     for index in range(1, len(nodes)):
         node, here = nodes[index], index * _ROWS
-        loading = repeat(0.0)
-        if node.child_end_weight > 0:
+        if node.parent_end_weight + node.child_end_weight > 0:
             v, p, q = load(work, here + _V), load(work, here + _P), load(work, here + _Q)
             v_above = load(work, node.parent * _ROWS + _V)
             current_squared = (p * p + q * q) / v
             p_in = p + node.r * current_squared + node.parent_end_shunt.real * v_above
             q_in = q + node.x * current_squared - node.parent_end_shunt.imag * v_above
             p_out, q_out = p - node.child_end_shunt.real * v, q + node.child_end_shunt.imag * v
-            entering = node.parent_end_weight * (p_in * p_in + q_in * q_in) / v_above
-            leaving = node.child_end_weight * (p_out * p_out + q_out * q_out) / v
-            loading = sqrt(if_greater(entering, leaving, entering, leaving))
-            highest = if_greater(loading, highest, loading, highest)
-        store(work, here + _BRANCH_LOADING, loading)
-    store(block, _LOADING, highest)
+            entering, leaving = (p_in * p_in + q_in * q_in) / v_above, (p_out * p_out + q_out * q_out) / v
+            for squared in (node.parent_end_weight * entering, node.child_end_weight * leaving):
+                highest = if_greater(squared, highest, squared, highest)
+        else:
+            entering = leaving = repeat(0.0)
+        store(work, here + _ENTERING, entering)
+        store(work, here + _LEAVING, leaving)
+    store(block, _LOADING, sqrt(highest))

@@ -142,11 +142,17 @@ class ConeFeeder(FeederModel):
         if (rows := np.flatnonzero(flat(self.buses_at > 0))).size:
             program.require(voltage[rows] >= limits.vm_min_pu**2 - 2 * worst(rows, "voltage_min", 1.0))
             program.require(voltage[rows] <= limits.vm_max_pu**2 + 2 * worst(rows, "voltage_max", 1.0))
-        rated = flat(tree.rated_current_pu)
-        if (rows := np.flatnonzero(np.isfinite(rated))).size:
-            highest_pu = np.sqrt(self.ranges.voltage[1].max())
-            most = rated[rows] * limits.max_loading_percent / 100 + flat(tree.charging_pu)[rows] * highest_pu
-            program.require(current[rows] <= most**2 + times(most * rated[rows] / 50, worst(rows, "line_loading", 1e5)))
+        # Ratings hold at a branch's terminals, where its own shunts add to the series current.
+        sent_p, sent_q = p + times(r, current), q + times(x, current)
+        terminals = (times(tap**-2, current), sent_p, sent_q, upstream), (current, -p, -q, voltage)
+        for end, (series, p_in, q_in, end_voltage) in enumerate(terminals):
+            rated, shunt = flat(tree.end_rating_pu[:, end]), flat(tree.end_shunt_pu[:, end])
+            g, b = shunt.real, shunt.imag
+            if (rows := np.flatnonzero(np.isfinite(rated))).size:
+                squared = series + times(2 * g, p_in) - times(2 * b, q_in) + times(g * g + b * b, end_voltage)
+                most = rated[rows] * limits.max_loading_percent / 100
+                room = times(most * rated[rows] / 50, worst(rows, "line_loading", 1e5))
+                program.require(squared[rows] <= most**2 + room)
 
         def total(factors: Array, squared_voltage: bool = True) -> Expr:
             own = per_step(factors[None, 1:]) @ (voltage if squared_voltage else current)

@@ -97,12 +97,15 @@ def test_random_radial_nets(saved, seed):
     assert network.load_kw == pytest.approx(800 * net.load.p_mw[:14].sum())
     assert (network.generation_kw, network.shunt_kw) == pytest.approx((200 - 50, 10 + 20 + 30))
     assert len(network.edges) == len(network.buses) - 1
-    assert network.notes == ("1 of the buses have no path to the grid, and are left out with their loads.",)
+    assert network.notes == (
+        "1 of the buses have no path to the grid, and are left out with their loads.",
+        "storage 0 keeps its p_mw in every step, whatever its energy. Use a battery asset.",
+    )
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_radial_feeder_states_the_branch_flow_model(saved, seed):
-    """Solve its arrays by another method, complex currents, and check the bound on series current."""
+    """Solve its arrays by another method, complex currents, and check the terminal currents."""
     network = saved(random_radial_net(seed))
     feeder = network.radial
     flow = solve_power_flow(network, "pandapower", [1.0], [], np.empty((0, 1)), detail=True)
@@ -119,10 +122,10 @@ def test_radial_feeder_states_the_branch_flow_model(saved, seed):
     loss_pu = feeder.r_pu @ abs(current) ** 2 + feeder.loss_g_pu @ abs(v) ** 2
     assert loss_pu * feeder.base_kw == pytest.approx(flow.loss_kw[0])
     nodes = feeder.node_of_branch
-    charging = feeder.charging_pu[nodes] * flow.vm_max_pu[0]
-    bound = feeder.rated_current_pu[nodes] * flow.branch_loading_percent[:, 0] / 100 + charging
-    assert (abs(current[nodes]) <= bound + 1e-9).all()
-    assert (bound - abs(current[nodes]) <= 2.1 * charging).all()
+    above, (at_parent, at_child) = v[feeder.parent], feeder.end_shunt_pu.T
+    terminals = abs(np.column_stack([current / feeder.tap + at_parent * above, current - at_child * v]))
+    loading = 100 * (terminals[nodes] / feeder.branch_rating_pu).max(axis=1)
+    np.testing.assert_allclose(loading, flow.branch_loading_percent[:, 0], rtol=1e-6)
 
 
 def add_loop(net):

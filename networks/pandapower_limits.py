@@ -1,0 +1,90 @@
+"""Limits that a pandapower net states but a power flow does not apply. Each comes back as a note."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hearthgrid.networks.network import StatedLimit
+
+# pandapower writes 1e9 for a power that has no limit.
+_NO_REAL_LIMIT = 1e9
+_POWER_RANGES = (("p_mw", "min_p_mw", "max_p_mw"), ("q_mvar", "min_q_mvar", "max_q_mvar"))
+_TAP_RANGE = ("tap_pos", "tap_min", "tap_max")
+# Values that no schedule changes, each with its least and its most. s_mva is the apparent power.
+_SAVED_RANGES = {
+    **dict.fromkeys(("load", "sgen", "storage"), (*_POWER_RANGES, ("s_mva", "", "sn_mva"))),
+    "gen": (_POWER_RANGES[0], ("p_mw", "", "sn_mva")),
+    "dcline": (("p_mw", "", "max_p_mw"),),
+    "trafo": (_TAP_RANGE,),
+    "trafo3w": (_TAP_RANGE,),
+    "shunt": (("step", "", "max_step"),),
+}
+_REACTIVE_ADVICE = "Save the network with the option enforce_q_lims"
+# Limits on what the power flow finds, and what to do instead.
+_FOUND_LIMITS = (
+    ("ext_grid", ("min_p_mw", "max_p_mw"), "Use the grid asset's max_import_kw and max_export_kw"),
+    ("ext_grid", ("min_q_mvar", "max_q_mvar"), "The grid supplies any reactive power"),
+    ("gen", ("min_q_mvar", "max_q_mvar"), _REACTIVE_ADVICE),
+    ("dcline", ("min_q_from_mvar", "max_q_from_mvar", "min_q_to_mvar", "max_q_to_mvar"), _REACTIVE_ADVICE),
+    ("svc", ("min_angle_degree", "max_angle_degree"), "It takes any angle that holds its setpoint"),
+    ("tcsc", ("min_angle_degree", "max_angle_degree"), "It takes any angle that holds its setpoint"),
+    ("impedance", ("sn_mva",), "It serves only as the per-unit base"),
+    ("bus_dc", ("min_vm_pu", "max_vm_pu"), "Only AC voltages are checked"),
+)
+# The scenario's keys, and the tables and column that state the same for single elements.
+_SCENARIO_KEYS = {
+    "vm_min_pu": (("bus",), "min_vm_pu"),
+    "vm_max_pu": (("bus",), "max_vm_pu"),
+    "max_loading_percent": (("line", "trafo", "trafo3w", "line_dc"), "max_loading_percent"),
+}
+
+
+def _stated(net: Any, table: str, column: str) -> Any:
+    """The numbers that the elements in service have in a column, which may be absent."""
+    import pandas as pd
+
+    elements = net[table][net[table]["in_service"].astype(bool)]
+    if column == "s_mva":
+        return np.hypot(_stated(net, table, "p_mw"), _stated(net, table, "q_mvar"))
+    values = pd.to_numeric(elements.reindex(columns=[column])[column], errors="coerce").astype(float)
+    if column in ("p_mw", "q_mvar"):
+        values *= elements.get("scaling", 1.0)
+    return values.where(values.abs() < _NO_REAL_LIMIT)
+
+
+def _first_of(table: str, chosen: Any) -> str:
+    others = int(chosen.sum()) - 1
+    return f"{table} {chosen.idxmax()}" + (f" (and {others} more)" if others else "")
+
+
+def unapplied_limits(net: Any) -> Iterator[str]:
+    for table, ranges in _SAVED_RANGES.items():
+        for column, least, most in ranges:
+            values = _stated(net, table, column)
+            for limit, side in ((least, -1), (most, 1)):
+                if (past := side * (values - _stated(net, table, limit)) > 1e-6).any():
+                    yield f"{_first_of(table, past)} is set past its {limit}."
+    for table, columns, advice in _FOUND_LIMITS:
+        if advice == _REACTIVE_ADVICE and net._options["enforce_q_lims"]:
+            continue
+        if stated := [column for column in columns if _stated(net, table, column).notna().any()]:
+            yield f"These limits of {table} are not applied: {', '.join(stated)}. {advice}."
+    if (working := _stated(net, "storage", "p_mw").abs() > 0).any():
+        yield f"{_first_of('storage', working)} keeps its p_mw in every step, whatever its energy. Use a battery asset."
+
+
+def tightest_limits(net: Any, slack_buses: list[int]) -> dict[str, StatedLimit]:
+    """For each limit of the scenario, the tightest that the net states for one element."""
+    tightest = {}
+    for key, (tables, column) in _SCENARIO_KEYS.items():
+        stated = [
+            StatedLimit(value, f"{table} {index} has {column} {value:g}")
+            for table in tables
+            for index, value in _stated(net, table, column).items()
+            # Converted cases pin the slack's voltage between its two limits, and write 0 for no limit.
+            if value > 0 and not (table == "bus" and index in slack_buses)
+        ]
+        if stated:
+            tightest[key] = (max if key == "vm_min_pu" else min)(stated, key=lambda limit: limit.value)
+    return tightest
