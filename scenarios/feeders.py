@@ -22,7 +22,7 @@ def read_feeder(section: NetworkSection, sources: Sources) -> Feeder:
         network = _network(section, sources)
     except (NetworkError, InputError) as error:
         raise Faults([((key,), unreadable(error))]) from None
-    for note in network.notes:
+    for note in network.notes_under(section.vm_min_pu, section.vm_max_pu, section.max_loading_percent):
         sources.note(f"network: {note}")
     return Feeder(network, section.vm_min_pu, section.vm_max_pu, section.max_loading_percent)
 
