@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hearthgrid.arguments import ObjectiveLike, ScenarioLike
 from hearthgrid.sim.errors import InputError
@@ -25,7 +25,16 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
     `penalty` times its violations, each relative to its rating.
     """
 
-    def __init__(self, scenario: ScenarioLike, *, objective: ObjectiveLike = "cost", penalty: float = 1000.0) -> None:
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        *,
+        objective: ObjectiveLike = "cost",
+        penalty: float = 1000.0,
+        render_mode: str | None = None,
+    ) -> None:
+        if render_mode is not None:
+            raise InputError(f"render_mode is {render_mode!r}, but must be None: this environment draws nothing")
         self.simulation, self._penalty = Simulation(scenario), penalty
         site = self.simulation.scenario.site
         self._objective = parse_objective(objective, site)
@@ -68,8 +77,16 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
         self.simulation.reset(int(self.np_random.integers(2**31)))
         return self._observation(), {}
 
-    def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
-        setpoints = self._low + (np.clip(action.astype(float), -1, 1) + 1) / 2 * (self._high - self._low)
+    def render(self) -> None:
+        """Nothing, which is what Gymnasium asks for when `render_mode` is None."""
+
+    def step(self, action: ArrayLike) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
+        try:
+            levels = np.broadcast_to(np.asarray(action, dtype=float), self._low.shape)
+        except (TypeError, ValueError):
+            names = ", ".join(self.action_names)
+            raise InputError(f"the action is {action!r}, but must have one number for each of {names}") from None
+        setpoints = self._low + (np.clip(levels, -1, 1) + 1) / 2 * (self._high - self._low)
         step = self.simulation.step(dict(zip(self.action_names, setpoints.tolist(), strict=True)))
         reward = -float(self._objective.value(step.objectives)) - self._penalty * step.severity
         info = {**step.objectives, "violations": [violation.message for violation in step.violations]}

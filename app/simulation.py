@@ -50,8 +50,27 @@ class Simulation:
         require_whole("seed", seed, 0)
         drawn = {} if seed is None else self._sampler.draw(seed, 0, 1)
         self._site = self.scenario.site.with_series({key: values[:, 0] for key, values in drawn.items()})
-        self._model, self._next = SiteModel(self._site, engine=self._engine, detailed=True), 0
+        self._start()
         return self.observe()
+
+    def _start(self) -> None:
+        self._model = SiteModel(self._site, engine=self._engine, detailed=True)
+        self._applied: list[dict[str, float]] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The model's arrays are views of each other, which copying would part. A copy repeats the steps instead."""
+        return {name: value for name, value in vars(self).items() if name not in ("_model", "_sampler")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._sampler = Sampler(self.scenario.site)
+        self._start()
+        for setpoints in state["_applied"]:
+            self._apply(setpoints)
+
+    @property
+    def _next(self) -> int:
+        return len(self._applied)
 
     @property
     def done(self) -> bool:
@@ -80,13 +99,8 @@ class Simulation:
         """Apply one row of a schedule. Bad setpoints raise `InputError`, and leave the simulation as it was."""
         model, step = self._model, self._next
         self._check(setpoints)
-        for column, value in setpoints.items():
-            device, key = model.columns[column]
-            device.asked[key][step] = value
         known, severity = len(model.findings), float(model.severity[0])
-        model.span = slice(step, step + 1)
-        model.step()
-        self._next += 1
+        self._apply(setpoints)
         traces = {device.name: device.trace for device in model.devices} | (
             {"network": model.feeder.trace} if model.feeder else {}
         )
@@ -96,6 +110,15 @@ class Simulation:
             [violation for finding in model.findings[known:] for violation in finding.violations(model.clock)],
             float(model.severity[0]) - severity,
         )
+
+    def _apply(self, setpoints: Mapping[str, float]) -> None:
+        model, step = self._model, self._next
+        for column, value in setpoints.items():
+            device, key = model.columns[column]
+            device.asked[key][step] = value
+        model.span = slice(step, step + 1)
+        model.step()
+        self._applied.append(dict(setpoints))
 
     def _check(self, setpoints: Mapping[str, float]) -> None:
         if self.done:

@@ -1,5 +1,12 @@
+import copy
+import pickle
+
+import gymnasium
+import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
+from gymnasium.wrappers.vector import RecordEpisodeStatistics
 from pytest import approx
 from sites import battery, cost, faults, grid, load, site
 
@@ -55,7 +62,58 @@ def test_a_seed_draws_a_day():
 
 @pytest.mark.parametrize("name", ["chp-emissions", "nanogrid"])
 def test_the_environment_passes_gymnasiums_checker(name):
-    env = MicrogridEnv(name)
-    check_env(env, skip_render_check=True)
+    env = gymnasium.make(EnvSpec("Microgrid-v0", MicrogridEnv), scenario=name).unwrapped
+    check_env(env)
     env.reset(seed=0)
     assert [env.step(env.action_space.sample())[2] for _ in range(24)] == [False] * 23 + [True]
+
+
+def rest_of_episode(env, actions):
+    steps = [env.step(action) for action in actions]
+    return [(observation.tolist(), *others) for observation, *others in steps], env.reset()[0].tolist()
+
+
+def test_an_action_may_be_any_sequence_of_numbers():
+    env = MicrogridEnv(small(), render_mode=None)
+    for action in ([0.5], (0.5,), np.array([0.5]), 0.5):
+        env.reset(seed=0)
+        env.step(action)
+        assert env.simulation.observe()["store.energy_kwh"] == 25
+    assert env.render() is None
+
+
+@pytest.mark.parametrize("action", [[0, 0], [], "up", None, [float("nan")], {"store.p_kw": 1}])
+def test_a_bad_action_names_the_setpoints(action):
+    with pytest.raises(InputError, match=r"store\.p_kw"):
+        MicrogridEnv(small()).step(action)
+
+
+def test_there_is_nothing_to_render():
+    with pytest.raises(InputError, match="render_mode is 'human'"):
+        MicrogridEnv(small(), render_mode="human")
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.parametrize("name", ["ieee69-chp", "nanogrid"])
+def test_a_copy_made_mid_episode_goes_on_as_the_original_does(name, duplicate):
+    env = MicrogridEnv(name)
+    env.reset(seed=3)
+    actions = np.random.default_rng(0).uniform(-1, 1, (24, *env.action_space.shape))
+    assert sum(len(env.step(action)[4]["violations"]) for action in actions[:10]) > 0
+    assert rest_of_episode(duplicate(env), actions[10:]) == rest_of_episode(env, actions[10:])
+
+
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_a_vector_of_environments_equals_single_ones(mode):
+    spec = EnvSpec("Microgrid-v0", MicrogridEnv, kwargs={"scenario": small(), "render_mode": None})
+    context = {"context": "spawn"} if mode == "async" else {}
+    envs = RecordEpisodeStatistics(gymnasium.make_vec(spec, 2, mode, context))
+    envs.reset(seed=5)
+    actions = np.array([[1.0], [-0.2]], dtype=np.float32)
+    *_, info = [envs.step(actions) for _ in range(2)][-1]
+    envs.close()
+    for index, action in enumerate(actions):
+        single = gymnasium.make(spec)
+        single.reset(seed=5 + index)
+        assert info["episode"]["r"][index] == approx(sum(single.step(action)[1] for _ in range(2)))
+    assert [len(own) for own in info["violations"]] == [1, 0]
