@@ -3,9 +3,9 @@
 import json
 import math
 import shutil
-import tempfile
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -49,6 +49,17 @@ def _is_among(path: Path, inputs: Sequence[Path]) -> bool:
     return any(source.exists() and path.samefile(source) for source in inputs)
 
 
+@contextmanager
+def _scratch_folder(home: Path) -> Iterator[Path]:
+    """Unlike `tempfile`'s, it inherits its permissions. On Windows, files moved out of those stay owner-only."""
+    scratch = home / f".hearthgrid-{uuid.uuid4().hex[:12]}"
+    scratch.mkdir()
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
 def check_folder(out: str | PathLike[str] | None, names: Iterable[str], inputs: Sequence[Path]) -> None:
     """Refuse, before any long work, a folder that these files could not be written to."""
     if out is None:
@@ -58,7 +69,7 @@ def check_folder(out: str | PathLike[str] | None, names: Iterable[str], inputs: 
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not existing.is_dir():
             raise InputError(f"{existing} is a file, so results cannot go to {folder}")
-        with tempfile.TemporaryFile(dir=existing):
+        with _scratch_folder(existing):
             pass
     except OSError as error:
         raise InputError(f"{folder}: results cannot be written there: {error.strerror}") from None
@@ -91,8 +102,8 @@ def write_folder(
     try:
         folder.absolute().parent.mkdir(parents=True, exist_ok=True)
         home = folder if folder.exists() else folder.absolute().parent
-        with tempfile.TemporaryDirectory(prefix=".hearthgrid-", dir=home) as scratch:
-            fresh, former = Path(scratch, "fresh"), Path(scratch, "former")
+        with _scratch_folder(home) as scratch:
+            fresh, former = scratch / "fresh", scratch / "former"
             fresh.mkdir()
             former.mkdir()
             for name, content in {**files, SUMMARY: to_json({**summary, "files": listed})}.items():

@@ -16,8 +16,12 @@ R = TypeVar("R")
 
 
 def compiled(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile with Numba on first use, and keep the machine code on disk for later runs."""
-    return cast(Callable[P, R], numba.njit(cache=True, error_model="numpy")(function))
+    """Compile with Numba on first use, and keep the machine code on disk for later runs if there is a place."""
+    try:
+        dispatcher = numba.njit(cache=True, error_model="numpy")(function)
+    except RuntimeError:  # Numba found no writable folder.
+        dispatcher = numba.njit(error_model="numpy")(function)
+    return cast(Callable[P, R], dispatcher)
 
 
 def clip(value: Array | float, low: Array | float, high: Array | float) -> Array:

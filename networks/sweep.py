@@ -40,7 +40,10 @@ _Nodes = Any  # The record array from `_node_records`.
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    return njit(cache=True, error_model="numpy")(function)
+    try:
+        return njit(cache=True, error_model="numpy")(function)
+    except RuntimeError:  # There is no writable folder for the cache.
+        return njit(error_model="numpy")(function)
 
 
 def solve_with_sweep(

@@ -20,6 +20,19 @@ VIOLATIONS, BAD_INPUT, FAULT, INTERRUPTED = 1, 2, 3, 130
 MOST_PROBLEMS, MOST_ROWS = 30, 40
 
 
+def reserve_stdout() -> None:
+    """Move `sys.stdout` to a descriptor of its own, and send what C code or a worker prints to standard error.
+
+    This lasts until the process ends, which is when C flushes its buffers.
+    """
+    if sys.stdout is None or sys.stderr is None:
+        return
+    sys.stdout.flush()
+    reserved = os.dup(sys.stdout.fileno())
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    sys.stdout = os.fdopen(reserved, "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors, closefd=False)
+
+
 def console(*, stderr: bool = False) -> "Console":
     from rich.console import Console
 

@@ -1,5 +1,6 @@
 """Running a study's tasks here, on local processes or on a Dask cluster, with the same results."""
 
+import logging
 import signal
 import time
 from collections import deque
@@ -32,8 +33,10 @@ def _in_worker(task: Task, optimisers: list[type[Optimiser]]) -> Record:
     return task()
 
 
-def _leave_ctrl_c_to_the_parent() -> None:
+def _prepare_worker() -> None:
+    """Ctrl-C, and what matplotlib has to say about its cache, are left to the parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
 
 
 class Runner:
@@ -91,7 +94,7 @@ class Runner:
         self._slots = (self._workers or loky.cpu_count()) - 1
         if self._slots:
             one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-            pool = loky.ProcessPoolExecutor(self._slots, env=one_thread, initializer=_leave_ctrl_c_to_the_parent)
+            pool = loky.ProcessPoolExecutor(self._slots, env=one_thread, initializer=_prepare_worker)
             self._cleanup.callback(pool.shutdown, kill_workers=True)
             self._executor = pool
 
