@@ -2,6 +2,7 @@
 
 import copy
 import logging
+import threading
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -24,18 +25,22 @@ _MAX_ITERATIONS = 30
 _TOLERANCE_MVA = 1e-10
 # Below this many cases, pandapower's compiled code saves less than it takes to compile.
 _CASES_WORTH_COMPILING = 300
+_one_thread_at_a_time = threading.RLock()
 
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Hold back pandapower's log and warnings. What matters comes back as a result or an error."""
-    disabled = logging.root.manager.disable
-    logging.disable(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    """Hold back pandapower's log and warnings. What matters comes back as a result or an error.
+
+    Both settings are the whole process's, so threads take turns. pandapower is mostly Python, and gains little by them.
+    """
+    with _one_thread_at_a_time, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        disabled = logging.root.manager.disable
+        logging.disable(logging.CRITICAL)
+        try:
             yield
-    finally:
-        logging.disable(disabled)
+        finally:
+            logging.disable(disabled)
 
 
 class Solver:

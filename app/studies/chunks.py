@@ -20,7 +20,7 @@ from hearthgrid.sim.sampling import Sampler
 from hearthgrid.sim.schedule import Schedule, schedule_of
 from hearthgrid.sim.site import Site
 from hearthgrid.studies.checkpoint import Record
-from hearthgrid.studies.records import pack_schedule
+from hearthgrid.studies.records import notes_of, pack_schedule
 
 # Samples are drawn and simulated in blocks whose size depends on the scenario alone. Chunks are made of
 # whole blocks, which is why neither their size nor the number of workers can change a result.
@@ -54,8 +54,11 @@ class Experiment:
         return sampler.draw(self.request.seed, block, min(lanes, self.samples - block * lanes))
 
 
-def _models(experiment: Experiment, begin: int, end: int) -> Iterator[tuple[int, SiteModel]]:
-    """Simulated models for the samples from `begin` up to `end`, each with its first sample's number."""
+def _models(experiment: Experiment, begin: int, end: int) -> Iterator[tuple[int, SiteModel, list[list[str]]]]:
+    """Simulated models for the samples from `begin` up to `end`.
+
+    Each comes with its first sample's number, and the notes of each sample that was planned again.
+    """
     site, sampler, lanes = experiment.site, Sampler(experiment.site), block_lanes(experiment.site)
     if experiment.recourse == "mpc":
         bids = {column: values for column, values in experiment.schedule.items() if column.endswith(".bid_kw")}
@@ -64,8 +67,8 @@ def _models(experiment: Experiment, begin: int, end: int) -> Iterator[tuple[int,
                 key: values[:, sample % lanes].copy()
                 for key, values in experiment.actual(sampler, sample // lanes).items()
             }
-            done = mpc(site, replace(experiment.request, pinned=bids), day).schedule
-            yield sample, simulate(site.with_series(day), done, experiment.engine).model
+            done = mpc(site, replace(experiment.request, pinned=bids), day)
+            yield sample, simulate(site.with_series(day), done.schedule, experiment.engine).model, [notes_of(done)]
         return
     planned = simulate(site, experiment.schedule, experiment.engine)
     # Following a plan keeps devices within their limits, which must not hide that the plan itself did not.
@@ -78,7 +81,7 @@ def _models(experiment: Experiment, begin: int, end: int) -> Iterator[tuple[int,
             site, planned.traces, actual, count, rebalance=experiment.recourse == "balance", engine=experiment.engine
         )
         model.findings += [replace(fault, broken=np.repeat(fault.broken, count, axis=1)) for fault in faults]
-        yield first, model
+        yield first, model, []
 
 
 def _fans(model: SiteModel) -> dict[str, Array]:
@@ -124,7 +127,9 @@ def simulate_chunk(experiment: Experiment, begin: int, end: int) -> Record:
     columns, fans = defaultdict(list), defaultdict(list)
     counts: dict[tuple[str, str], Array] = {}
     gravest: tuple[float, ...] = ()
-    for first, model in _models(experiment, begin, end):
+    notes: list[list[str]] = []
+    for first, model, own_notes in _models(experiment, begin, end):
+        notes += own_notes
         broken = _broken(model)
         for key, mask in broken.items():
             # Samples per step, and last, samples in any step.
@@ -145,5 +150,6 @@ def simulate_chunk(experiment: Experiment, begin: int, end: int) -> Record:
         "counts": np.array(list(counts.values())),
         "fan_names": json.dumps(list(fans)),
         "fans": np.array([np.hstack(parts) for parts in fans.values()], dtype=np.float32),
+        "notes": json.dumps(notes),
         **pack_schedule(worst_schedule),
     }

@@ -17,7 +17,7 @@ from hearthgrid.result import relative_gap
 from hearthgrid.scenarios import Scenario
 from hearthgrid.sim.errors import InputError
 from hearthgrid.studies.ranking import pairwise_tests
-from hearthgrid.studies.records import Trial, attempt, options_for, own_seed, request_identity, trial_of
+from hearthgrid.studies.records import Trial, attempt, gathered, options_for, own_seed, request_identity, trial_of
 from hearthgrid.studies.runner import Runner, Task
 
 if TYPE_CHECKING:
@@ -30,9 +30,15 @@ class Comparison(Product):
     FILES = (SUMMARY, "table.csv", "table.md", "table.tex", "runs.csv", "tests.csv", "best_schedule.csv", "report.html")
 
     def __init__(
-        self, scenario: Scenario, request: Request, trials: dict[str, list[Trial]], lower_bound: float | None
+        self,
+        scenario: Scenario,
+        request: Request,
+        trials: dict[str, list[Trial]],
+        lower_bound: float | None,
+        notes: Sequence[str] = (),
     ) -> None:
         self.scenario, self.lower_bound, self._request, self._trials = scenario, lower_bound, request, trials
+        self._notes = notes
 
     @cached_property
     def runs(self) -> pd.DataFrame:
@@ -77,7 +83,7 @@ class Comparison(Product):
             "lower_bound": self.lower_bound,
             "controllers": self.table.to_dict(orient="index"),
             "tests": self.tests.to_dict(orient="records"),
-            "notes": list(self.scenario.notes),
+            "notes": [*self.scenario.notes, *self._notes],
         }
 
     def _files(self) -> dict[str, Content]:
@@ -166,7 +172,8 @@ def compare(
         for (name, _), record in zip(jobs, runner.run("comparing", tasks, heavy=len(jobs) > 4), strict=True):
             trials[name].append(trial_of(record))
         lower_bound = trials["exact"][0].lower_bound if "exact" in trials else None
-        comparison = Comparison(scenario, request, {name: trials[name] for name in names}, lower_bound)
+        notes = [note for name, own in trials.items() for note in gathered(name, [trial.notes for trial in own])]
+        comparison = Comparison(scenario, request, {name: trials[name] for name in names}, lower_bound, notes)
         if out is not None:
             comparison.save(out)
         runner.finish()

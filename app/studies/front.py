@@ -25,7 +25,16 @@ from hearthgrid.sim.schedule import schedule_of
 from hearthgrid.sim.site import Site
 from hearthgrid.studies.checkpoint import Record
 from hearthgrid.studies.dominance import lattice, memberships, non_dominated
-from hearthgrid.studies.records import Trial, attempt, judged, options_for, own_seed, request_identity, trial_of
+from hearthgrid.studies.records import (
+    Trial,
+    attempt,
+    gathered,
+    judged,
+    options_for,
+    own_seed,
+    request_identity,
+    trial_of,
+)
 from hearthgrid.studies.runner import Runner
 
 if TYPE_CHECKING:
@@ -45,6 +54,7 @@ class Front(Product):
 
     def __init__(self, scenario: Scenario, names: list[str], trials: list[Trial], about: dict[str, Any]) -> None:
         self.scenario, self._about = scenario, about | {"objectives": names, "tried": len(trials)}
+        self._notes = gathered(about["controller"] or about["method"], [trial.notes for trial in trials])
         self._keys = [RESULT_KEYS[name] for name in names]
         feasible = sorted(
             (trial for trial in trials if trial.feasible), key=lambda trial: trial.objectives[self._keys[0]]
@@ -68,7 +78,7 @@ class Front(Product):
     def _facts(self) -> dict[str, Any]:
         points = self._listed().to_dict(orient="records")
         found = {"feasible": bool(points), "compromise": self.compromise, "points": points}
-        return {"command": "pareto", **self._about, **found, "notes": list(self.scenario.notes)}
+        return {"command": "pareto", **self._about, **found, "notes": [*self.scenario.notes, *self._notes]}
 
     def _files(self) -> dict[str, Content]:
         listed = self._listed()

@@ -1,5 +1,6 @@
 """`montecarlo`: what forecast error and outages do to a plan."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -19,7 +20,15 @@ from hearthgrid.sim.feeder_flow import choose_engine, fastest_engine
 from hearthgrid.sim.site import Site
 from hearthgrid.studies.checkpoint import Record
 from hearthgrid.studies.chunks import Experiment, block_lanes, simulate_chunk
-from hearthgrid.studies.records import options_for, pack_schedule, request_identity, unpack_schedule
+from hearthgrid.studies.records import (
+    gathered,
+    notes_of,
+    options_for,
+    pack_schedule,
+    request_identity,
+    unpack_notes,
+    unpack_schedule,
+)
 from hearthgrid.studies.risk import Risk, Tally
 from hearthgrid.studies.runner import Runner
 
@@ -31,7 +40,8 @@ DEFAULT_CHUNK_BLOCKS = 4
 
 
 def _plan(site: Site, controller: str, request: Request) -> Record:
-    return pack_schedule(controller_named(controller)(site, request).schedule)
+    proposal = controller_named(controller)(site, request)
+    return pack_schedule(proposal.schedule) | {"notes": json.dumps(notes_of(proposal))}
 
 
 def _named(
@@ -136,6 +146,7 @@ def montecarlo(
             asked = replace(request, options=own_options[name], progress=silent if scheduler else progress or silent)
             (record,) = runner.run(f"planning with {name}", {f"plan-{index}": partial(_plan, site, name, asked)})
             plans[name] = unpack_schedule(record)
+            notes += gathered(name, [unpack_notes(record)])
         tallies = {}
         for index, (name, plan) in enumerate(plans.items()):
             experiment = Experiment(
@@ -145,6 +156,7 @@ def montecarlo(
                 f"chunk-{index}-{begin}-{end}": partial(simulate_chunk, experiment, begin, end) for begin, end in spans
             }
             tallies[name] = Tally(experiment, runner.run(f"sampling {name}", chunks))
+            notes += gathered(f"re-planning {name}", tallies[name].notes, "samples")
         risk = Risk(scenario, tallies, notes)
         if out is not None:
             risk.save(out)

@@ -3,8 +3,9 @@
 import json
 import time
 import zlib
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,22 @@ class Trial:
     evaluations: int | None
     lower_bound: float | None
     convergence: list[list[float]]
+    notes: list[str] = field(default_factory=list)
+
+
+def notes_of(proposal: Proposal) -> list[str]:
+    """A study reports no run's status, so a time limit becomes a note."""
+    cut_short = ["It stopped at its time limit, so another run may give another result."]
+    return list(dict.fromkeys(proposal.notes + cut_short * (proposal.status == "time_limit")))
+
+
+def gathered(source: str, notes: Sequence[Sequence[str]], unit: str = "runs") -> list[str]:
+    """The notes of many runs, each said once, and with a count unless all had it."""
+    counts = Counter(note for own in notes for note in own)
+    return [
+        f"{source}: {note}" if count == len(notes) else f"{source}, {count} of {len(notes)} {unit}: {note}"
+        for note, count in counts.items()
+    ]
 
 
 def pack_schedule(schedule: Schedule) -> Record:
@@ -39,9 +56,15 @@ def unpack_schedule(record: Record) -> Schedule:
     return dict(zip(json.loads(str(record["columns"])), record["setpoints"], strict=True))
 
 
+def unpack_notes(record: Record) -> Any:
+    """A checkpoint of release 1.0 has none."""
+    return json.loads(str(record.get("notes", "[]")))
+
+
 def judged(site: Site, proposal: Proposal, seconds: float = 0.0) -> Record:
     outcome = replay(site, proposal.schedule)
     facts = {"feasible": outcome.feasible, "objectives": outcome.objectives, "seconds": seconds}
+    facts["notes"] = notes_of(proposal) + outcome.notes
     facts |= {key: getattr(proposal, key) for key in ("evaluations", "lower_bound", "convergence")}
     return pack_schedule(outcome.schedule) | {"facts": json.dumps(facts)}
 

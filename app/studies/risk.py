@@ -18,7 +18,7 @@ from hearthgrid.sim.sampling import Sampler
 from hearthgrid.sim.schedule import Schedule
 from hearthgrid.studies.checkpoint import Record
 from hearthgrid.studies.chunks import CARRIERS, Experiment, block_lanes, worst_of
-from hearthgrid.studies.records import unpack_schedule
+from hearthgrid.studies.records import unpack_notes, unpack_schedule
 
 if TYPE_CHECKING:
     from hearthgrid.report.page import Chart, Page
@@ -34,7 +34,10 @@ class Tally:
         counts: dict[tuple[str, str], Array] = {}
         gravest: tuple[float, ...] = ()
         self.worst_schedule: Schedule = {}
+        self.notes: list[list[str]] = []
+        """Those of each sample that was planned again."""
         for record in records:
+            self.notes += unpack_notes(record)
             own = {
                 name.removeprefix("sample_"): values for name, values in record.items() if name.startswith("sample_")
             }

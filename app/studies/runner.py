@@ -11,10 +11,12 @@ from types import TracebackType
 from typing import Any, Self
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hearthgrid.arguments import Location, require_whole
 from hearthgrid.controllers.request import Progress, silent
-from hearthgrid.controllers.search import Optimiser, optimiser_types, register_optimiser
+from hearthgrid.controllers.search import Optimiser, optimiser_types
+from hearthgrid.controllers.search.registry import borrowing
 from hearthgrid.sim.errors import InputError
 from hearthgrid.studies.checkpoint import Checkpoint, Record
 
@@ -27,10 +29,10 @@ CONNECT_TIMEOUT_S = 10
 
 def _in_worker(task: Task, optimisers: list[type[Optimiser]]) -> Record:
     """A user's optimiser may be registered only in the process that started the study."""
-    for optimiser in optimisers:
-        if optimiser.name not in optimiser_types():
-            register_optimiser(optimiser)
-    return task()
+    # Never lifted: the limit is the whole process's, so a task that ended would lift it under its neighbour.
+    threadpool_limits(1)
+    with borrowing(optimisers):
+        return task()
 
 
 def _prepare_worker() -> None:

@@ -1,6 +1,9 @@
 """Optimisers by name: the built-in ones, those registered in code, and those of installed packages."""
 
 import inspect
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib.metadata import entry_points
 from typing import TypeVar
 
@@ -45,6 +48,7 @@ _BUILT_IN: tuple[type[Optimiser], ...] = (
     RandomSearch,
 )
 _types = {cls.name: cls for cls in _BUILT_IN}
+_borrowed: ContextVar[Sequence[type[Optimiser]]] = ContextVar("borrowed", default=())
 
 OptimiserType = TypeVar("OptimiserType", bound=type[Optimiser])
 
@@ -71,7 +75,17 @@ def optimiser_types() -> dict[str, type[Optimiser]]:
         except Exception as error:  # A plug-in's import can raise anything.
             cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             raise InputError(f"{ENTRY_POINT_GROUP} plug-in {entry.name} = {entry.value}: {cause}") from error
-    return dict(_types)
+    return _types | {cls.name: cls for cls in _borrowed.get()}
+
+
+@contextmanager
+def borrowing(optimisers: Sequence[type[Optimiser]]) -> Iterator[None]:
+    """Know these for one task only: a cluster's worker serves other studies too, whose names may mean other code."""
+    token = _borrowed.set(optimisers)
+    try:
+        yield
+    finally:
+        _borrowed.reset(token)
 
 
 def _path(cls: type) -> str:

@@ -1,24 +1,32 @@
 """A real Dask scheduler and workers on loopback, started by the commands that the manual gives."""
 
 import json
+import os
 import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 from distributed import Client
+from threadpoolctl import threadpool_info
 
 import hearthgrid
+from hearthgrid.controllers.search import Optimiser, register_optimiser, registry
 
 
-@pytest.fixture
-def cluster(tmp_path):
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """Two workers of two threads each. One test kills the first."""
+    tmp_path = tmp_path_factory.mktemp("cluster")
     processes, contact = [], tmp_path / "scheduler.json"
 
     def start(*words):
         loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         command = [sys.executable, "-m", "dask", *words, *loopback]
-        processes.append(subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+        silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+        processes.append(subprocess.Popen(command, cwd=tmp_path, env=environment, **silent))
 
     try:
         start("scheduler", "--port", "0", "--scheduler-file", str(contact))
@@ -28,7 +36,7 @@ def cluster(tmp_path):
             time.sleep(0.1)
         address = json.loads(contact.read_text())["address"]
         for _ in range(2):
-            start("worker", address, "--nthreads", "1", "--no-nanny")
+            start("worker", address, "--nthreads", "2", "--no-nanny")
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
         yield address, processes[1:]
@@ -51,14 +59,45 @@ def test_studies_survive_the_death_of_a_worker(cluster):
     assert victim.returncode is not None
     assert remote.summary == hearthgrid.montecarlo("chp-microgrid", **keys, workers=1).summary
 
-    keys = {"runs": 2, "evaluations": 200, "bound": False}
-    remote, local = (
-        hearthgrid.compare("chped-4", "fa,hoa", **keys, **where) for where in ({"scheduler": address}, {"workers": 1})
-    )
-    assert list(remote.runs["value"]) == list(local.runs["value"])
 
-    keys = {"controller": "fa", "points": 2, "evaluations": 130}
-    remote, local = (
-        hearthgrid.pareto("chp-microgrid", **keys, **where) for where in ({"scheduler": address}, {"workers": 1})
-    )
-    assert remote.summary == local.summary
+def here_and_there(address, study, *arguments, **keys):
+    return [study(*arguments, **keys, **where) for where in ({"scheduler": address}, {"workers": 1})]
+
+
+def test_threads_change_no_result_and_no_note(cluster):
+    address, _ = cluster
+    keys = {"runs": 2, "evaluations": 200, "bound": False}
+    remote, local = here_and_there(address, hearthgrid.compare, "chped-4", "fa,hoa,ga,de,qea-uc", **keys)
+    assert list(remote.runs["value"]) == list(local.runs["value"])
+    assert remote.summary["notes"] == local.summary["notes"] != []
+    with Client(address, set_as_default=False) as client:
+        pools = [pool for own in client.run(threadpool_info).values() for pool in own]
+    assert {pool["num_threads"] for pool in pools if "numpy" in pool["filepath"]} == {1}
+
+    for keys in ({"controller": "fa", "points": 2, "evaluations": 130}, {"controller": "exact", "points": 4}):
+        remote, local = here_and_there(address, hearthgrid.pareto, "chp-microgrid", **keys)
+        assert remote.summary == local.summary
+
+
+def stuck_at(level):
+    class Mine(Optimiser):
+        name = "mine"
+
+        def run(self, search, rng):
+            while True:
+                search.evaluate(np.full((1, search.dimension), level))
+
+    return Mine
+
+
+def test_a_worker_runs_each_studys_own_version_of_an_optimiser(cluster, monkeypatch):
+    address, _ = cluster
+    built_in, costs = dict(registry._types), []
+    for level in (0.3, 0.7):
+        monkeypatch.setattr(registry, "_types", dict(built_in))
+        register_optimiser(stuck_at(level))
+        keys = {"runs": 8, "evaluations": 1, "bound": False}
+        remote, local = here_and_there(address, hearthgrid.compare, "chped-4", "mine", **keys)
+        assert list(remote.runs["value"]) == list(local.runs["value"])
+        costs.append(local.runs["value"][0])
+    assert costs[0] != costs[1]
