@@ -1,6 +1,7 @@
 """`run` and `validate`."""
 
 import hashlib
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
@@ -12,6 +13,7 @@ import pandas as pd
 from hearthgrid.arguments import Location, ObjectiveLike, ScenarioLike, as_scenario, make_request, require_between
 from hearthgrid.controllers.catalogue import controller_named, default_controller, is_search, unformulated
 from hearthgrid.controllers.request import Progress, Proposal, Request, interruptible
+from hearthgrid.controllers.verdicts import checked_bound, infeasibility_note
 from hearthgrid.output import check_folder
 from hearthgrid.result import Result
 from hearthgrid.scenarios import read_schedule
@@ -67,30 +69,41 @@ def run(
     with interruptible():
         proposal = propose(site, request)
         if name != "exact" and proposal.status != "interrupted":
-            proposal.lower_bound = _bound(site, request, proposal, bound, is_search(name))
+            _add_bound(site, request, proposal, bound, is_search(name))
     if controller is None:
         reason = f"exact cannot model {', '.join(unformulated(site))}" if name == "fa" else "it can model every device"
         proposal.notes.insert(0, f"Used {name}, since {reason}.")
     request.progress("replaying", 1.0)
-    result = Result(scenario, replay(site, proposal.schedule, power_flow), proposal, name, request)
+    outcome = replay(site, proposal.schedule, power_flow)
+    if outcome.feasible:
+        value = request.objective.value(outcome.objectives)
+        proposal.lower_bound = checked_bound(proposal.lower_bound, value, proposal.notes)
+    else:
+        proposal.notes.append(infeasibility_note(proposal.proven_infeasible, name))
+    result = Result(scenario, outcome, proposal, name, request)
     if out is not None:
         result.save(out)
     return result
 
 
-def _bound(site: Site, request: Request, proposal: Proposal, asked: bool | None, searched: bool) -> float | None:
+def _add_bound(site: Site, request: Request, proposal: Proposal, asked: bool | None, searched: bool) -> None:
     cheap = searched and site.clock.steps <= CHEAP_BOUND_STEPS and not (site.feeder and not site.feeder.network.radial)
     if not (asked or (asked is None and cheap)):
-        return None
+        return
     if names := unformulated(site):
         proposal.notes += [f"There is no bound, since exact cannot model {', '.join(names)}."] if asked else []
-        return None
+        return
     from hearthgrid.controllers.exact.controller import exact, relaxation_bound
 
     if asked:
-        return exact(site, replace(request, options={})).lower_bound
-    proposal.notes.append("The bound is a quick one, with on/off decisions relaxed. --bound tightens it.")
-    return relaxation_bound(site, replace(request, time_limit_s=None))
+        best = exact(site, replace(request, options={}))
+        proposal.lower_bound, proposal.proven_infeasible = best.lower_bound, best.proven_infeasible
+        return
+    bound = relaxation_bound(site, replace(request, time_limit_s=None))
+    proposal.proven_infeasible = bound == math.inf
+    if math.isfinite(bound):
+        proposal.lower_bound = bound
+        proposal.notes.append("The bound is a quick one, with on/off decisions relaxed. --bound tightens it.")
 
 
 def validate(

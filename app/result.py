@@ -126,6 +126,7 @@ class Result(Product):
             "seed": self._request.seed if self.controller else None,
             "feasible": self.feasible,
             "status": self.status,
+            "infeasibility_proven": None if self.feasible or not self.controller else proposal.proven_infeasible,
             "objectives": outcome.objectives,
             "evaluations": proposal.evaluations,
             "lower_bound": self.lower_bound,

@@ -14,7 +14,7 @@ from hearthgrid.assets.formulation import Expr, Formulation
 from hearthgrid.assets.params import InZone, KeyFault, Pair, Section, Size, Values
 from hearthgrid.assets.ports import Balance, Points, Port
 from hearthgrid.assets.registry import register_device
-from hearthgrid.assets.unit import POINTS, Unit, UnitParams
+from hearthgrid.assets.unit import Unit, UnitParams
 
 
 class ChpFuelUse(Section):
@@ -129,7 +129,7 @@ class Chp(Unit[ChpParams]):
             region.offer_power(step, self._by_heat, power, heat)
 
     def points(self) -> Points:
-        p_kw = np.union1d(np.linspace(self.min_kw, self.max_kw, POINTS), self.params.corners[:, 0])
+        p_kw = np.union1d(self.priced_kw(), self.params.corners[:, 0])
         grid_kw, heat_kw = np.meshgrid(p_kw, np.linspace(*self._heat_range, 5), indexing="ij")
         return self.points_at(grid_kw.ravel(), self._heat_near(grid_kw, heat_kw).ravel())
 
@@ -143,10 +143,10 @@ class Chp(Unit[ChpParams]):
         heat_kw = model.flow(self.heat)
         pieces = self.params.convex_pieces
         parts: list[tuple[Expr, Expr, Expr]] = [(p_kw, heat_kw, on)]
+        p_range, least_heat_kw = self.working_range(), self._heat_range[0]
+        heat_range = least_heat_kw, max(least_heat_kw, float(self.heat.reach[1].max()))
         if len(pieces) > 1:
-            parts = [
-                (model.variable(0, self.max_kw), model.variable(0, self._heat_range[1]), model.switch()) for _ in pieces
-            ]
+            parts = [(model.variable(0, p_range[1]), model.variable(0, heat_range[1]), model.switch()) for _ in pieces]
             model.require(
                 *(
                     whole == sum(split)
@@ -154,8 +154,11 @@ class Chp(Unit[ChpParams]):
                 )
             )
         for piece, (p_part, heat_part, chosen) in zip(pieces, parts, strict=True):
-            model.require(*(a * p_part + b * heat_part <= c * chosen for a, b, c in region.half_planes(piece)))
+            for a, b, c in region.half_planes(piece):
+                # An edge beyond the working range is moved in to it.
+                furthest = max(a, 0.0) * p_range[1] + max(b, 0.0) * heat_range[1]
+                model.require(a * p_part + b * heat_part <= min(c, furthest) * chosen)
             if len(piece) < 3:
-                model.require(heat_part >= self._heat_range[0] * chosen, heat_part <= self._heat_range[1] * chosen)
-        self.params.cost.formulate(model, p_kw, (self.min_kw, self.max_kw), heat_kw, self._heat_range, on)
+                model.require(heat_part >= heat_range[0] * chosen, heat_part <= heat_range[1] * chosen)
+        self.params.cost.formulate(model, p_kw, p_range, heat_kw, heat_range, on)
         self.formulate_output(model, p_kw, self.fuel_kw(p_kw, heat_kw, on) if self.params.fuel else None)

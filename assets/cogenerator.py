@@ -115,5 +115,5 @@ class Cogenerator(Generator[CogeneratorT]):
             model.deliver(self.heat, heat_kw)
             model.pay(self.params.heat_om_per_kwh * heat_kw)
         # The sampled extremes of the heat curve may miss the true ones by a hair.
-        heat_range = (0.0, 1.01 * self._heat_range[1])
-        self.params.cost.formulate(model, p_kw, (self.min_kw, self.max_kw), heat_kw, heat_range, on)
+        heat_range = (0.0, 1.01 * float(self.heat.reach[1].max()) if self.heat else 0.0)
+        self.params.cost.formulate(model, p_kw, self.working_range(), heat_kw, heat_range, on)

@@ -9,7 +9,7 @@ Rules = tuple[float, float, float, float, float, float, float, float]
 # whichever is kinder, so that one jump is one violation and not a trail of them.
 ON, POWER_KW, ASKED_KW, HELD_H = range(4)
 SLACK_H = 1e-9
-# A solver's rounding, as a share of the rating, must not keep a unit from stopping.
+# A solver's rounding, as a share of the output, must not keep a unit from stopping.
 ROUNDING = 1e-6
 
 
@@ -28,9 +28,10 @@ def steer(rules: Rules, was_on: bool, last_kw: float, held_h: float, wants_on: b
     """Whether a unit in service is on, and its range, if it follows a wish without breaking a rule."""
     min_kw, max_kw, _, down_kw, min_up_h, min_down_h, must_run, _ = rules
     low_kw, high_kw = ramp_window(rules, was_on, last_kw, last_kw)
+    stop_kw = max(min_kw, down_kw)
     # Candidates differ at random, so & and | are quicker here than branching on `and` and `or`.
     willing = (must_run > 0) | (wants_on & (was_on | (held_h >= min_down_h - SLACK_H)))
-    bound = was_on & ((held_h < min_up_h - SLACK_H) | (last_kw > max(min_kw, down_kw) + ROUNDING * max_kw))
+    bound = was_on & ((held_h < min_up_h - SLACK_H) | (last_kw > stop_kw + ROUNDING * min(max_kw, 10 * stop_kw)))
     on = willing | bound
     return on, low_kw if on else 0.0, high_kw if willing else low_kw if on else 0.0
 

@@ -1,5 +1,6 @@
 """Moving demand within the day, freely or by a fixed rule."""
 
+from collections.abc import Mapping
 from typing import Annotated, Self
 
 import numpy as np
@@ -10,7 +11,8 @@ from hearthgrid.assets.clock import Clock
 from hearthgrid.assets.daily_windows import DailyWindow, coverage
 from hearthgrid.assets.device import Device
 from hearthgrid.assets.formulation import Formulation
-from hearthgrid.assets.params import Fraction, KeyFault, OnBus, PlannedSeries, Size
+from hearthgrid.assets.loads import LoadParams
+from hearthgrid.assets.params import Fraction, KeyFault, OnBus, OptionalPlannedSeries, Params, Size
 from hearthgrid.assets.ports import POWER
 from hearthgrid.assets.registry import register_device
 from hearthgrid.assets.storage_law import StorageLaw, storage_law
@@ -20,8 +22,28 @@ Windows = Annotated[list[DailyWindow], Field(min_length=1)]
 
 
 class ShiftParams(OnBus):
-    base_kw: PlannedSeries
-    """The demand that the shares refer to. The demand itself is a separate `load`."""
+    load: str | None = None
+    """The `load` whose demand moves, and whose bus it shares. Left out, it may be any of the site's demand."""
+    base_kw: OptionalPlannedSeries = None
+    """The demand that the shares refer to. Left out, it is all of that load's forecast."""
+
+    @model_validator(mode="after")
+    def _has_base(self) -> Self:
+        if self.load is None and self.base_kw is None:
+            raise ValueError("needs load, base_kw or both")
+        return self
+
+    def references(self) -> list[tuple[tuple[str, ...], str, str]]:
+        return [] if self.load is None else [(("load",), self.load, "load")]
+
+    def completed_from(self, assets: Mapping[str, Params]) -> Self:
+        if not isinstance(load := assets.get(self.load or ""), LoadParams):
+            # A name that leads nowhere is reported with the other references.
+            return self if self.base_kw is not None else self.model_copy(update={"base_kw": 0.0})
+        if self.bus not in (None, load.bus):
+            raise KeyFault("bus", f"is {self.bus}, but its load is elsewhere. Leave it out")
+        taken = {key: getattr(load, key) for key in OnBus.model_fields.keys() - self.model_fields_set}
+        return self.model_copy(update=taken | ({"base_kw": np.maximum(load.p_kw, 0.0)} if self.base_kw is None else {}))
 
 
 class DemandShiftParams(ShiftParams, StoreParams):
@@ -54,13 +76,13 @@ class DemandShiftParams(ShiftParams, StoreParams):
 class DemandShift(Store[DemandShiftParams]):
     type_name = "demand_shift"
     Params = DemandShiftParams
-    due_exactly = True
+    due_exactly = due_is_demand = True
     due_constraint = "shift_balance"
     due_sentence = "changes the day's energy by {value} kWh, but a shift must keep it"
 
     def setup(self) -> None:
         params = self.params
-        most_kw = max(params.max_increase, params.max_decrease) * float(np.max(params.base_kw))
+        most_kw = max(params.max_increase, params.max_decrease) * float(np.max(np.asarray(params.base_kw)))
         # Half of the longest day at the highest rate is as far as a shift can get and still return.
         self.connect(POWER, "p_kw", 0.0, 13 * most_kw)
 

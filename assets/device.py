@@ -29,6 +29,8 @@ class Host(Protocol):
     """Whether setpoints are wishes, to be fitted into the limits, or orders, to be judged against them."""
     ports: dict[Balance, list[Port]]
     emission_price_per_kg: Mapping[str, float]
+    size_kw: float
+    """How large the site's flows are. It is known once all devices are set up."""
 
     def series(self, key: str) -> Array: ...
     def allowance(self, rating: Values) -> Values: ...
@@ -77,6 +79,8 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
     Params: ClassVar[type[Params]]
     first_stage: ClassVar[Mapping[str, str]] = {}
     """Columns that a stochastic plan can fix in advance, each with the kind of decision it is."""
+    stored_levels: tuple[str, ...] = ()
+    """The keys, in both `state` and `trace`, of what it stores for later. See `aim_for`."""
 
     def __init__(self, model: Host, name: str, params: ParamsT) -> None:
         super().__init__(model)
@@ -245,6 +249,9 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
         return None
 
     # Optimising
+
+    def aim_for(self, levels: Mapping[str, float]) -> None:
+        """Owe at least these stored levels, by state key, after the last step: later windows need them."""
 
     def formulate(self, model: Formulation) -> None:
         """State the device's constraints and costs. Without this, the exact controller is not offered."""

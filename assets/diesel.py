@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import model_validator
 
 from hearthgrid.assets.arrays import Array, Mask, clip, compiled, in_any_lane
-from hearthgrid.assets.commitment import ROUNDING
 from hearthgrid.assets.device import spread
 from hearthgrid.assets.formulation import Expr, Formulation, Function
 from hearthgrid.assets.generator import Generator, GeneratorParams
@@ -77,13 +76,26 @@ class DieselParams(GeneratorParams):
 
 @compiled
 def drain_tank(
-    begin: int, end: int, min_l: float, max_l: float, level_l: Array, net_l: Array, would_l: Array, tank_l: Array
+    limits_l: tuple[float, float, float],
+    level_l: Array,
+    delivered_l: Array,
+    burnt_l: Array,
+    would_l: Array,
+    tank_l: Array,
 ) -> None:
-    """Move the level on by `net_l`. Fuel over the top is spilt, and a dry tank stays at its reserve."""
-    for step in range(begin, end):
+    """Fill, then burn. Fuel over the top is spilt, and a dry tank stays at its reserve.
+
+    `limits_l` is the reserve, the capacity and the tolerance. For the audit, `would_l` receives the level
+    after the delivery and after the step, as if neither limit were there.
+    """
+    min_l, max_l, allowance_l = limits_l
+    for step in range(len(burnt_l)):
         for lane in range(level_l.size):
-            would_l[step, lane] = level_l[lane] + net_l[step - begin, lane]
-            level_l[lane] = min(max(would_l[step, lane], min(min_l, level_l[lane])), max_l)
+            would_l[0, step, lane] = level_l[lane] + delivered_l[step, lane]
+            filled_l = min(would_l[0, step, lane], max_l)
+            left_l = would_l[1, step, lane] = filled_l - burnt_l[step, lane]
+            # An overdraft within the tolerance is kept, or short steps could live off it for ever.
+            level_l[lane] = left_l if left_l >= min_l - allowance_l else min(min_l, filled_l)
             tank_l[step, lane] = level_l[lane]
 
 
@@ -98,7 +110,9 @@ class Diesel(Generator[DieselParams]):
         self.delivery: Port | None = None
         if not (tank := self.params.tank):
             return
-        self._would_l = np.zeros_like(self.add_trace("tank_l"))
+        self._would_l = np.zeros((2, *self.add_trace("tank_l").shape))
+        self.stored_levels = ("tank_l",)
+        self._floor_l = np.full((self.host.clock.steps, 1), float(tank.min_l))
         self.state["tank_l"] = np.full(self.host.lanes, float(tank.initial_l))
         if tank.supplier:
             offered_l = self.host.series(f"{tank.supplier}.delivery_l")
@@ -109,6 +123,11 @@ class Diesel(Generator[DieselParams]):
             # What the tank must hold after each step to run flat out to the end, if refilled in full.
             flat_out_l = self.params.fuel_use_l_per_h.litres_per_h(self.max_kw) * self.host.clock.step_h
             self._wanted_l = tank.min_l + np.cumsum((flat_out_l - most_l)[::-1, 0])[::-1] + most_l[:, 0]
+
+    def aim_for(self, levels: Mapping[str, float]) -> None:
+        coming_l = np.cumsum(-self.delivery.low[::-1], axis=0)[::-1] if self.delivery else 0 * self._floor_l
+        due_l = min(levels["tank_l"], float(self.state["tank_l"][0] + coming_l[0, 0]))
+        self._floor_l = np.maximum(self._floor_l, due_l - np.vstack([coming_l[1:], [0.0]]))
 
     def step(self) -> None:
         span = self.span
@@ -131,17 +150,18 @@ class Diesel(Generator[DieselParams]):
         span, trace, use = self.span, self.trace, self.params.fuel_use_l_per_h
         trace["fuel_l_per_h"][span] = use.litres_per_h(trace["p_kw"][span], trace["on"][span])
         if tank := self.params.tank:
-            net_l = (trace["delivery_l"][span] if self.delivery else 0.0) - self.host.clock.step_h * trace[
-                "fuel_l_per_h"
-            ][span]
-            limits = float(tank.min_l), float(tank.max_l)
-            drain_tank(span.start, span.stop, *limits, self.state["tank_l"], net_l, self._would_l, trace["tank_l"])
+            burnt_l = self.host.clock.step_h * trace["fuel_l_per_h"][span]
+            delivered_l = trace["delivery_l"][span] if self.delivery else np.zeros_like(burnt_l)
+            limits_l = float(tank.min_l), float(tank.max_l), float(self.host.allowance(tank.max_l))
+            would_l, tank_l = self._would_l[:, span], trace["tank_l"][span]
+            drain_tank(limits_l, self.state["tank_l"], delivered_l, burnt_l, would_l, tank_l)
 
     def _ration(self, step: int, delivered_l: Values) -> Array:
         """The most power that the fuel allows in `step`. Where that is under the minimum, wish the unit off."""
-        assert self.params.tank
-        use = self.params.fuel_use_l_per_h
-        spare_l = self.state["tank_l"] + delivered_l - self.params.tank.min_l + 0.1 * ROUNDING * self.params.tank.max_l
+        tank, use = self.params.tank, self.params.fuel_use_l_per_h
+        assert tank
+        rounding_l = self.host.allowance(tank.max_l) / 50
+        spare_l = np.minimum(self.state["tank_l"] + delivered_l, tank.max_l) - self._floor_l[step] + rounding_l
         spare_l_per_h = spare_l / self.host.clock.step_h - use.const
         root = np.sqrt(use.p**2 + 4 * use.p2 * np.maximum(spare_l_per_h, 0.0))
         most_kw: Array = 2 * spare_l_per_h / np.maximum(use.p + root, 1e-12)
@@ -153,11 +173,11 @@ class Diesel(Generator[DieselParams]):
         if self.delivery and not self.host.steered:
             self.check_range(self.delivery)
         if tank := self.params.tank:
-            would_l = self._would_l[self.span]
+            filled_l, left_l = self._would_l[:, self.span]
             dry = "would draw its tank down to {value} l, {excess} l under its minimum of {limit}"
-            full = "would have {value} l in its tank, {excess} l over its capacity of {limit}"
-            self.check("tank_min", would_l, "min", tank.min_l, dry, rating=tank.max_l, unit="l")
-            self.check("tank_max", would_l, "max", tank.max_l, full, rating=tank.max_l, unit="l")
+            full = "would have {value} l in its tank after the delivery, {excess} l over its capacity of {limit}"
+            self.check("tank_min", left_l, "min", self._floor_l[self.span], dry, rating=tank.max_l, unit="l")
+            self.check("tank_max", filled_l, "max", tank.max_l, full, rating=tank.max_l, unit="l")
 
     def costs(self, p_kw: Values, heat_kw: Values, on: Values, fuel_kw: Values) -> dict[str, Values]:
         costs = super().costs(p_kw, heat_kw, on, fuel_kw)
@@ -183,9 +203,7 @@ class Diesel(Generator[DieselParams]):
         power.high[step] = clip(most_kw, power.low[step], power.high[step])
         if self.delivery and self.delivery.low[step, 0]:
             lever, level_l = self.delivery.lever, self.state["tank_l"]
-            least_burnt = self.params.fuel_use_l_per_h.litres_per_h(power.low[step], self.asked["on"][step])
-            room_l = tank.max_l - level_l + least_burnt * self.host.clock.step_h
-            lever.low[step] = clip(-room_l, lever.low[step], lever.high[step])
+            lever.low[step] = clip(level_l - tank.max_l, lever.low[step], lever.high[step])
             unwished = np.isnan(self.asked["delivery_l"][step])
             np.copyto(lever.wish[step], level_l - self._wanted_l[step], where=unwished)
 
@@ -200,11 +218,22 @@ class Diesel(Generator[DieselParams]):
         super().formulate_curves(model, p_kw, on, curves)
         model.pay(self.params.fuel_price_per_l * curves.get("litres", 0.0))
         if tank := self.params.tank:
-            step_h, start_l = self.host.clock.step_h, float(self.state["tank_l"][0])
-            delivered_l = model.flow(self.delivery) if self.delivery else 0.0
-            level_l = model.variable(tank.min_l, tank.max_l)
-            most_l = tank.max_l + step_h * float(self.params.fuel_use_l_per_h.litres_per_h(self.max_kw))
-            unmet_l = model.excess(most_l) - model.excess(most_l + tank.min_delivery_l)
-            model.require(
-                level_l == model.previous(level_l, start_l) + delivered_l - step_h * curves["litres"] + unmet_l
-            )
+            self._formulate_tank(model, tank, self.host.clock.step_h * curves["litres"])
+
+    def _formulate_tank(self, model: Formulation, tank: Tank, burnt_l: Expr) -> None:
+        clock, start_l, floor_l = self.host.clock, float(self.state["tank_l"][0]), self._floor_l[:, 0]
+        flat_out_l = clock.step_h * float(self.params.fuel_use_l_per_h.litres_per_h(self.working_range()[1]))
+        most_delivered_l = -self.delivery.low[:, 0] if self.delivery else np.zeros(clock.steps)
+        # Of a vast tank, only the part that can be burnt or delivered is a decision.
+        least_l = np.maximum(start_l - flat_out_l * np.arange(1, clock.steps + 1), floor_l)
+        most_l = clip(start_l + np.cumsum(most_delivered_l), least_l, tank.max_l)
+        level_l = least_l + model.variable(0.0, most_l - least_l)
+        if start_l < floor_l.max():
+            level_l = level_l - model.excess(floor_l.max() - start_l)
+        filled_l = model.previous(level_l, start_l)
+        if self.delivery:
+            filled_l = filled_l + model.flow(self.delivery) - model.excess(most_delivered_l.max())
+            model.require(filled_l <= tank.max_l)
+        lacking_l = model.excess(flat_out_l)
+        model.require(level_l == filled_l - burnt_l + lacking_l, lacking_l <= burnt_l)
+        model.carry("tank_l", level_l)

@@ -33,7 +33,7 @@ class EvParams(StoreParams, OnBus):
     soc_arrival: Fraction = 0.0
     """The state of charge on arrival."""
     soc_min: Fraction = 0.0
-    """Discharge stops here."""
+    """Discharge stops here. A vehicle that arrives with less must first be charged past it."""
     charge_efficiency: Efficiency = 1.0
     """The share of the charge that is stored."""
     discharge_efficiency: Efficiency = 1.0
@@ -86,6 +86,7 @@ class EvParams(StoreParams, OnBus):
             "charge_kw": plugged * self.max_charge_kw,
             "discharge_kw": plugged * self.max_discharge_kw,
             "floor_kwh": np.full(clock.steps, min(self.soc_min * self.size_kwh, start_kwh)),
+            "reserve_kwh": np.full(clock.steps, self.soc_min * self.size_kwh),
             "ceiling_kwh": np.full(clock.steps, float(self.size_kwh)),
             "arrival_kwh": arrival_kwh,
             "goal_kwh": goal_kwh,
@@ -99,6 +100,7 @@ class EvParams(StoreParams, OnBus):
 class Ev(Store[EvParams]):
     type_name = "ev"
     Params = EvParams
+    due_is_demand = True
     due_constraint = "energy_due"
     due_sentence = "leaves with {value} kWh, {excess} kWh short of the {limit} that it needs"
 

@@ -40,8 +40,14 @@ class Formulation(Protocol):
     def require(self, *constraints: Any) -> None:
         """Add linear constraints."""
 
-    def excess(self, most: float) -> Expr:
+    def excess(self, most: Values) -> Expr:
         """Room past a device limit: zero, unless no schedule at all can keep the limit."""
+
+    def lag(self, most: Values) -> Expr:
+        """Room short of a level that a store has yet to be brought to. Like `excess`, but given up before any load."""
+
+    def carry(self, key: str, level: Expr) -> None:
+        """Name the expression of a stored level in the device's state, from which shorter windows take targets."""
 
     def either(self, first: Expr, first_max: Values, second: Expr, second_max: Values) -> None:
         """Two non-negative flows are never both above zero in one step."""

@@ -12,7 +12,7 @@ from hearthgrid.assets.params import KeyFault, Positive, Section, Size, Values, 
 from hearthgrid.assets.part_load import Curve, PartLoad
 from hearthgrid.assets.ports import Points
 from hearthgrid.assets.registry import register_device
-from hearthgrid.assets.unit import POINTS, Unit, UnitParams, of_power
+from hearthgrid.assets.unit import Unit, UnitParams, of_power
 
 MOST_VALVE_POINTS = 200
 
@@ -106,7 +106,7 @@ class Generator(Unit[GeneratorT]):
         return np.zeros_like(p_kw)
 
     def points(self) -> Points:
-        p_kw = np.linspace(self.min_kw, self.max_kw, POINTS)
+        p_kw = self.priced_kw()
         return self.points_at(p_kw, self.heat_at(p_kw))
 
     def curves_of_power(self, model: Formulation) -> dict[str, Function]:
@@ -117,7 +117,7 @@ class Generator(Unit[GeneratorT]):
 
     def formulate_curves(self, model: Formulation, p_kw: Expr, on: Expr, curves: Mapping[str, Expr]) -> None:
         """State what depends on the curves."""
-        self.params.cost.formulate(model, p_kw, (self.min_kw, self.max_kw), 0.0, (0.0, 0.0), on)
+        self.params.cost.formulate(model, p_kw, self.working_range(), 0.0, (0.0, 0.0), on)
 
     def formulate(self, model: Formulation) -> None:
         p_kw, on = self.formulate_power(model)
@@ -125,7 +125,7 @@ class Generator(Unit[GeneratorT]):
         if (valve := self.params.valve_point) and model.counts("cost"):
             functions["ripple"] = of_power(self._ripple_per_h)
             kinks += list(np.arange(self.params.min_kw, self.max_kw, np.pi / valve.frequency_per_kw))
-        outputs = model.curves(p_kw, self.min_kw, self.max_kw, on, list(functions.values()), kinks=kinks)
+        outputs = model.curves(p_kw, *self.working_range(), on, list(functions.values()), kinks=kinks)
         curves = dict(zip(functions, outputs, strict=True))
         model.pay(curves.get("ripple", 0.0))
         self.formulate_output(model, p_kw, curves.get("fuel_kw"))

@@ -62,10 +62,10 @@ def after_step(law: Law, pulse: Pulse, energy_kwh: float, used: float, p_kw: flo
 
 @compiled
 def pulse_window(
-    law: Law, pulse: Pulse, limits: Array, step: int, energy_kwh: float, used: float
+    law: Law, pulse: Pulse, limits: Array, step: int, energy_kwh: float, used: float, respite_kw: float
 ) -> tuple[float, float]:
     """The plain window, with its top lowered by bisection until the pulse's loss and duration fit too."""
-    low_kw, high_kw = storage_law.power_window(law, limits, step, energy_kwh)
+    low_kw, high_kw = storage_law.power_window(law, limits, step, energy_kwh, respite_kw)
     fits_kw, trial_kw = min(high_kw, pulse[0]), high_kw
     while high_kw - fits_kw > 1e-10 * pulse[0]:
         left_kwh, spent = after_step(law, pulse, energy_kwh, used, trial_kw)
@@ -78,9 +78,12 @@ def pulse_window(
 
 
 @compiled
-def offer_pulse(step: int, law: Law, pulse: Pulse, limits: Array, state: Array, low: Array, high: Array) -> None:
+def offer_pulse(
+    step: int, law: Law, pulse: Pulse, limits: Array, state: Array, respite_kw: Array, low: Array, high: Array
+) -> None:
     for lane in range(state.shape[1]):
-        low[step, lane], high[step, lane] = pulse_window(law, pulse, limits, step, state[0, lane], state[1, lane])
+        energy_kwh, used, respite = state[0, lane], state[1, lane], respite_kw[step, lane]
+        low[step, lane], high[step, lane] = pulse_window(law, pulse, limits, step, energy_kwh, used, respite)
 
 
 @compiled
@@ -92,6 +95,7 @@ def advance_pulse(
     pulse: Pulse,
     limits: Array,
     state: Array,
+    respite_kw: Array,
     asked_kw: Array,
     p_kw: Array,
     levels_kwh: Array,
@@ -102,7 +106,7 @@ def advance_pulse(
         for lane in range(state.shape[1]):
             energy_kwh, used = state[0, lane], state[1, lane]
             wanted_kw = min(max(asked_kw[step, lane], -limits[step, CHARGE_KW]), limits[step, DISCHARGE_KW])
-            low_kw, high_kw = pulse_window(law, pulse, limits, step, energy_kwh, used)
+            low_kw, high_kw = pulse_window(law, pulse, limits, step, energy_kwh, used, respite_kw[step, lane])
             p_kw[step, lane] = applied_kw = storage_law.fit_power(law, steered, wanted_kw, low_kw, high_kw)
             state[0, lane], state[1, lane] = after_step(law, pulse, energy_kwh, used, applied_kw)
             levels_kwh[step, lane] = state[0, lane]
@@ -134,6 +138,7 @@ class NasBattery(Battery[NasBatteryParams]):
             self._pulse,
             self._binding_limits(),
             self._state,
+            self.respite_kw,
             self.asked["p_kw"],
             trace["p_kw"],
             trace["energy_kwh"],
@@ -147,10 +152,14 @@ class NasBattery(Battery[NasBatteryParams]):
         self.check("pulse_duration", self._would_use[self.span], "max", 1.0, sentence, rating=1, unit="")
 
     def offer_window(self, step: int, limits: Array) -> None:
-        offer_pulse(step, self._law, self._pulse, limits, self._state, self.port.lever.low, self.port.lever.high)
+        lever = self.port.lever
+        offer_pulse(step, self._law, self._pulse, limits, self._state, self.respite_kw, lever.low, lever.high)
 
     def formulate_discharge(self, model: Formulation) -> tuple[Expr, Expr]:
         (rated_kw, step_h, drain_h), top = self._pulse, self.params.max_pulse_factor
+        if np.max(self.port.reach[1]) <= rated_kw:
+            # It would be empty before it could pulse.
+            return super().formulate_discharge(model)
         pulsing, plain_kw, factor = model.switch(), model.variable(0.0, rated_kw), model.variable(0.0, top)
         model.require(plain_kw <= rated_kw * (1 - pulsing))
         # The loss sets in where a pulse first delivers less than the rated energy.

@@ -3,10 +3,11 @@
 import ast
 import inspect
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -125,6 +126,7 @@ PlannedSeries = Annotated[Values, _PLANNED, PlainValidator(_PLANNED.validate), S
 ShareSeries = Annotated[Values, _SHARE, PlainValidator(_SHARE.validate), SERIES_SCHEMA]
 CelsiusSeries = Annotated[Values, _CELSIUS, PlainValidator(_CELSIUS.validate), SERIES_SCHEMA]
 OptionalSeries = Annotated[Values | None, _SIZE, PlainValidator(_SIZE.validate), SERIES_SCHEMA]
+OptionalPlannedSeries = Annotated[Values | None, _PLANNED, PlainValidator(_PLANNED.validate), SERIES_SCHEMA]
 OptionalIrradiance = Annotated[Values | None, _IRRADIANCE, PlainValidator(_IRRADIANCE.validate), SERIES_SCHEMA]
 
 
@@ -166,6 +168,10 @@ class Params(Section):
     def references(self) -> list[tuple[tuple[str, ...], str, str]]:
         """The other assets that this one names: the key path, the name, and the type it must have."""
         return []
+
+    def completed_from(self, assets: Mapping[str, "Params"]) -> Self:
+        """These keys, with any that were left out taken from the assets that they name."""
+        return self
 
     def series_range(self, key: str, forecast: Array) -> tuple[Values, Values]:
         """The least and the most that the series `key` can physically be, whatever the forecast error."""

@@ -58,6 +58,15 @@ class Port:
     expected_draw: Array | float = 0.0
     """What a store must take on average, such as a vehicle's even charge, for committing units."""
     lever: Lever = field(init=False, repr=False)
+    reach: tuple[Array, Array] = field(init=False, repr=False)
+    """The part of its range that can be of any use. A rating that stands for "no limit" lies far outside it."""
+
+    def __post_init__(self) -> None:
+        self.reach = self.low, self.high
+
+    @property
+    def name(self) -> str:
+        return f"{self.device.name}.{self.column}"
 
     @cached_property
     def column_range(self) -> tuple[Array, Array]:
@@ -84,3 +93,9 @@ class Points(NamedTuple):
     cost_per_h: Array
     start_cost_per_h: float = 0.0
     """The start cost, spread over a typical run."""
+
+    @property
+    def cost_per_kwh(self) -> float:
+        """The mean cost at full output, per kWh of all that the device delivers."""
+        output_kw = sum(float(flows[:, -1].clip(min=0.0).max()) for flows in self.flows.values())
+        return abs(float(self.cost_per_h[:, -1].mean())) / max(output_kw, 1e-9)

@@ -33,7 +33,8 @@ def storage_law(
 
 # The columns of a store's table of limits, which has one row per step.
 # ARRIVAL is the energy that a step begins with, or NaN where it carries over.
-CHARGE_KW, DISCHARGE_KW, FLOOR_KWH, CEILING_KWH, ARRIVAL_KWH = range(5)
+# Discharge stops at RESERVE, but unlike the floor it is no fault to be under it.
+CHARGE_KW, DISCHARGE_KW, FLOOR_KWH, CEILING_KWH, ARRIVAL_KWH, RESERVE_KWH = range(6)
 
 
 @compiled
@@ -55,12 +56,16 @@ def energy_at_start(limits: Array, step: int, carried_kwh: float) -> float:
 
 
 @compiled
-def power_window(law: Law, limits: Array, step: int, energy_kwh: float) -> tuple[float, float]:
-    """The powers that keep the rates and end the step between floor and ceiling, or as near as can be."""
-    least_kw, most_kw = -limits[step, CHARGE_KW], limits[step, DISCHARGE_KW]
+def power_window(law: Law, limits: Array, step: int, energy_kwh: float, respite_kw: float) -> tuple[float, float]:
+    """The powers that keep the rates and end the step between floor and ceiling, or as near as can be.
+
+    Where that forces a charge, it may be less by `respite_kw`. A forced discharge may, if that is negative.
+    """
+    spare_kw = max(power_between(law, energy_kwh, limits[step, RESERVE_KWH]), 0.0)
+    least_kw, most_kw = -limits[step, CHARGE_KW], min(limits[step, DISCHARGE_KW], spare_kw)
     low_kw = min(max(power_between(law, energy_kwh, limits[step, CEILING_KWH]), least_kw), most_kw)
     high_kw = min(max(power_between(law, energy_kwh, limits[step, FLOOR_KWH]), least_kw), most_kw)
-    return min(low_kw, high_kw), high_kw
+    return min(low_kw, high_kw) + min(respite_kw, 0.0), high_kw + max(respite_kw, 0.0)
 
 
 @compiled
@@ -81,10 +86,12 @@ def fit_power(law: Law, steered: bool, p_kw: float, low_kw: float, high_kw: floa
 
 
 @compiled
-def offer_window(step: int, law: Law, limits: Array, energy_kwh: Array, low: Array, high: Array) -> None:
+def offer_window(
+    step: int, law: Law, limits: Array, energy_kwh: Array, respite_kw: Array, low: Array, high: Array
+) -> None:
     for lane in range(energy_kwh.size):
         start_kwh = energy_at_start(limits, step, energy_kwh[lane])
-        low[step, lane], high[step, lane] = power_window(law, limits, step, start_kwh)
+        low[step, lane], high[step, lane] = power_window(law, limits, step, start_kwh, respite_kw[step, lane])
 
 
 @compiled
@@ -95,6 +102,7 @@ def advance(
     law: Law,
     limits: Array,
     energy_kwh: Array,
+    respite_kw: Array,
     sign: float,
     asked_kw: Array,
     p_kw: Array,
@@ -106,11 +114,18 @@ def advance(
         for lane in range(energy_kwh.size):
             start_kwh = energy_at_start(limits, step, energy_kwh[lane])
             wanted_kw = min(max(sign * asked_kw[step, lane], -limits[step, CHARGE_KW]), limits[step, DISCHARGE_KW])
-            low_kw, high_kw = power_window(law, limits, step, start_kwh)
+            low_kw, high_kw = power_window(law, limits, step, start_kwh, respite_kw[step, lane])
             applied_kw = fit_power(law, steered, wanted_kw, low_kw, high_kw)
             energy_kwh[lane] = levels_kwh[step, lane] = next_energy(law, start_kwh, applied_kw)
             p_kw[step, lane] = sign * applied_kw
             would_kwh[step, lane] = energy_kwh[lane] if steered else next_energy(law, start_kwh, wanted_kw)
+
+
+def idle_levels(law: StorageLaw, limits: Array, initial_kwh: float) -> Array:
+    """The energy after each step, if the store is never used."""
+    steps, arrivals_kwh = np.arange(len(limits)), limits[:, ARRIVAL_KWH]
+    arrived = np.maximum.accumulate(np.where(np.isnan(arrivals_kwh), 0, steps))
+    return np.asarray(np.nan_to_num(arrivals_kwh[arrived], nan=initial_kwh) * law.keep ** (steps - arrived + 1))
 
 
 def corridor(law: StorageLaw, limits: Array, due_low_kwh: Array, due_high_kwh: Array) -> tuple[Array, Array]:

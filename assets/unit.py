@@ -20,6 +20,8 @@ from hearthgrid.assets.unit_constraints import formulate_commitment
 OFF_GENE = 0.35
 TYPICAL_RUN_H = 6.0
 POINTS = 17
+# A unit with more than this many times the site's size is priced over that part of its range alone.
+PRICED_SIZES = 10.0
 
 
 class UnitParams(ProducerParams, OnBus):
@@ -188,6 +190,10 @@ class Unit(Producer[UnitT]):
         low, high, _, _ = self.power.lever
         commitment.offer_range(step, self._rules, self._state, self._available, self.asked["on"], low, high)
 
+    def priced_kw(self) -> Array:
+        """The outputs at which `points` samples the unit."""
+        return np.linspace(self.min_kw, min(self.max_kw, self.min_kw + PRICED_SIZES * self.host.size_kw), POINTS)
+
     def points_at(self, p_kw: Array, heat_kw: Array) -> Points:
         flows = {port: {"p_kw": p_kw, "heat_kw": heat_kw}.get(port.column) for port in self.ports}
         return Points(
@@ -201,6 +207,10 @@ class Unit(Producer[UnitT]):
         params = self.params
         return not (self.min_kw or params.start_cost or params.cost.const or params.emission_curves)
 
+    def working_range(self) -> tuple[float, float]:
+        """The power while on, as far as it can be of use."""
+        return self.min_kw, max(self.min_kw, float(self.power.reach[1].max()))
+
     def formulate_power(self, model: Formulation) -> tuple[Expr, Expr]:
         """Power and commitment, with everything that depends on them alone."""
         p_kw = model.flow(self.power)
@@ -209,7 +219,7 @@ class Unit(Producer[UnitT]):
         for species, curve in self.params.emission_curves.items():
             if model.counts(species):
                 convex = min(curve.p2, curve.exp_scale, self.host.emission_price_per_kg.get(species, 0)) >= 0
-                emitted = model.curves(p_kw, self.min_kw, self.max_kw, on, [of_power(curve.kg_per_h)], convex=convex)
+                emitted = model.curves(p_kw, *self.working_range(), on, [of_power(curve.kg_per_h)], convex=convex)
                 model.emit(species, *emitted)
         return p_kw, on
 

@@ -6,9 +6,10 @@ from numpy.typing import NDArray
 from hearthgrid.assets.arrays import Array, clip
 from hearthgrid.assets.device import AnyDevice
 from hearthgrid.assets.ports import Balance, Bid, Points, Port
+from hearthgrid.sim.levers import Table
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.site import Site
-from hearthgrid.sim.steering import Steering, Table
+from hearthgrid.sim.steering import Steering
 
 # A shortfall is valued at this many times the dearest source, and a surplus with nowhere to go likewise.
 SCARCITY = 50.0
@@ -31,7 +32,10 @@ class MeritOrder:
         }
         self._points = {device: points for device in model.devices if (points := device.points())}
         sizes = [np.abs(price).max() for port, bid in self._bids.items() if port.kind != "last_resort" for price in bid]
-        self._dearest = max([*sizes, *map(_mean_cost_per_kwh, self._points.values()), 1e-6])
+        sizes = [size for size in (*sizes, *(points.cost_per_kwh for points in self._points.values())) if size] or [
+            1e-6
+        ]
+        self._dearest, self._cheapest = max(sizes), min(sizes)
         self.scarcity = SCARCITY * self._dearest
         """The value of a kWh that is missing."""
         self._sticky = self.scarcity / 2 * np.array([-1.1, -1.0, 1.0, 1.1])
@@ -62,7 +66,9 @@ class MeritOrder:
         prices = np.nan_to_num(np.hstack([price + self._zero for price in four]), posinf=self.scarcity / 2)
         # They must rise strictly, also where a cost curve is concave or a sale pays more than a purchase.
         prices = np.minimum.accumulate(prices[:, ::-1], axis=1)[:, ::-1]
-        self._prices[port.device.name, port.column] = prices + 1e-6 * self._dearest * np.arange(4)
+        # The nudge is sized by the cheapest source, or one that is priced never to run would reorder the rest.
+        nudge = 1e-6 * self._cheapest + 1e-12 * np.abs(prices).max(axis=1, keepdims=True)
+        self._prices[port.device.name, port.column] = prices + nudge * np.arange(4)
 
     def _worth(self, balance: Balance, need: Array) -> Array:
         """What the closers would charge to deliver `need`, or pay to take it if negative."""
@@ -92,7 +98,7 @@ class MeritOrder:
                     need[port.balance] -= port.low
 
         def turn(device: AnyDevice) -> tuple[bool, float]:
-            return all(port.low.min() >= 0 for port in device.ports), _mean_cost_per_kwh(units[device])
+            return all(port.low.min() >= 0 for port in device.ports), units[device].cost_per_kwh
 
         for device in sorted(units, key=turn):
             self._dispatch(device, units[device], need)
@@ -171,9 +177,3 @@ class MeritOrder:
                 port.lever.high[:] *= self.wishes[f"{port.device.name}.on"]
         table.share(0, len(table.need))
         return table.clearing
-
-
-def _mean_cost_per_kwh(points: Points) -> float:
-    """The cost at full output, per kWh of all that the unit delivers."""
-    output_kw = sum(float(np.maximum(flows[:, -1], 0.0).max()) for flows in points.flows.values())
-    return abs(float(points.cost_per_h[:, -1].mean())) / max(output_kw, 1e-9)

@@ -1,6 +1,6 @@
 """The `mpc` controller: a rolling horizon over any planning controller."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -8,11 +8,13 @@ import numpy as np
 
 from hearthgrid.assets.arrays import Array, clip
 from hearthgrid.assets.params import Positive, Section
-from hearthgrid.controllers.catalogue import controller_named, default_controller
+from hearthgrid.controllers.catalogue import controller_named, default_controller, unformulated
+from hearthgrid.controllers.outlook import Outlook
 from hearthgrid.controllers.request import Proposal, Request, interruption, read_options, silent
 from hearthgrid.controllers.rolling import roll
 from hearthgrid.controllers.rule import rule
 from hearthgrid.sim.errors import InputError
+from hearthgrid.sim.replay import simulate
 from hearthgrid.sim.sampling import physical_range
 from hearthgrid.sim.schedule import Schedule
 from hearthgrid.sim.site import Site
@@ -30,6 +32,8 @@ class MpcOptions(Section):
     """How far each plan looks ahead."""
     every_h: Positive | None = None
     """The time between plans. Left out, every step."""
+    outlook: bool = True
+    """Whether windows take their end levels from a plan for the whole horizon. If false, they see no further."""
 
 
 def mpc(site: Site, request: Request, actual: Mapping[str, Array] | None = None) -> Proposal:
@@ -51,28 +55,56 @@ def mpc(site: Site, request: Request, actual: Mapping[str, Array] | None = None)
     if name == "stochastic":
         own.setdefault("fresh_samples", 0)
     each = replace(request, options=own, time_limit_s=request.time_limit_s or WINDOW_SECONDS, progress=silent)
+    later = replace(each, gap=LATER_GAP if request.gap is None else request.gap)
+    revise: Callable[[Site], Site] = partial(corrected_forecast, site, actual) if actual else lambda window: window
     proposals: list[Proposal] = []
+    whole_plans: list[Proposal] = []
     latest: Schedule = {}
 
-    def plan(window: Site) -> Schedule:
-        seed = int(np.random.SeedSequence([request.seed, window.clock.first]).generate_state(1)[0])
-        asked = replace(each, seed=seed)
-        if latest:
-            # What is left of the last plan is hard to beat, so a later window need not be proven as closely.
-            rest = {column: np.resize(values[kept:], window.clock.steps) for column, values in latest.items()}
-            asked = replace(asked, hint=rest, gap=LATER_GAP if request.gap is None else request.gap)
-        proposal = (rule if interruption.is_set() else planner)(window, asked)
-        latest.update(proposal.schedule)
-        proposals.append(replace(proposal, schedule={}, scenarios=[]))
-        return proposal.schedule | {column: values[window.clock.first :] for column, values in request.pinned.items()}
+    def plan_whole(rest: Site) -> Schedule:
+        seconds = (each.time_limit_s or 0.0) * max(rest.clock.steps / size, 1.0)
+        whole_plans.append(_whole_plan(name, rest, replace(later, time_limit_s=seconds)))
+        return whole_plans[-1].schedule
 
-    revise = partial(corrected_forecast, site, actual) if actual else None
+    outlook = Outlook(site, plan_whole, revise) if options.outlook and size < clock.steps else None
+
+    def plan(window: Site) -> Schedule:
+        # What is left of the last plan is hard to beat, so a later window need not be proven as closely.
+        asked = later if latest else each
+        seed = int(np.random.SeedSequence([request.seed, window.clock.first]).generate_state(1)[0])
+        rest = {column: np.resize(values[kept:], window.clock.steps) for column, values in latest.items()}
+        asked = replace(asked, seed=seed, hint=outlook.schedule_for(window) if outlook else rest or None)
+        proposal = (rule if interruption.is_set() else planner)(outlook.aimed(window) if outlook else window, asked)
+        proposals.append(replace(proposal, schedule={}, scenarios=[]))
+        latest.update(outlook.safe_plan(window, proposal.schedule) if outlook else proposal.schedule)
+        return latest | {column: values[window.clock.first :] for column, values in request.pinned.items()}
+
     schedule = roll(site, plan, size, kept, request.progress, actual, revise)
     notes = [f"{name} planned {len(proposals)} windows of up to {size * clock.step_h:g} h."]
+    if outlook:
+        notes += ["Each took its end levels from an outlook over the whole horizon.", *whole_plans[0].notes]
+    if outlook and outlook.refused:
+        notes.append(f"In {outlook.refused} windows the outlook was followed, since their plans led to worse later.")
     if cut := sum(proposal.status == "time_limit" for proposal in proposals):
-        notes.append(f"{cut} of them reached the time limit of {each.time_limit_s:g} s.")
-    evaluations = sum(proposal.evaluations or 0 for proposal in proposals) or None
-    return Proposal(schedule, "interrupted" if interruption.is_set() else "feasible", evaluations, notes=notes)
+        notes.append(f"{cut} windows reached the time limit of {each.time_limit_s:g} s.")
+    return Proposal(
+        schedule,
+        "interrupted" if interruption.is_set() else "feasible",
+        sum(proposal.evaluations or 0 for proposal in (*whole_plans, *proposals)) or None,
+        # A first window that is infeasible proves the whole horizon so, unless it was given targets.
+        proven_infeasible=(whole_plans or proposals)[0].proven_infeasible,
+        notes=notes,
+    )
+
+
+def _whole_plan(planner: str, site: Site, request: Request) -> Proposal:
+    """The planner's own plan for all that is left, or else `exact`'s. Its notes say only which."""
+    if planner not in ("exact", "stochastic"):
+        own = replace(controller_named(planner)(site, request), notes=[])
+        if unformulated(site) or simulate(site, own.schedule).feasible:
+            return own
+    notes = [] if planner in ("exact", "stochastic") else [f"exact made that outlook, since {planner}'s broke a limit."]
+    return replace(controller_named("exact")(site, replace(request, options={})), notes=notes)
 
 
 def corrected_forecast(site: Site, actual: Mapping[str, Array], window: Site) -> Site:

@@ -49,6 +49,8 @@ class Proposal:
     """Why the controller stopped. The replay has the last word on feasibility."""
     evaluations: int | None = None
     lower_bound: float | None = None
+    proven_infeasible: bool = False
+    """Whether it is proven that no schedule keeps every limit."""
     convergence: list[tuple[int, float]] = field(default_factory=list)
     """Evaluations spent and the objective, at each improvement on a feasible point."""
     notes: list[str] = field(default_factory=list)

@@ -1,6 +1,7 @@
 """Planning window by window, with the devices' state carried across."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,20 @@ from hearthgrid.sim.recourse import carry_out
 from hearthgrid.sim.replay import simulate
 from hearthgrid.sim.schedule import Schedule, schedule_of
 from hearthgrid.sim.site import Site
+
+Levels = Mapping[tuple[str, str], Array]
+"""What stores and tanks hold after each step of a whole horizon, by asset and state key."""
+
+
+def aimed(window: Site, whole: Site, levels: Levels) -> Site:
+    """The window, owing at its end what a plan for the whole horizon holds there."""
+    end = window.clock.first - whole.clock.first + window.clock.steps
+    if end == whole.clock.steps:
+        return replace(window, targets=whole.targets)
+    targets: dict[str, dict[str, float]] = {}
+    for (name, key), values in levels.items():
+        targets.setdefault(name, {})[key] = float(values[end - 1])
+    return replace(window, targets=targets)
 
 
 def roll(

@@ -21,7 +21,7 @@ RELIEF_SHARE = 1 / 3
 
 def rule(site: Site, request: Request) -> Proposal:
     order, model = MeritOrder(site), SiteModel(site, steered=True)
-    steering = Steering(model, always=True)
+    steering = Steering(model, always=True, spare_loads=True)
     held_kw: dict[Port, Array] = {}
     for _ in range(MOST_RELIEF_ROUNDS):
         model.reset()

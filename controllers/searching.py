@@ -52,7 +52,8 @@ def search_with(optimiser: Optimiser, decoder: Decoder, request: Request) -> Pro
     if site.feeder and not site.feeder.network.radial:
         notes.append(f"The search used pandapower, which is slow: {site.feeder.network.why_not_radial}.")
     convergence = [(used, value) for used, value in search.history if value < INFEASIBLE]
-    return Proposal(schedule_of(decoder.run(search.best_point[None])), status, search.used, None, convergence, notes)
+    schedule = schedule_of(decoder.run(search.best_point[None]))
+    return Proposal(schedule, status, search.used, convergence=convergence, notes=notes)
 
 
 def search(name: str, site: Site, request: Request) -> Proposal:

@@ -13,7 +13,8 @@ from hearthgrid.assets.params import Fraction, Positive, Section
 from hearthgrid.controllers.exact.candidates import Candidate
 from hearthgrid.controllers.exact.controller import conclude, solve, start
 from hearthgrid.controllers.exact.goal import Goal
-from hearthgrid.controllers.exact.solvers import SolverFailure
+from hearthgrid.controllers.exact.solver_calls import SolverFailure
+from hearthgrid.controllers.intentions import overridden_steps
 from hearthgrid.controllers.merit_order import MeritOrder
 from hearthgrid.controllers.reduction import forward_selection
 from hearthgrid.controllers.request import Proposal, Request, read_options, silent
@@ -54,7 +55,8 @@ class StochasticOptions(Section):
 class _Dispatcher:
     """Solves single scenarios. Under a time limit, what is left of it is shared among the solves to come."""
 
-    def __init__(self, goal: Goal, request: Request, solves: int) -> None:
+    def __init__(self, forecast: Site, goal: Goal, request: Request, solves: int) -> None:
+        self._forecast = forecast
         self._goal, self._request, self._total, self._left = goal, request, solves, solves
         self._seconds_left = request.time_limit_s and (1 - JOINT_SHARE) * request.time_limit_s
         self.cut_short = 0
@@ -64,9 +66,8 @@ class _Dispatcher:
         share_s = None if self._seconds_left is None else max(self._seconds_left / self._left, 1e-3)
         asked = replace(self._request, time_limit_s=share_s, hint=hint.schedules[0] if hint else None, progress=silent)
         began = time.monotonic()
-        search = solve(
-            Goal(self._goal.objective, [site], pinned=pinned, imbalance_price=self._goal.imbalance_price), asked
-        )
+        goal = Goal(self._goal.objective, [site], pinned=pinned, imbalance_price=self._goal.imbalance_price)
+        search = solve(replace(goal, overridden=[overridden_steps(self._forecast, site, list(pinned))]), asked)
         if self._seconds_left is not None:
             self._seconds_left -= time.monotonic() - began
         self._left = max(self._left - 1, 1)
@@ -104,8 +105,12 @@ def stochastic(site: Site, request: Request) -> Proposal:
     lanes, chances = forward_selection(samples, options.scenarios)
     price = options.imbalance_price_per_kwh or MeritOrder(site).scarcity
     sites = _lanes(site, samples, lanes)
+    if any(overridden_steps(site, own, shared) for own in sites):
+        # No scenario shows the whole intention. The forecast holds it, and adds nothing to the value.
+        sites, chances = [site, *sites], np.append(0.0, chances)
     goal = Goal(request.objective, sites, list(chances), shared, {}, price, options.cvar_weight, options.cvar_level)
-    dispatch = _Dispatcher(goal, request, 2 + 3 * len(sites) + 2 * options.fresh_samples)
+    goal = replace(goal, overridden=[overridden_steps(site, own, shared) for own in sites])
+    dispatch = _Dispatcher(site, goal, request, 2 + 3 * len(sites) + 2 * options.fresh_samples)
 
     def decisions(schedule: Schedule) -> Schedule:
         return {column: np.round(schedule[column]) if column.endswith(".on") else schedule[column] for column in shared}
@@ -139,7 +144,7 @@ def stochastic(site: Site, request: Request) -> Proposal:
     )
     naive_value = None if forecast_only.violation else forecast_only.value
     details: dict[str, Any] = {
-        "scenarios": len(sites),
+        "scenarios": len(lanes),
         "first_stage": shared,
         "imbalance_price_per_kwh": price,
         "feasible_in_all_scenarios": not best.violation,
@@ -152,7 +157,8 @@ def stochastic(site: Site, request: Request) -> Proposal:
         "value_of_stochastic_solution": None if naive_value is None else naive_value - best.value,
         "value_of_perfect_information": best.value - perfect,
     }
-    on_forecast = dispatch(site, chosen, on_forecast)
+    on_forecast = dispatch(site, _open_where_moot(chosen, goal, best), on_forecast)
+    chosen = decisions(on_forecast.schedules[0])
     if options.fresh_samples:
         fresh = _lanes(
             site, sampler.draw(request.seed, 0, options.fresh_samples, "fresh"), range(options.fresh_samples)
@@ -163,10 +169,25 @@ def stochastic(site: Site, request: Request) -> Proposal:
     notes = proposal.notes + ([] if shared else ["Nothing is decided in advance here. See the option first_stage."])
     if dispatch.cut_short:
         notes.append(f"{dispatch.cut_short} scenarios' dispatches were cut short, so the values compared are rough.")
-    scenarios = [(float(chance), schedule_of(model)) for chance, model in zip(chances, best.models, strict=True)]
+    scenarios = [
+        (float(chance), schedule_of(model)) for chance, model in zip(chances, best.models, strict=True) if chance
+    ]
     # "Optimal" would be read as a claim about this schedule on the forecast, which it is not.
     status = "feasible" if proposal.status == "optimal" else proposal.status
     return Proposal(on_forecast.schedules[0], status, notes=notes, details=details, scenarios=scenarios)
+
+
+def _open_where_moot(chosen: Schedule, goal: Goal, best: Candidate) -> Schedule:
+    """Where a failure keeps a unit off in every scenario, they have no say in its commitment, so the forecast has."""
+    real = [(case, schedule) for case, schedule in enumerate(best.schedules) if goal.probabilities[case]]
+    return {
+        column: np.where(
+            np.all([goal.overridden_steps(case, column) & (own[column] == 0) for case, own in real], axis=0),
+            np.nan,
+            values,
+        )
+        for column, values in chosen.items()
+    }
 
 
 def _fresh_results(planned: list[Candidate], naive: list[Candidate]) -> dict[str, Any]:

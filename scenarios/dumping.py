@@ -40,6 +40,9 @@ def dump_scenario(scenario: Scenario, series: Mapping[str, Array]) -> str:
     }
     for section, keys in owners.values():
         _inline(section, keys)
+        # A series that was taken from another asset must not follow that asset's replacement.
+        taken = section.model_fields_set.intersection(section.series_kinds()) - keys.keys()
+        keys |= {key: np.asarray(getattr(section, key)).tolist() for key in sorted(taken)}
     if network := document.get("network"):
         places[LOAD_SCALE] = (network, "load_scale")
         if isinstance(network.get("load_scale"), dict):

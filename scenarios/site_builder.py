@@ -82,6 +82,7 @@ class _Builder:
             if self.is_name(("fuels", name)) and (fuel := self.section(("fuels", name), Fuel, data))
         }
         assets = {name: asset for name in self.entries("assets") if (asset := self.asset(name))}
+        assets = self.completed(assets)
         uncertainty = self.uncertainty(clock)
         any_clock = clock or Clock(1, 1.0)
         series = self.series(clock, assets, fuels, network) if clock else {}
@@ -160,6 +161,14 @@ class _Builder:
         elif params := self.section(path, device.Params, {key: data[key] for key in data if key != "type"}):
             return Asset(device, params)
         return None
+
+    def completed(self, assets: dict[str, Asset]) -> dict[str, Asset]:
+        named = {name: asset.params for name, asset in assets.items()}
+        return {
+            name: Asset(asset.device, params)
+            for name, asset in assets.items()
+            if (params := self.attempt(("assets", name), asset.params.completed_from, named))
+        }
 
     def series(
         self, clock: Clock, assets: dict[str, Asset], fuels: dict[str, Fuel], network: NetworkSection | None

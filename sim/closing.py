@@ -10,7 +10,7 @@ from hearthgrid.assets.ports import Port
 @compiled
 def _runnable(flow: float, smallest: float, negligible: float) -> float:
     if not smallest:
-        return flow
+        return flow if abs(flow) > negligible else 0.0
     return max(flow, smallest) if flow > negligible else 0.0
 
 
@@ -44,7 +44,8 @@ def _close(need: Array, table: Array, minimums: Array, segments: NDArray[np.int6
 class Closers:
     """The closing ports of one balance. Shortfalls go to the cheapest first, surpluses to the best paid."""
 
-    def __init__(self, ports: list[Port]) -> None:
+    def __init__(self, ports: list[Port], rounding: float) -> None:
+        """No port is started for less than `rounding`, which a price that means "never" would make dear."""
         self.ports = ports
         priced = []
         for index, port in enumerate(ports):
@@ -56,7 +57,8 @@ class Closers:
                 priced.append((port.kind == "last_resort", above, index, 1))
         self._segments = np.array([segment[2:] for segment in sorted(priced)], dtype=np.int64).reshape(-1, 2)
         minimums = [
-            (port.smallest, port.device.host.allowance(port.high.max()) if port.smallest else 0) for port in ports
+            (port.smallest, port.device.host.allowance(port.high.max()) if port.smallest else rounding)
+            for port in ports
         ]
         self._minimums = np.array(minimums, dtype=float).reshape(-1, 2)
 
@@ -66,6 +68,10 @@ class Closers:
         for index, port in enumerate(self.ports):
             self._table[0, index], self._table[1, index] = port.device.closing_range(port)
             np.multiply(port.sign, port.device.asked[port.column][span], out=self._table[2, index])
+
+    def most(self, port: Port) -> Array:
+        """The most that a port may deliver in the span begun. It can be lowered in place."""
+        return np.asarray(self._table[1, self.ports.index(port)])
 
     def close(self, need: Array, steered: bool) -> None:
         """Set the ports to deliver `need` as far as they can. Given setpoints stay, unless `steered`."""

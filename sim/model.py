@@ -14,11 +14,14 @@ from hearthgrid.assets.params import Values
 from hearthgrid.assets.ports import POWER, Balance, Port
 from hearthgrid.sim.closing import Closers
 from hearthgrid.sim.feeder_flow import Engine, FeederFlow, fastest_engine
+from hearthgrid.sim.served_demand import served_demands
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.violations import Finding, balance_sentences
 
 TOLERANCE = 1e-5
 LEAST_ALLOWANCE = 1e-4
+# A rating past this many times the site's size widens the tolerance no further: it may stand for "no limit".
+MOST_TOLERATED_SIZES = 100.0
 MOST_LOSS_ROUNDS = 20
 
 
@@ -73,10 +76,8 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
                 self.ports.setdefault(port.balance, []).append(port)
             for key, value in site.state.get(device.name, {}).items():
                 device.initial_state[key][:] = value
-        self.closers = {
-            balance: Closers([port for port in ports if port.role == "closing"])
-            for balance, ports in self.ports.items()
-        }
+            if device.name in site.targets:
+                device.aim_for(site.targets[device.name])
         self.closing = [device for device in self.devices if any(port.role == "closing" for port in device.ports)]
         self.moving = [device for device in self.devices if device not in self.closing]
         self.feeder = site.feeder and FeederFlow(self, site.feeder, self.ports[POWER], engine or fastest_engine(site))
@@ -87,7 +88,30 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         self.surplus = {balance: np.zeros((self.clock.steps, lanes)) for balance in self.ports}
         """What each balance was left with: negative for a shortfall."""
         self.peak = {balance: self._peak_demand(balance) for balance in self.ports}
+        self.size_kw = self._size_kw()
+        self.closers = {
+            balance: Closers(
+                [port for port in ports if port.role == "closing"],
+                float(np.min(self.allowance(self.peak[balance]))) / 10,
+            )
+            for balance, ports in self.ports.items()
+        }
+        feeder_load_kw = self.feeder.load_scale * self.feeder.feeder.network.load_kw if self.feeder else 0.0
+        self.served = served_demands(self.ports.get(POWER, []), feeder_load_kw)
         self.reset()
+
+    def _size_kw(self) -> float:
+        """The greatest demand or renewable supply. Ratings may be fanciful, so without either it is the least one."""
+        energy = [balance for balance in self.ports if balance.unit == "kW"]
+        ports = [port for balance in energy for port in self.ports[balance]]
+        given = [
+            *(self.peak[balance] for balance in energy),
+            *(port.high for port in ports if port.kind == "renewable"),
+        ]
+        if size_kw := max((float(np.max(values)) for values in given), default=0.0):
+            return size_kw
+        ratings = (float(np.abs(port.reach).max()) for port in ports)
+        return min((rating for rating in ratings if 0 < rating < np.inf), default=1.0)
 
     def _peak_demand(self, balance: Balance) -> Values:
         fixed = [np.abs(port.low) for port in self.ports[balance] if port.role == "fixed"]
@@ -135,6 +159,8 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
             need = needs[balance] = np.empty_like(self.cost_per_h[span])
             need[:] = self.fixed_need[balance][span]
             _add_flows(need, [port for port in self.ports[balance] if port.role in ("set", "tied")], span, -1)
+            for demand in self.served if balance == POWER else ():
+                demand.limit_shedding(closers, span, self.steered)
             if feeder and balance == POWER:
                 need += self._close_with_losses(feeder, need)
                 feeder.audit(span)
@@ -148,6 +174,8 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         for device in self.devices:
             device.audit()
             device.account()
+        for demand in self.served:
+            demand.audit(span)
 
     def _close_with_losses(self, feeder: FeederFlow, need_kw: Array) -> Array:
         """Shedding load out on the feeder changes the losses that it must cover, so repeat until they rest.
@@ -193,10 +221,12 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
 
     def allowance(self, rating: Values, floor: float = LEAST_ALLOWANCE) -> Values:
         """How far past a limit still counts as within it."""
-        least = floor * min(1.0, self.tolerance / TOLERANCE)
+        # On a site of a few watts, the floor shrinks too.
+        least = floor * min(1.0, self.tolerance / TOLERANCE) * min(1.0, 10 * self.size_kw)
+        most_rating = MOST_TOLERATED_SIZES * max(self.size_kw, 1.0)
         if isinstance(rating, np.ndarray):
-            return np.maximum(self.tolerance * rating, least)
-        return max(self.tolerance * rating, least)
+            return np.maximum(self.tolerance * np.minimum(rating, most_rating), least)
+        return max(self.tolerance * min(rating, most_rating), least)
 
     def pay(self, asset: str, kind: str, cost_per_h: Values) -> None:
         self.cost_per_h[self.span] += cost_per_h

@@ -17,14 +17,14 @@ def carry_out(
 ) -> SiteModel:
     """Follow `plan` with one lane per outcome in `actual`.
 
-    The grid, boilers and dumps always follow the balances. With `rebalance`, stores and then running units
-    cover what remains.
+    The grid, boilers and dumps always follow the balances. With `rebalance`, stores, then running units,
+    and then stopped units cover what remains.
     """
     model = SiteModel(site, lanes, actual=actual, engine=engine, steered=True)
     for device in model.devices:
         device.follow(plan[device.name])
     if rebalance:
-        Steering(model, ranked_prices(STORES_FIRST)).run()
+        Steering(model, ranked_prices(STORES_FIRST), standby=True).run()
     else:
         model.step()
     return model

@@ -50,11 +50,13 @@ class Site:
     currency: str = ""
     state: State = field(default_factory=dict)
     """Device states at the first step, where they differ from what the parameters say."""
+    targets: State = field(default_factory=dict)
+    """The least that stores and tanks must hold after the last step, for the sake of the steps beyond it."""
 
     def window(self, begin: int, end: int, state: State) -> "Site":
         """The steps from `begin` up to `end`, entered in `state`."""
         series = {key: values[begin:end] for key, values in self.series.items()}
-        return replace(self, clock=self.clock.window(begin, end), series=series, state=state)
+        return replace(self, clock=self.clock.window(begin, end), series=series, state=state, targets={})
 
     def with_series(self, changed: Mapping[str, Array]) -> "Site":
         return replace(self, series={**self.series, **changed})

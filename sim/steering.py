@@ -10,10 +10,10 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.device import Device
-from hearthgrid.assets.ports import POWER, Balance, Kind, Lever, Port
+from hearthgrid.assets.ports import POWER, Kind, Port
+from hearthgrid.sim.levers import Table
 from hearthgrid.sim.model import SiteModel
-from hearthgrid.sim.share_out import share_out
+from hearthgrid.sim.remedies import Remedies
 
 Ranks = Mapping[Kind, tuple[int, int]]
 """For each kind of port, its turn to deliver less, and its turn to deliver more."""
@@ -22,8 +22,6 @@ UNITS_FIRST: Ranks = {"closer": (1, 1), "unit": (2, 3), "store": (3, 4), "renewa
 STORES_FIRST: Ranks = {"closer": (1, 1), "store": (2, 3), "unit": (3, 4), "renewable": (4, 2), "last_resort": (0, 5)}
 
 MOST_LOSS_PASSES = 12
-# Losses are not known before the power flow, so a balance counts as loose only with this much to spare.
-LOSS_MARGIN = 0.5
 
 
 def ranked_prices(ranks: Ranks) -> Callable[[Port], Array]:
@@ -34,57 +32,29 @@ def ranked_prices(ranks: Ranks) -> Callable[[Port], Array]:
     return prices
 
 
-class Table:
-    """The levers of one balance."""
-
-    def __init__(self, model: SiteModel, balance: Balance) -> None:
-        shape = model.clock.steps, model.lanes
-        self.ports = [port for port in model.ports[balance] if port.role != "fixed"]
-        self.fixed_need = np.zeros(shape) + model.fixed_need[balance]
-        self.feeder_kw: Array | float = model.feeder.nominal_kw if model.feeder and balance == POWER else 0.0
-        self.need = self.fixed_need + self.feeder_kw
-        self.prices = np.zeros((model.clock.steps, len(self.ports), 4))
-        self.clearing = np.zeros(shape)
-        self.levers = np.zeros((4, len(self.ports), *shape))
-        for index, port in enumerate(self.ports):
-            port.lever = Lever(*self.levers[:, index])
-        sizes = [np.abs(limit) for port in self.ports for limit in (port.low, port.high)]
-        self._ceiling = 2 * (np.abs(self.need) + sum(np.where(np.isfinite(size), size, 0.0) for size in sizes)) + 1
-        self.revisers = [
-            port for port in self.ports if len(port.device.ports) > 1 and type(port.device).revise is not Device.revise
-        ]
-
-    def is_loose(self) -> bool:
-        """Whether the closers can take up whatever the other ports do."""
-        closers = [port for port in self.ports if port.kind == "closer"]
-        others = [port for port in self.ports if port.role != "closing"]
-        least, most = sum(port.low for port in others), sum(port.high for port in others)
-        margin = LOSS_MARGIN * (np.abs(self.feeder_kw) + most - least) if np.ndim(self.feeder_kw) else 0.0
-        covered = np.all(sum(port.high for port in closers) + least >= self.need + margin)
-        return not others or bool(covered and np.all(sum(port.low for port in closers) + most <= self.need))
-
-    def lay_out(self) -> None:
-        """Start each lever at its port's range and wish."""
-        for port in self.ports:
-            np.maximum(port.low, -self._ceiling, out=port.lever.low)
-            np.minimum(port.high, self._ceiling, out=port.lever.high)
-            wish = port.device.asked.get(port.column)
-            port.lever.wish[:] = 0.0 if wish is None else np.where(np.isnan(wish), 0.0, port.sign * wish)
-
-    def share(self, begin: int, end: int) -> None:
-        share_out(begin, end, self.prices, self.need, self.levers, self.clearing)
-
-
 class Steering:
-    """Runs a steered model. With `always`, balances are shared by price even where none is tight."""
+    """Runs a steered model.
+
+    With `always`, balances are shared by price even where none is tight. With `standby`, stopped units start
+    before any demand goes unserved. With `spare_loads`, a store misses a target sooner than black out a load.
+    """
 
     def __init__(
-        self, model: SiteModel, prices: Callable[[Port], Array] | None = None, *, always: bool = False
+        self,
+        model: SiteModel,
+        prices: Callable[[Port], Array] | None = None,
+        *,
+        always: bool = False,
+        standby: bool = False,
+        spare_loads: bool = False,
     ) -> None:
         self.model, self._always = model, always
         tables = {balance: Table(model, balance) for balance in model.ports}
         self.tables = {balance: table for balance, table in tables.items() if table.ports}
-        self.stepwise = always or not all(table.is_loose() for table in self.tables.values())
+        self._scarce = [demand for demand in model.served if demand.can_be_overdrawn_by_shifts]
+        self.stepwise = always or bool(self._scarce) or not all(table.is_loose() for table in self.tables.values())
+        self._steered = [device for device in model.moving if device.asked]
+        self._remedies = Remedies(model, self.tables, self._share, standby=standby, targets=spare_loads)
         if prices:
             self.set_prices(prices)
         # Cooling sets a demand for heat. Power goes before heat, and again after it if heat can move it.
@@ -125,20 +95,24 @@ class Steering:
                 break
             assumed_kw = np.where(misjudged, drawn_kw, assumed_kw)
 
+    def _share(self, step: int) -> None:
+        for device in self._steered:
+            device.offer(step)
+        for demand in self._scarce:
+            demand.offer(step)
+        for table, revisers in self._passes:
+            table.share(step, step + 1)
+            for port in revisers:
+                port.device.revise(step, port)
+
     def _pass(self) -> None:
         model = self.model
         for table in self.tables.values():
             table.lay_out()
-        steered = [device for device in model.moving if device.asked]
         for step in range(model.clock.steps):
-            for device in steered:
-                device.offer(step)
-            for table, revisers in self._passes:
-                table.share(step, step + 1)
-                for port in revisers:
-                    port.device.revise(step, port)
+            self._remedies.share(step)
             model.span = slice(step, step + 1)
-            for device in steered:
+            for device in self._steered:
                 device.accept(step)
                 device.step()
         model.span = model.horizon

@@ -120,11 +120,10 @@ def _kits(rng, steps):
     ]
 
 
-def random_document(seed, *, kits=4, network=False, tight=False):
+def random_document(seed, *, kits=4, network=False, tight=False, steps=5):
     """A site that always has a feasible schedule, unless it is `tight`. Consecutive seeds cycle through the kits."""
     rng = np.random.default_rng(seed)
     step = str(rng.choice(["30min", "1h", "2h"]))
-    steps = 5
     buy = rng.uniform(-0.05 if rng.random() < 0.3 else 0.05, 0.4, steps)
     limits = {"max_import_kw": 60, "max_export_kw": 20} if tight else {"max_import_kw": 5000, "max_export_kw": 600}
     if seed % 4 == 3:

@@ -1,15 +1,15 @@
 """Putting a program's solution through the simulator, which alone decides what it is worth."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hearthgrid.controllers.exact.goal import Goal
-from hearthgrid.sim.model import TOLERANCE, SiteModel
+from hearthgrid.controllers.exact.goal import Goal, spared
+from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.schedule import Schedule, schedule_of
 from hearthgrid.sim.site import Site
-from hearthgrid.sim.steering import UNITS_FIRST, Steering, ranked_prices
+from hearthgrid.sim.wishes import model_asked, run_as_wishes
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,40 +33,46 @@ class Candidate:
         return self.value < other.value
 
 
-def _simulated(goal: Goal, site: Site, schedule: Schedule, rebalance: bool) -> SiteModel:
+def _simulations(goal: Goal, site: Site, schedule: Schedule) -> Iterator[SiteModel]:
     """Steering clears a solver's rounding, and lets the closers take up the real losses."""
-    model = SiteModel(site, tolerance=TOLERANCE / 2, steered=True)
-    # Where neither cost nor emissions count, the program's use of boilers and dumps is arbitrary.
-    arbitrary = not (goal.objective.involves("cost") or goal.objective.involves("emissions"))
-    closing = {
-        f"{port.device.name}.{port.column}"
-        for closers in model.closers.values()
-        for port in closers.ports
-        if port.kind == "closer"
-    }
-    for column, (device, key) in model.columns.items():
-        if column in schedule and not (arbitrary and column in closing):
-            device.asked[key][:, 0] = np.round(schedule[column]) if key == "on" else schedule[column]
-    if rebalance:
-        Steering(model, ranked_prices(UNITS_FIRST)).run()
-    else:
+    model = model_asked(site, schedule, steered=True)
+    if not (goal.objective.involves("cost") or goal.objective.involves("emissions")):
+        # Where neither counts, the program's use of boilers and dumps is arbitrary.
+        closers = [port for closers in model.closers.values() for port in closers.ports if port.kind == "closer"]
+        for port in closers:
+            port.device.asked[port.column].fill(np.nan)
+        schedule = {column: schedule[column] for column in schedule.keys() - {port.name for port in closers}}
+    model.step()
+    yield model
+    if any(finding.constraint == f"{finding.asset}_balance" for finding in model.findings) or (
+        model.findings and spared(model)
+    ):
+        yield run_as_wishes(site, schedule, rebalance=True)
+        # Steering makes for a store's target at any cost, where the program may have let it lag.
+        model = model_asked(site, schedule, steered=False)
         model.step()
-    return model
+        yield model
+
+
+def _broken_agreements(model: SiteModel, owed: Schedule) -> int:
+    """A ramp or a minimum time may have kept a device from a decision that was shared or pinned."""
+    done = schedule_of(model) if owed else {}
+    return sum(not np.allclose(done[column], values, rtol=1e-5, atol=1e-3) for column, values in owed.items())
 
 
 def judge(goal: Goal, schedules: Sequence[Schedule]) -> Candidate:
     """Simulate the schedules. A missed balance is shared out among the devices if that helps."""
-    models = []
-    for site, schedule in zip(goal.sites, schedules, strict=True):
-        tries = [_simulated(goal, site, {**schedule, **goal.pinned}, False)]
-        if any(finding.constraint == f"{finding.asset}_balance" for finding in tries[0].findings):
-            tries.append(_simulated(goal, site, {**schedule, **goal.pinned}, True))
-        models.append(min(tries, key=lambda model: (round(goal.violation_of(model), 7), goal.value_of(model))))
-    values = [goal.value_of(model) for model in models]
-    violation = sum(goal.violation_of(model) for model in models)
-    # A ramp or a minimum time may have kept a device from a decision that all scenarios must share.
-    done = [schedule_of(model) for model in models] if goal.shared or goal.pinned else []
-    for column in [*goal.shared, *goal.pinned]:
-        agreed = goal.pinned.get(column, done[0][column])
-        violation += sum(not np.allclose(own[column], agreed, rtol=1e-5, atol=1e-3) for own in done)
+    models, values, violation = [], [], 0.0
+    agreed = {column: schedules[0][column] for column in goal.shared if column in schedules[0]} | dict(goal.pinned)
+    for case, (site, schedule) in enumerate(zip(goal.sites, schedules, strict=True)):
+        owed = goal.owed(case, agreed, schedule)
+        tries = [
+            (goal.violation_of(model) + _broken_agreements(model, owed), goal.value_of(model), model)
+            for model in _simulations(goal, site, schedule | owed)
+        ]
+        least = min(own for own, _, _ in tries)
+        own, value, model = min((each for each in tries if each[0] <= least * (1 + 1e-6)), key=lambda each: each[1])
+        models.append(model)
+        values.append(value)
+        violation += own
     return Candidate(models, values, goal.combined(values), violation)

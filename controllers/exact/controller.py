@@ -2,20 +2,27 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from hearthgrid.assets.loads import Load, LoadParams
 from hearthgrid.controllers.catalogue import unformulated
+from hearthgrid.controllers.exact.candidates import Candidate
+from hearthgrid.controllers.exact.giants import proven_reach_kw, trial_reach_kw
 from hearthgrid.controllers.exact.goal import Goal
-from hearthgrid.controllers.exact.optimisation import NEGLIGIBLE, Optimisation
-from hearthgrid.controllers.exact.solvers import SolverFailure, Solvers
+from hearthgrid.controllers.exact.optimisation import Optimisation
+from hearthgrid.controllers.exact.solver_calls import SolverFailure
+from hearthgrid.controllers.exact.solvers import Solvers
 from hearthgrid.controllers.request import Proposal, Request, Status, interruption, silent
-from hearthgrid.controllers.rolling import roll
+from hearthgrid.controllers.rolling import Levels, aimed, roll
 from hearthgrid.controllers.rule import rule
+from hearthgrid.controllers.verdicts import checked_bound
 from hearthgrid.sim.errors import InputError
+from hearthgrid.sim.replay import simulate
 from hearthgrid.sim.schedule import Schedule
-from hearthgrid.sim.site import Site
+from hearthgrid.sim.site import Asset, Site
 
 DEFAULT_GAP = 1e-4
 SECONDS_FOR_A_DAY = 60.0
@@ -25,6 +32,10 @@ MOST_BRANCHING_STEPS = 400
 MOST_BUS_STEPS = 60_000
 WINDOW_STEPS, FEEDER_WINDOW_STEPS = 168, 48
 WINDOW_GAP = 0.002
+# The windows' share of the time. The rest is for branching over the whole horizon, should they fail.
+WINDOWS_SHARE = 0.7
+# A site with giants first gets a rough schedule. That, and narrowing them, may each take this share of the time.
+TRIAL_GAP, TRIAL_SHARE = 0.01, 0.25
 
 
 def time_limit_s(site: Site, request: Request) -> float:
@@ -40,7 +51,27 @@ def start(goal: Goal, request: Request) -> Optimisation:
             f"exact cannot model {', '.join(names)}, whose type states no constraints. Use a search, such as fa"
         )
     gap = DEFAULT_GAP if request.gap is None else request.gap
-    return Optimisation(goal, Solvers(request.solver), time_limit_s(site, request), gap, request.progress)
+    began, seconds, solvers, best = time.monotonic(), time_limit_s(site, request), Solvers(request.solver), None
+    # Longer horizons branch in windows, which narrow their own giants.
+    if site.clock.steps <= MOST_BRANCHING_STEPS and not too_large(site) and (trial_kw := trial_reach_kw(goal)):
+        if site.feeder and not site.feeder.network.radial:
+            solvers.note(f"Ratings far above the site's size were taken as {max(trial_kw.values()):g} kW.")
+            goal = replace(goal, most_kw=trial_kw)
+        else:
+            best = _rough_schedule(replace(goal, most_kw=trial_kw), request, TRIAL_SHARE * seconds)
+            value = best.value if best and not best.violation else np.inf
+            goal = replace(goal, most_kw=proven_reach_kw(goal, value, time.monotonic() + TRIAL_SHARE * seconds))
+    search = Optimisation(goal, solvers, max(seconds - (time.monotonic() - began), 1e-3), gap, request.progress)
+    search.best = best
+    return search
+
+
+def _rough_schedule(goal: Goal, request: Request, seconds: float) -> Candidate | None:
+    search = Optimisation(goal, Solvers(request.solver), seconds, TRIAL_GAP)
+    with suppress(SolverFailure):
+        search.relax()
+        search.branch()
+    return search.best
 
 
 def too_large(site: Site) -> bool:
@@ -49,14 +80,12 @@ def too_large(site: Site) -> bool:
     return not site.feeder.network.radial or len(site.feeder.network.buses) * site.clock.steps > MOST_BUS_STEPS
 
 
-def relaxation_bound(site: Site, request: Request) -> float | None:
-    """The bound of stage 1 alone, which is quick."""
+def relaxation_bound(site: Site, request: Request) -> float:
+    """The bound of stage 1 alone, which is quick. It is infinite if that proves the site infeasible."""
     search = start(Goal(request.objective, [site]), request)
-    try:
+    with suppress(SolverFailure):
         search.relax(polish=False)
-    except SolverFailure:
-        return None
-    return search.bound if np.isfinite(search.bound) else None
+    return search.bound
 
 
 def exact(site: Site, request: Request) -> Proposal:
@@ -82,20 +111,13 @@ def solve(goal: Goal, request: Request) -> Optimisation:
             fall_back_on_rule()
         if too_large(site) or (site.clock.steps > MOST_BRANCHING_STEPS and search.needs_integers):
             if not search.closed and search.bound < np.inf and search.seconds_left > 0:
-                search.consider([_in_windows(site, request, search.seconds_left, notes)])
+                _solve_in_windows(search, request)
         else:
             search.branch()
-        if (
-            not search.feasible
-            and not too_large(site)
-            and (search.bound == np.inf or site.clock.steps <= MOST_BRANCHING_STEPS)
-        ):
-            proven = search.bound == np.inf
-            if search.seconds_left > 0:
-                search.find_least_violating()
+        if not search.feasible and not too_large(site):
+            search.find_least_violating()
             if not search.feasible:
-                verdict = "No schedule keeps every limit" if proven else "No schedule that keeps every limit was found"
-                notes.append(f"{verdict}. This one misses them by the least that was found.")
+                notes.append("This schedule misses the limits by the least that was found.")
     except SolverFailure as failure:
         notes.append(f"The solvers gave up: {failure}. This is the best schedule found until then.")
         fall_back_on_rule()
@@ -106,9 +128,10 @@ def conclude(search: Optimisation) -> Proposal:
     assert search.best
     notes, value = search.solvers.notes, search.best.value
     bound = search.bound if search.feasible and np.isfinite(search.bound) else None
-    if bound is not None and bound > value + 1e-4 * abs(value) + 100 * NEGLIGIBLE:
-        notes.append(f"The solver's bound of {bound:g} lies above a real schedule, so it is withheld.")
-        bound = None
+    if bound is not None and abs(bound - value) <= 10 * search.solvers.negligible:
+        # So close that only the solver's rounding tells them apart.
+        bound = value
+    bound = checked_bound(bound, value, notes)
     status: Status = "feasible" if search.feasible else "infeasible"
     if bound is not None and search.closed:
         status = "optimal"
@@ -122,10 +145,35 @@ def conclude(search: Optimisation) -> Proposal:
         notes.append(
             "Extra losses would pay here, so the cone relaxation is not tight and the gap may overstate what is left."
         )
-    return Proposal(search.best.schedules[0], status, lower_bound=bound, notes=notes)
+    proven = search.proven_infeasible and not search.feasible
+    return Proposal(search.best.schedules[0], status, lower_bound=bound, proven_infeasible=proven, notes=notes)
 
 
-def _in_windows(site: Site, request: Request, seconds: float, notes: list[str]) -> Schedule:
+def _solve_in_windows(search: Optimisation, request: Request) -> None:
+    site, gap = search.goal.sites[0], search.gap
+    levels = _levels_on_one_bus(site, request) if too_large(site) else search.levels
+    schedule = _in_windows(site, levels, request, WINDOWS_SHARE * search.seconds_left, search.solvers.notes)
+    if search.consider([schedule]).violation and not too_large(site):
+        # The relaxation's levels can fall short of what whole units need, and only the whole horizon shows that.
+        search.solvers.note("The windows broke a limit, so the whole horizon was then solved as one.")
+        search.gap = max(gap, WINDOW_GAP)
+        search.branch()
+        search.gap = gap
+
+
+def _levels_on_one_bus(site: Site, request: Request) -> Levels:
+    """Where the feeder is too large to relax, its demand and the losses under `rule` stand in for it."""
+    feeder = simulate(site, rule(site, request).schedule).model.feeder
+    assert feeder
+    drawn_kw = feeder.nominal_kw[:, 0] + np.nan_to_num(feeder.trace["loss_kw"][:, 0])
+    assets = {**site.assets, "network": Asset(Load, LoadParams(p_kw=drawn_kw, allow_negative=True))}
+    one_bus = replace(site.with_series({"network.p_kw": drawn_kw}), assets=assets, feeder=None)
+    search = start(Goal(request.objective, [one_bus]), replace(request, progress=silent))
+    search.relax(polish=False)
+    return search.levels
+
+
+def _in_windows(site: Site, levels: Levels, request: Request, seconds: float, notes: list[str]) -> Schedule:
     clock = site.clock
     size = FEEDER_WINDOW_STEPS if site.feeder else WINDOW_STEPS
     kept = size - min(size // 2, clock.steps_in(24 if not site.feeder else 12))
@@ -137,7 +185,11 @@ def _in_windows(site: Site, request: Request, seconds: float, notes: list[str]) 
         if not share or interruption.is_set():
             return rule(window, request).schedule
         own = replace(request, time_limit_s=share, gap=max(request.gap or 0.0, WINDOW_GAP), hint=None, progress=silent)
-        return exact(window, own).schedule
+        proposal = exact(aimed(window, site, levels), own)
+        if proposal.status == "infeasible" and not simulate(window, proposal.schedule).feasible:
+            # A load goes before the levels that the relaxation suggests.
+            return exact(window, own).schedule
+        return proposal.schedule
 
     schedule = roll(site, plan, size, kept, request.progress)
     notes.append(f"Solved in rolling windows of {size * clock.step_h:g} h, keeping {kept * clock.step_h:g} h of each.")

@@ -63,7 +63,7 @@ class ConeFeeder(FeederModel):
         tree, limits = self.tree, self.flow.feeder
         own_p, own_q = np.array([self.draw_p] * 2), np.array([self.draw_q] * 2)
         for port, node, kvar_per_kw in zip(self.flow.ports, self.nodes, self.flow.kvar_per_kw, strict=True):
-            taken = -np.array([port.high[:, 0], port.low[:, 0]]) / tree.base_kw
+            taken = -np.array(port.reach)[::-1, :, 0] / tree.base_kw
             own_p[:, node] += taken
             own_q[:, node] += _scaled(kvar_per_kw, taken)
         voltage = np.square(WIDEST_PU)[:, None, None] + 0 * own_p

@@ -20,7 +20,9 @@ class LinearFeeder(FeederModel):
 
     def __init__(self, flow: FeederFlow, point_kw: Array, radius: Array) -> None:
         self.flow, self.point_kw = flow, point_kw
-        self._ranges_kw = np.array([(port.high - port.low)[:, 0] for port in flow.ports]).reshape(point_kw.shape)
+        self._ranges_kw = np.array([(port.reach[1] - port.reach[0])[:, 0] for port in flow.ports]).reshape(
+            point_kw.shape
+        )
         self._reach_kw = radius * self._ranges_kw
         ports, steps = point_kw.shape
         # Ports at one bus with one power factor act alike, so one of them is nudged for all.

@@ -5,16 +5,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.ports import POWER, Balance
+from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.ports import POWER, Balance, Port
+from hearthgrid.assets.store import Store
+from hearthgrid.controllers.exact.ranges import narrow
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.objective import Objective
+from hearthgrid.sim.schedule import Schedule
 from hearthgrid.sim.site import Site
 
 # In a least-violating schedule, what one unit of each excess weighs against a shortfall of the peak demand.
 NETWORK_WEIGHTS = {"voltage_min": 10.0, "voltage_max": 10.0, "line_loading": 0.01, "power_flow": 100.0}
 DEVICE_WEIGHT = 1000.0
 CAP_WEIGHT = 0.1
+# A kWh that a store lags by in every step weighs this much. It is low enough to allow for a heat pump's leverage.
+LAG_WEIGHT = 0.05
+# Priced demand that is shed while a store is outside its band.
+SHED_WEIGHT = 0.5
 
 
 @dataclass(frozen=True)
@@ -27,11 +34,36 @@ class Goal:
     shared: Sequence[str] = ()
     """Schedule columns that are the same in all scenarios."""
     pinned: Mapping[str, Array] = field(default_factory=dict)
-    """Schedule columns that are given."""
+    """Schedule columns that are given, with NaN in steps that are left open."""
     imbalance_price: float | None = None
     """With a price per kWh, a balance may be missed at that cost."""
     cvar_weight: float = 0.0
     cvar_level: float = 0.95
+    overridden: Sequence[Mapping[str, Mask]] = ()
+    """For each site, the steps in which an outage lets a shared or pinned commitment be off instead."""
+    most_kw: Mapping[str, float] = field(default_factory=dict)
+    """The reach of ports whose ratings are far larger than is of any use."""
+    violation_price: float = 0.0
+    """What a unit of violation costs, where a long program cannot cap it."""
+
+    def models(self) -> list[SiteModel]:
+        models = [SiteModel(site) for site in self.sites]
+        for model in models:
+            narrow(model, self.most_kw)
+        return models
+
+    def overridden_steps(self, case: int, column: str) -> Mask:
+        nowhere = np.zeros(self.sites[case].clock.steps, dtype=bool)
+        return self.overridden[case].get(column, nowhere) if self.overridden else nowhere
+
+    def owed(self, case: int, agreed: Schedule, own: Schedule) -> Schedule:
+        """What the `agreed` columns come to in one site, where its `own` schedule has a say."""
+        return {
+            column: np.where(
+                np.isnan(values) | self.overridden_steps(case, column), np.fmin(values, own.get(column, 1.0)), values
+            )
+            for column, values in agreed.items()
+        }
 
     def value_of(self, model: SiteModel) -> float:
         value = float(self.objective.value(model.objectives())[0])
@@ -47,14 +79,17 @@ class Goal:
         return float((1 - self.cvar_weight) * chances @ own + self.cvar_weight * tails.min())
 
     def violation_of(self, model: SiteModel) -> float:
-        """One figure for all excesses, which blames balances before devices."""
+        """One figure for all excesses, which blames a store's level before balances, and those before devices."""
         total = CAP_WEIGHT * float(np.sum(self.objective.overshoot(model.objectives())))
+        stores = {device.name for device in model.devices if isinstance(device, Store) and not device.due_is_demand}
         for finding in model.findings:
             excess = float(np.where(finding.broken, np.abs(np.subtract(finding.value, finding.limit)), 0.0).sum())
             if finding.asset == "network":
                 total += NETWORK_WEIGHTS[finding.constraint] * excess
+            elif finding.asset in stores and finding.unit == "kWh":
+                total += lag_weight(model) * excess
             elif finding.of_device:
-                total += DEVICE_WEIGHT * excess / size_kw(model)
+                total += DEVICE_WEIGHT * excess / model.size_kw
         for balance, surplus in model.surplus.items():
             if (
                 self.imbalance_price is None
@@ -62,7 +97,22 @@ class Goal:
             ):
                 weights = np.where(surplus[:, 0] < 0, *balance_weights(model, balance))
                 total += float(weights @ np.abs(surplus * missed)[:, 0])
+        if total:
+            total += (
+                SHED_WEIGHT * sum(float(port.delivered(model.horizon).sum()) for port in spared(model)) / model.size_kw
+            )
         return total
+
+
+def lag_weight(model: SiteModel) -> float:
+    return LAG_WEIGHT / (model.clock.steps * model.clock.step_h * model.size_kw)
+
+
+def spared(model: SiteModel) -> list[Port]:
+    """Priced demand may be shed to save money, but not to bring a store back into its band sooner."""
+    if not any(isinstance(device, Store) and device.starts_outside_band for device in model.devices):
+        return []
+    return [port for ports in model.ports.values() for port in ports if port.kind == "last_resort"]
 
 
 def balance_weights(model: SiteModel, balance: Balance) -> Array:
@@ -70,13 +120,9 @@ def balance_weights(model: SiteModel, balance: Balance) -> Array:
 
     Stores can move a shortfall in time. It weighs slightly less in tight steps, and so stays where it arises.
     """
-    limits = [np.nan_to_num([port.high[:, 0], -port.low[:, 0]], posinf=0.0) for port in model.ports[balance]]
+    limits = [np.nan_to_num([port.reach[1][:, 0], -port.reach[0][:, 0]], posinf=0.0) for port in model.ports[balance]]
     room = sum(limits, np.zeros((2, model.clock.steps)))
     if model.feeder and balance == POWER:
         room += np.array([[-1.0], [1.0]]) * model.feeder.nominal_kw[:, 0]
     room -= room.min(axis=1, keepdims=True)
-    return np.asarray((1 + 0.002 * room / np.maximum(room.max(axis=1, keepdims=True), 1e-9)) / size_kw(model))
-
-
-def size_kw(model: SiteModel) -> float:
-    return max([1.0, *(float(np.max(peak)) for peak in model.peak.values())])
+    return np.asarray((1 + 0.002 * room / np.maximum(room.max(axis=1, keepdims=True), 1e-9)) / model.size_kw)

@@ -20,12 +20,14 @@ from hearthgrid.controllers.exact.candidates import Candidate, judge
 from hearthgrid.controllers.exact.feeder_cone import ConeFeeder
 from hearthgrid.controllers.exact.feeder_linear import LinearFeeder
 from hearthgrid.controllers.exact.feeder_model import FeederModel
+from hearthgrid.controllers.exact.giants import trial_reach_kw
 from hearthgrid.controllers.exact.goal import Goal
 from hearthgrid.controllers.exact.program import Form, Point, Refinements, value_of
 from hearthgrid.controllers.exact.site_program import SiteProgram
-from hearthgrid.controllers.exact.solvers import Answer, SolverFailure, Solvers
+from hearthgrid.controllers.exact.solver_calls import SolverFailure
+from hearthgrid.controllers.exact.solvers import Answer, Solvers
 from hearthgrid.controllers.request import Progress, interruption, silent
-from hearthgrid.sim.model import SiteModel
+from hearthgrid.controllers.rolling import Levels
 from hearthgrid.sim.schedule import Schedule
 
 CURVE_RADIUS = 0.02
@@ -33,29 +35,35 @@ INFEASIBLE_GAP = 0.005
 FINEST = 1e-8
 MOST_POLISHES = 8
 MOST_LINEARISATIONS = 40
-# Values this close count as equal, so that an optimum of zero can be proven.
-NEGLIGIBLE = 1e-7
+# On a long horizon, a step's shortfall of the site's whole size costs this many times the objective.
+VIOLATION_PRICE = 400.0
 
 
 class Optimisation:
     def __init__(self, goal: Goal, solvers: Solvers, seconds: float, gap: float, progress: Progress = silent) -> None:
-        self.goal, self.solvers, self.gap, self._progress = goal, solvers, gap, progress
+        self.solvers, self.gap, self._progress = solvers, gap, progress
         self._began, self._seconds = time.monotonic(), seconds
-        self._models = [SiteModel(site) for site in goal.sites]
-        self._flows = [model.feeder for model in self._models if model.feeder]
+        self._pursue(goal)
         self.provable = all(flow.feeder.network.radial for flow in self._flows)
         """Whether there is a relaxation of the network."""
         self.best: Candidate | None = None
         self.bound = -np.inf
         self.relaxed: list[Schedule] = []
         """The schedules of the last relaxation, which need not be feasible."""
+        self.levels: Levels = {}
+        """What it keeps in each store and tank."""
+        self.proven_infeasible = False
         self.loose = False
         """Whether the cone relaxation strayed from the real power flow."""
         self.needs_integers = self.cut_short = False
-        self._known, self._whole_cones = Refinements(), True
+        self._whole_cones = True
         self._fineness = max(gap / 10, FINEST)
         """How far off a curve a solution may be, as a share of the curve's size, before it is refined there."""
         self._allow(None)
+
+    def _pursue(self, goal: Goal) -> None:
+        self.goal, self._models, self._known = goal, goal.models(), Refinements()
+        self._flows = [model.feeder for model in self._models if model.feeder]
 
     def _allow(self, leeway: float | None) -> None:
         self._leeway = leeway
@@ -91,7 +99,7 @@ class Optimisation:
         return candidate.value if candidate.violation <= (self._leeway or 0.0) * (1 + 1e-4) else np.inf
 
     def _within(self, value: float, bound: float, share: float = 1.0) -> bool:
-        return bool(np.isfinite(value) and value - bound <= share * self.gap * abs(value) + NEGLIGIBLE)
+        return bool(np.isfinite(value) and value - bound <= share * self.gap * abs(value) + self.solvers.negligible)
 
     @property
     def closed(self) -> bool:
@@ -146,9 +154,11 @@ class Optimisation:
         while self.provable and not self._done:
             program, answer = self._solve_convex(Form("relaxed"), self._cones)
             self.bound = max(self.bound, answer.bound)
-            if answer.status != "solved" or not polish:
+            if answer.status != "solved":
                 return
-            self.relaxed = program.schedules()
+            self.relaxed, self.levels = program.schedules(), program.levels()
+            if not polish:
+                return
             candidate = self.consider(self.relaxed)
             self.needs_integers = program.has_choices or not program.switches_settled()
             if self.closed:
@@ -159,7 +169,7 @@ class Optimisation:
                 self._polish(point)
             self.needs_integers |= overlaps
             if self.needs_integers or not (tightened or self._sharpen(program)):
-                self.needs_integers |= bool(program.switches) or answer.bound == -np.inf
+                self.needs_integers |= bool(program.switches) or answer.bound == -np.inf or answer.doubted
                 return
 
     def branch(self) -> None:
@@ -224,12 +234,19 @@ class Optimisation:
 
     def find_least_violating(self) -> None:
         """First the least violation, then the best objective among the schedules that have it."""
+        self.proven_infeasible = self.bound == np.inf
+        if self.seconds_left <= 0:
+            return
+        if trial_kw := trial_reach_kw(self.goal):
+            self._pursue(replace(self.goal, most_kw=trial_kw))
         self._restart(np.inf)
         if self.best and not self.feasible:
             # The objective of a schedule that breaks limits is not worth proving closely. And a cap on the
             # violation leaves no interior, which tangent planes cope with better than whole cones.
             self.gap, self._whole_cones = (max(self.gap, INFEASIBLE_GAP), self._whole_cones and bool(self._flows))
-            self._restart(self.best.violation * (1 + 1e-6) + 1e-9)
+            price = VIOLATION_PRICE * (abs(self.best.value) or 1.0)
+            self.goal = replace(self.goal, violation_price=price)
+            self._restart(self.best.violation * (1 + 1e-6))
         self.bound = -np.inf
 
     def _restart(self, leeway: float) -> None:

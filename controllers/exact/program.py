@@ -34,6 +34,8 @@ class Form:
     whole_cones: bool = True
     point: Point = field(default_factory=dict)
     radius: float = 0.0
+    coarse: bool = False
+    """Whether giants set the scale, at the cost of the detail."""
 
 
 @dataclass
@@ -55,6 +57,8 @@ class Program:
     def __init__(self, steps: int, form: Form, known: Refinements) -> None:
         self.steps, self.form, self.known = steps, form, known
         self.owner = ""
+        self.largest_scale = np.inf
+        """A variable is scaled by its bounds, but by no more than this."""
         self.constraints: list[Any] = []
         self.contradictory = False
         self.switches: list[Expr] = []
@@ -81,7 +85,7 @@ class Program:
         if not np.isfinite([low, high]).all():
             raise ValueError(f"{self.owner} declares a variable without finite bounds")
         self.contradictory |= bool(np.any(low > high + 1e-9))
-        scale = float(np.abs([low, high]).max()) or 1.0
+        scale = min(float(np.abs([low, high]).max()), self.largest_scale) or 1.0
         return scale * cp.Variable(len(low), bounds=[np.minimum(low, high) / scale, high / scale])
 
     def _binary(self, low: Array, high: Array) -> Expr:
@@ -117,6 +121,9 @@ class Program:
     def either(self, first: Expr, first_max: Values, second: Expr, second_max: Values) -> None:
         """Most optima keep the flows apart by themselves, so binaries come only where one did not."""
         key, limits = self.key("either"), np.array([self.per_step(first_max), self.per_step(second_max)])
+        if not (isinstance(first, cp.Expression) and isinstance(second, cp.Expression)):
+            return
+        scales = np.minimum(limits.max(axis=1), self.largest_scale)
         marked = self.known.exclusive.setdefault(key, np.zeros(self.steps, dtype=bool))
         if (steps := np.flatnonzero(marked)).size:
             fixed = self.form.integers == "fixed"
@@ -132,7 +139,7 @@ class Program:
             return sides
 
         def mark() -> bool:
-            both = ~marked & (np.minimum(value_of(first), value_of(second)) > 1e-6 * limits.max())
+            both = ~marked & (value_of(first) > 1e-6 * scales[0]) & (value_of(second) > 1e-6 * scales[1])
             everywhere = both.any() and self.steps <= FEW_STEPS and self.form.integers == "mixed"
             marked[limits.min(axis=0) > 0 if everywhere else both] = True
             return bool(both.any())

@@ -9,21 +9,30 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, clip
+from hearthgrid.assets.arrays import Array, Mask
 from hearthgrid.assets.formulation import Expr
 from hearthgrid.assets.params import Values
 from hearthgrid.assets.ports import POWER, Balance, Port
 from hearthgrid.assets.unit import Unit
 from hearthgrid.controllers.exact.feeder_model import FeederModel, FeederTerms
-from hearthgrid.controllers.exact.goal import CAP_WEIGHT, DEVICE_WEIGHT, NETWORK_WEIGHTS, Goal, balance_weights, size_kw
+from hearthgrid.controllers.exact.goal import (
+    CAP_WEIGHT,
+    DEVICE_WEIGHT,
+    NETWORK_WEIGHTS,
+    SHED_WEIGHT,
+    Goal,
+    balance_weights,
+    lag_weight,
+    spared,
+)
 from hearthgrid.controllers.exact.program import Form, Program, Refinements, value_of
+from hearthgrid.controllers.exact.ranges import TRIAL_SIZES, has_giants, port_range, total_range
+from hearthgrid.controllers.rolling import Levels
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.objective import RESULT_KEYS
 from hearthgrid.sim.schedule import Schedule
 
 MOST_CAPPED_STEPS = 800
-# In the objective's unit, per kW and step.
-VIOLATION_PRICE = 1e4
 
 
 @dataclass
@@ -33,6 +42,9 @@ class Case:
     columns: dict[str, Expr]
     totals: dict[str, Expr]
     value: Expr
+    flows: dict[Port, Expr]
+    levels: dict[tuple[str, str], Expr]
+    """What stores and tanks hold, by asset and state key."""
 
 
 class SiteProgram(Program):
@@ -54,14 +66,17 @@ class SiteProgram(Program):
         super().__init__(models[0].clock.steps, form, known)
         self._goal, self._soft = goal, leeway is not None
         self._violations: list[Expr] = []
+        self._size_kw = max(model.size_kw for model in models)
+        self.aim = "value" if leeway is None else "violation" if leeway == np.inf else "value within leeway"
+        self.oversized = form.integers == "mixed" and any(map(has_giants, models))
+        if not form.coarse:
+            # Shares and binaries run to 1, however small the site.
+            self.largest_scale = max(TRIAL_SIZES * self._size_kw, 1.0)
         self.cases = [self._add_case(str(index), *pair) for index, pair in enumerate(zip(models, feeders, strict=True))]
-        first = self.cases[0].columns
-        for case in self.cases:
-            for column in goal.shared:
-                if case is not self.cases[0] and isinstance(first.get(column), cp.Expression):
-                    self._tie(case, column, first[column])
-            for column, values in goal.pinned.items():
-                self._tie(case, column, values)
+        shared = {column: value for column, value in self.cases[0].columns.items() if column in goal.shared}
+        for index, case in enumerate(self.cases):
+            for column, agreed in ((shared if index else {}) | dict(goal.pinned)).items():
+                self._tie(case.columns.get(column), agreed, goal.overridden_steps(index, column))
         if form.integers == "mixed" and len(models) == 1 and not goal.pinned:
             self._order_twins(models[0])
         self.violation = _total(self._violations)
@@ -73,7 +88,7 @@ class SiteProgram(Program):
             self.require(self.violation <= leeway)
         else:
             # One row across all steps would slow the simplex method many times over, so a steep price stands in.
-            self.minimised += VIOLATION_PRICE * size_kw(models[0]) * (self.violation - leeway)
+            self.minimised += goal.violation_price * (self.violation - leeway)
 
     def _order_twins(self, model: SiteModel) -> None:
         """Identical units can swap schedules, so branching need only visit those where the first makes more."""
@@ -90,9 +105,14 @@ class SiteProgram(Program):
                     self.require(cp.sum(self._flows[twin.power]) >= cp.sum(self._flows[unit.power]))
                 last[identity] = unit
 
-    def _tie(self, case: Case, column: str, value: Expr) -> None:
-        if isinstance(case.columns.get(column), cp.Expression):
-            self.require(case.columns[column] == value)
+    def _tie(self, own: Expr | None, agreed: Expr, overridden: Mask) -> None:
+        if own is None or not (isinstance(own, cp.Expression) or isinstance(agreed, cp.Expression)):
+            return
+        given = True if isinstance(agreed, cp.Expression) else ~np.isnan(agreed)
+        if (steps := np.flatnonzero(given & ~overridden)).size:
+            self.require(own[steps] == agreed[steps])
+        if (steps := np.flatnonzero(given & overridden)).size:
+            self.require(own[steps] <= agreed[steps])
 
     def _combined_value(self) -> Expr:
         goal, values = self._goal, [case.value for case in self.cases]
@@ -106,7 +126,8 @@ class SiteProgram(Program):
         return (1 - goal.cvar_weight) * expected + goal.cvar_weight * tail
 
     def _add_case(self, label: str, model: SiteModel, feeder: FeederModel | None) -> Case:
-        self._model, self._feeder, self._size_kw = model, feeder, size_kw(model)
+        self._model, self._feeder = model, feeder
+        self._levels: dict[tuple[str, str], Expr] = {}
         self._columns: dict[str, Expr] = {}
         self._flows = {port: port.low[:, 0] for ports in model.ports.values() for port in ports if port.role == "fixed"}
         self._rates: dict[str, list[Expr]] = defaultdict(list)
@@ -114,6 +135,12 @@ class SiteProgram(Program):
             self.owner = f"{label}/{self._device.name}"
             self._device.formulate(self)
         self.owner, objective = label, self._goal.objective
+        for demand in model.served:
+            taken_kw = sum(self._flows[port] for port in (*demand.shifts, *demand.sheds))
+            most_kw = float(sum(port.reach[1].max() for port in demand.shifts))
+            self.require(taken_kw <= demand.demand_kw[:, 0] + model.allowance(0.0) / 100 + self.excess(most_kw))
+        if self._soft:
+            self._violations += [SHED_WEIGHT / model.size_kw * self._flows[port] for port in spared(model)]
         terms = FeederTerms(0.0, 0.0, 0.0)
         if feeder and model.feeder:
             injections = [self._flows[port] for port in model.feeder.ports]
@@ -125,7 +152,7 @@ class SiteProgram(Program):
             size = abs(cap) or 1.0
             self.require(totals[RESULT_KEYS[name]] <= cap + size * self._room(100.0, CAP_WEIGHT, 1))
         penalty = (self._goal.imbalance_price or 0.0) * model.clock.step_h * _total(missed)
-        return Case(self._columns, totals, objective.value(totals) + penalty)
+        return Case(self._columns, totals, objective.value(totals) + penalty, self._flows, self._levels)
 
     def _balance(self, balance: Balance, drawn: Expr) -> Expr:
         """Balance supply and demand, and return how far they may miss each other."""
@@ -134,7 +161,7 @@ class SiteProgram(Program):
         if not self._soft and self._goal.imbalance_price is None:
             self.require(surplus == 0 if isinstance(surplus, cp.Expression) else np.abs(surplus) < 1e-6)
             return 0.0
-        least, most = self._range_of(balance, None)
+        least, most = total_range(ports, self.steps) - self._drawn_range(balance)
         short, over = self.variable(0.0, np.maximum(-least, 0.0)), self.variable(0.0, np.maximum(most, 0.0))
         self.require(surplus == over - short)
         if self._goal.imbalance_price is None:
@@ -142,15 +169,10 @@ class SiteProgram(Program):
             self._violations += [self.times(weights[0], short), self.times(weights[1], over)]
         return short + over
 
-    def _range_of(self, balance: Balance, without: Port | None) -> Array:
-        """The least and most that a balance's ports deliver together, counting no limit as none at all."""
-        total = np.zeros((2, self.steps))
-        for port in self._model.ports[balance]:
-            if port is not without:
-                total += np.nan_to_num([port.low[:, 0], port.high[:, 0]], posinf=0.0, neginf=0.0)
-        return total - self._feeder.drawn_range_kw[::-1] if self._feeder and balance == POWER else total
+    def _drawn_range(self, balance: Balance) -> Array | float:
+        return self._feeder.drawn_range_kw[::-1] if self._feeder and balance == POWER else 0.0
 
-    def _room(self, most: float, weight: float, size: int | None = None) -> Expr:
+    def _room(self, most: Values, weight: float, size: int | None = None) -> Expr:
         if not self._soft:
             return 0.0
         room = self.variable(0.0, most, size)
@@ -161,28 +183,33 @@ class SiteProgram(Program):
         return self._room(most, NETWORK_WEIGHTS[constraint])
 
     def schedules(self) -> list[Schedule]:
-        """To the milliwatt, which hides the solvers' rounding."""
+        """To the milliwatt, or finer on a site under 1 kW, which hides the solvers' rounding."""
+        digits = 6 - min(int(np.floor(np.log10(self._size_kw))), 0)
         return [
-            {column: self.per_step(value_of(value)).round(6) for column, value in case.columns.items()}
+            {column: self.per_step(value_of(value)).round(digits) for column, value in case.columns.items()}
             for case in self.cases
         ]
 
+    def levels(self) -> Levels:
+        return {key: value_of(level) for key, level in self.cases[0].levels.items()}
+
+    def flows_kw(self, name: str) -> list[Expr]:
+        """The column of the port with this name, in each scenario."""
+        return [port.sign * flow for case in self.cases for port, flow in case.flows.items() if port.name == name]
+
     # The rest of `Formulation`
 
-    def excess(self, most: float) -> Expr:
-        return self._room(most, DEVICE_WEIGHT / self._size_kw)
+    def excess(self, most: Values) -> Expr:
+        return self._room(most, DEVICE_WEIGHT / self._model.size_kw)
+
+    def lag(self, most: Values) -> Expr:
+        return self._room(most, lag_weight(self._model))
+
+    def carry(self, key: str, level: Expr) -> None:
+        self._levels[self._device.name, key] = level
 
     def range(self, port: Port) -> tuple[Values, Values]:
-        low, high = port.low[:, 0], port.high[:, 0]
-        if port.role != "closing":
-            return low, high
-        least, most = self._range_of(port.balance, port)
-        others = [other for other in self._model.ports[port.balance] if other is not port]
-        # Against another port without a limit, only a limit of its own can bound this one.
-        own_low = np.isfinite(low) & any(np.isinf(other.high).any() for other in others)
-        own_high = np.isfinite(high) & any(np.isinf(other.low).any() for other in others)
-        rest = clip(0.0, low, high)
-        return np.where(own_low, low, clip(-most, low, rest)), np.where(own_high, high, clip(-least, rest, high))
+        return port_range(self._model, port, self._drawn_range(port.balance))
 
     def flow(self, port: Port) -> Expr:
         value = port.sign * self.variable(*self.range(port))
@@ -191,6 +218,8 @@ class SiteProgram(Program):
 
     def deliver(self, port: Port, value: Expr) -> None:
         self._flows[port] = port.sign * value
+        if port.name in self._goal.most_kw:
+            self.require(self._flows[port] >= port.reach[0][:, 0], self._flows[port] <= port.reach[1][:, 0])
         if port.role != "tied":
             self.setpoint(port.column, value)
 

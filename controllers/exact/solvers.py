@@ -1,40 +1,29 @@
-"""Handing a program to the first solver that can take it, and reading what it proved."""
+"""Handing a program to the first solver that can take it, at a scale where its costs are seen."""
 
-import signal
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import cvxpy as cp
 import numpy as np
 from cvxpy import settings
-from scipy import sparse
 
-from hearthgrid.controllers.exact.highs import NO_SOLUTION, STOPPED, Highs, Status
+from hearthgrid.controllers.exact.highs import Highs
+from hearthgrid.controllers.exact.matrix import AT_BOUND, USUAL_COST, Matrix
 from hearthgrid.controllers.exact.site_program import SiteProgram
+from hearthgrid.controllers.exact.solver_calls import Compiled, Limits, Reply, SolverFailure, call
 from hearthgrid.sim.errors import InputError, did_you_mean
 
-LARGEST_COST = 100.0
-# The options that carry a time limit in seconds and a relative gap, for solvers whose names are known.
-LIMIT_OPTIONS: dict[str, Callable[[float, float], dict[str, Any]]] = {
-    "CLARABEL": lambda seconds, gap: {"time_limit": seconds},
-    "GUROBI": lambda seconds, gap: {"TimeLimit": seconds, "MIPGap": gap},
-    "COPT": lambda seconds, gap: {"TimeLimit": seconds, "RelGap": gap},
-    "CPLEX": lambda seconds, gap: {"cplex_params": {"timelimit": seconds, "mip.tolerances.mipgap": gap}},
-    "MOSEK": lambda seconds, gap: {
-        "mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds, "MSK_DPAR_MIO_TOL_REL_GAP": gap}
-    },
-    "SCIPY": lambda seconds, gap: {"scipy_options": {"method": "highs", "time_limit": seconds, "mip_rel_gap": gap}},
-    # SCIP 10 can crash in its perspective handler.
-    "SCIP": lambda seconds, gap: {
-        "scip_params": {"limits/time": seconds, "limits/gap": gap, "nlhdlr/perspective/enabled": False}
-    },
-}
-
-
-class SolverFailure(RuntimeError):
-    """No solver could finish a program."""
+# A scaled cost above this means "never" just as well when cut to it.
+CEILING_COST = 1e4
+# Where such a cost must be paid after all, the simplex method copes with scaled costs up to this.
+STEEPEST_COST = 1e8
+MOST_RESCALINGS = 4
+# How far from 0 or 1 a binary may be: HiGHS's default, and for programs with a rating far past the site's size.
+INTEGRALITY, FINE_INTEGRALITY = 1e-6, 1e-8
+# A checked bound that is weaker than the solver's own by this share of it is in doubt.
+DOUBT = 1e-5
+WITHHELD = "Sizes or prices here lie too far apart for a solver's tolerances, so a bound that it claimed is withheld."
 
 
 @dataclass(frozen=True)
@@ -43,12 +32,18 @@ class Answer:
     """`solved` means that the variables hold a solution, which a time limit may have left short of the best."""
     bound: float = -np.inf
     """No solution of the program is better than this."""
+    doubted: bool = False
+    """Whether the solver claimed more than could be confirmed."""
 
 
 @dataclass
 class Solvers:
     preferred: str | None = None
     notes: list[str] = field(default_factory=list)
+    negligible: float = 0.0
+    """The solvers cannot tell objective values this close apart."""
+    _units: dict[str, float] = field(default_factory=dict)
+    """By what is minimised: the unit of cost that an earlier solution has shown to be needed."""
 
     def __post_init__(self) -> None:
         if self.preferred:
@@ -56,14 +51,21 @@ class Solvers:
             if self.preferred not in (installed := cp.installed_solvers()):
                 raise InputError(f"solver {self.preferred} is not installed. {did_you_mean(self.preferred, installed)}")
 
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
     def solve(self, program: SiteProgram, seconds: float, gap: float, cutoff: float = np.inf) -> Answer:
         """Minimise. Solutions above `cutoff` are of no interest, so finding none proves it a bound."""
         if program.contradictory:
             return Answer("infeasible", np.inf)
         problem = cp.Problem(cp.Minimize(program.minimised), program.constraints)
         if not problem.variables():
-            return Answer("solved", float(program.minimised.value))
-        deadline, failures = time.monotonic() + seconds, []
+            value = float(program.minimised.value)
+            self.negligible = 1e-12 * abs(value)
+            return Answer("solved", value)
+        limits = Limits(time.monotonic() + seconds, gap, cutoff, FINE_INTEGRALITY if program.oversized else INTEGRALITY)
+        failures = []
         conic = any(isinstance(constraint, cp.SOC) for constraint in program.constraints)
         # cvxpy's link to SCIP is slow on cones and fails on a linear program's duals, so SCIP only branches.
         mixed = problem.is_mixed_integer()
@@ -71,95 +73,59 @@ class Solvers:
         preferred = [self.preferred] if self.preferred and (mixed or self.preferred != "SCIP") else []
         for name in dict.fromkeys([*preferred, *stock]):
             try:
-                compiled = problem.get_problem_data(
+                data, chain, inverse = problem.get_problem_data(
                     Highs(program.steps) if name == "HIGHS" else name, ignore_dpp=True, solver_opts={}
                 )
             except cp.SolverError:
                 continue
+            matrix = Matrix(data, float(inverse[-1][settings.OFFSET])) if Matrix.fits(data) else None
             try:
-                answer = _run(problem, name, compiled, max(deadline - time.monotonic(), 0.01), gap, cutoff)
+                reply = self._reply(Compiled(problem, data, chain, inverse, matrix), name, limits, program.aim)
             # A solver is foreign code, and may fail with any exception.
             except Exception as error:
                 failures.append(f"{name} failed ({str(error).strip() or type(error).__name__})")
                 continue
-            self.notes += [
-                note for failure in failures if (note := f"{failure}, so {name} took over.") not in self.notes
-            ]
-            return answer
+            for failure in failures:
+                self.note(f"{failure}, so {name} took over.")
+            if reply.solution:
+                problem.unpack(reply.solution)
+                _snap_to_bounds(problem)
+            if mixed and program.oversized and matrix and matrix.binaries_leak():
+                self.note(WITHHELD)
+                return Answer("solved" if reply.solution else "stopped")
+            doubted = reply.claimed - reply.bound > DOUBT * abs(reply.claimed) + self.negligible
+            return Answer(reply.status, reply.bound, bool(np.isfinite(reply.claimed) and doubted))
         raise SolverFailure("; ".join(failures))
 
-
-def _equilibrate(data: dict[str, Any], offset: float) -> float:
-    """Scale the linear rows and the costs to a size that solvers' tolerances suit. Returns the costs' unit."""
-    if not {settings.C, settings.DIMS} <= data.keys() or settings.G in data:
-        return 1.0
-    matrix, dims = sparse.csr_array(data[settings.A]), data[settings.DIMS]
-    if matrix.shape[0]:
-        sizes = abs(matrix).max(axis=1).toarray().ravel()
-        sizes[(sizes == 0) | (np.arange(len(sizes)) >= dims.zero + dims.nonneg)] = 1.0
-        data[settings.A], data[settings.B] = (
-            sparse.csc_array(sparse.diags_array(1 / sizes) @ matrix),
-            data[settings.B] / sizes,
-        )
-    unit = float(np.abs(data[settings.C]).max()) / LARGEST_COST or 1.0
-    data[settings.C], data[settings.OFFSET] = data[settings.C] / unit, offset / unit
-    return unit
-
-
-def _run(
-    problem: cp.Problem, name: str, compiled: tuple[Any, Any, Any], seconds: float, gap: float, cutoff: float
-) -> Answer:
-    data, chain, inverse = compiled
-    began, mixed = time.monotonic(), problem.is_mixed_integer()
-    offset = float(inverse[-1][settings.OFFSET]) if name != "MOSEK" else 0.0
-    unit = _equilibrate(data, offset)
-    options: dict[str, Any] = LIMIT_OPTIONS[name](seconds, gap) if name in LIMIT_OPTIONS else {}
-    if name == "HIGHS":
-        options = {"time_limit": seconds, "mip_rel_gap": gap, "mip_abs_gap": 1e-9}
-        options |= {"objective_bound": cutoff / unit} if mixed else {}
-    raw = chain.solve_via_data(problem, data, solver_opts=options)
-    if name == "SCIP" and raw["scip_status"] == "userinterrupt":
-        # SCIP takes Ctrl-C for itself, so pass it on. cvxpy would call this a failure, and drop the best solution.
-        signal.raise_signal(signal.SIGINT)
-        if "primal" not in raw:
-            return Answer("stopped")
-        raw["status"] = settings.USER_LIMIT
-    solution = chain.invert(raw, inverse)
-    found = solution.status in settings.SOLUTION_PRESENT and (mixed or solution.status != settings.USER_LIMIT)
-    if found:
-        problem.unpack(solution)
-        _snap_to_bounds(problem)
-    if name == "HIGHS":
-        status = raw.getModelStatus()
-        if status in NO_SOLUTION:
-            return Answer("infeasible", cutoff if mixed else np.inf)
-        if status in (Status.kOptimal, *STOPPED):
-            proven = (
-                raw.getInfo().mip_dual_bound if mixed else raw.getInfo().objective_function_value if found else -np.inf
-            )
-            # With a cut-off, HiGHS may call a solution above it optimal.
-            return Answer("solved" if found else "stopped", min(proven * unit, cutoff if mixed else np.inf))
-    elif solution.status in (settings.INFEASIBLE, settings.INFEASIBLE_OR_UNBOUNDED):
-        return Answer("infeasible", np.inf)
-    elif found:
-        return Answer(
-            "solved", _proven(name, raw, solution.status, float(problem.value), offset, unit, gap if mixed else None)
-        )
-    elif time.monotonic() - began >= seconds:
-        return Answer("stopped")
-    raise SolverFailure(f"status {solution.status}")
-
-
-def _proven(name: str, raw: Any, status: str, value: float, offset: float, unit: float, gap: float | None) -> float:
-    """The bound that a solver's answer stands for."""
-    if name == "SCIP":
-        return float(raw["model"].getDualbound()) * unit + offset
-    if name == "CLARABEL":
-        # Stopping just short of full accuracy is common, and still gives a bound if the dual side holds.
-        return min(value, float(raw.obj_val_dual) * unit + offset) if raw.r_dual < 1e-7 else -np.inf
-    if status != settings.OPTIMAL or name not in LIMIT_OPTIONS:
-        return -np.inf
-    return value - (gap or 0.0) * max(abs(value), abs(value - offset))
+    def _reply(self, compiled: Compiled, name: str, limits: Limits, aim: str) -> Reply:
+        """Solve again for as long as the solution shows that the unit of cost hid what matters."""
+        if not (matrix := compiled.matrix):
+            self.negligible = AT_BOUND
+            return call(compiled, name, limits, 1.0, np.inf)
+        unit = min(matrix.usual_unit(), self._units.get(aim, np.inf))
+        for _ in range(MOST_RESCALINGS):
+            self.negligible = AT_BOUND * unit
+            reply = call(compiled, name, limits, unit, CEILING_COST * unit)
+            if reply.columns is None:
+                return reply
+            if (finer := matrix.finer_unit(unit, reply.columns)) is None:
+                break
+            unit = self._units[aim] = finer
+        else:
+            self.note(WITHHELD)
+            return replace(reply, bound=-np.inf)
+        if not matrix.pays_above(CEILING_COST * unit, reply.columns):
+            return reply
+        # The bound needs the whole price. The first solution saw the small costs better, so it may still be the best.
+        coarse = max(unit, float(np.abs(matrix.costs).max()) / (STEEPEST_COST if name == "HIGHS" else USUAL_COST))
+        whole = call(compiled, name, limits, coarse, np.inf)
+        if whole.columns is None:
+            return replace(reply, bound=max(reply.bound, whole.bound))
+        if compiled.problem.is_mixed_integer() and matrix.finer_unit(coarse, whole.columns):
+            whole = replace(whole, bound=-np.inf)
+        saving = matrix.costs @ (reply.columns - whole.columns)
+        best = whole if saving > AT_BOUND * abs(matrix.costs @ whole.columns) else reply
+        return replace(best, bound=max(reply.bound, whole.bound), claimed=whole.claimed)
 
 
 def _snap_to_bounds(problem: cp.Problem) -> None:
@@ -168,5 +134,5 @@ def _snap_to_bounds(problem: cp.Problem) -> None:
         if variable.bounds is not None and variable.value is not None:
             values = variable.value
             for bound in variable.bounds:
-                values = np.where(np.abs(values - bound) < 1e-7, bound, values)
+                values = np.where(np.abs(values - bound) < AT_BOUND, bound, values)
             variable.save_value(values)

@@ -143,14 +143,14 @@ def test_other_solvers(solver):
 
 
 def break_solvers(monkeypatch, *names):
-    working = solvers._run
+    working = solvers.call
 
     def run(problem, name, *rest):
         if name in names:
             raise RuntimeError("out of order")
         return working(problem, name, *rest)
 
-    monkeypatch.setattr(solvers, "_run", run)
+    monkeypatch.setattr(solvers, "call", run)
 
 
 def test_a_failing_solver_is_replaced(monkeypatch):

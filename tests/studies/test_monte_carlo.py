@@ -41,17 +41,21 @@ def test_chance_and_size_of_a_shortfall():
     assert list(risk.violation_probabilities["probability"]) == approx([each] * 4, abs=0.01)
 
 
-def test_balance_uses_storage_first_then_running_units_and_fixed_uses_neither():
+def test_balance_uses_storage_then_running_then_stopped_units_and_fixed_uses_none():
     unit = generator(min_kw=1, max_kw=6, cost={"p": 1})
-    scenario = limited(1, store=battery(max_discharge_kw=10, soc_final="free"), running=unit, stopped=unit)
+    scenario = limited(
+        1, store=battery(max_discharge_kw=10, soc_final="free"), running=unit, stopped=unit | {"start_cost": 3}
+    )
     schedule = plan(1, store__p_kw=0, running__p_kw=1, stopped__p_kw=0)
     fixed, balanced = (
         hearthgrid.montecarlo(scenario, schedule, recourse=name).samples for name in ("fixed", "balance")
     )
     short_kw = fixed["unserved_kwh"]
-    assert short_kw.max() > 15
-    assert list(balanced["cost"] - fixed["cost"]) == approx(list((short_kw - 10).clip(0, 5)), abs=1e-6)
-    assert list(balanced["unserved_kwh"]) == approx(list((short_kw - 15).clip(0)), abs=2e-3)
+    assert short_kw.max() > 21
+    # The battery gives 10 kW, the running unit 5 more, and the stopped one 6 after its start.
+    extra_cost = (short_kw - 10).clip(0, 11) + 3 * (short_kw > 15)
+    assert list(balanced["cost"] - fixed["cost"]) == approx(list(extra_cost), abs=1e-4)
+    assert list(balanced["unserved_kwh"]) == approx(list((short_kw - 21).clip(0)), abs=2e-3)
 
 
 def test_without_error_every_sample_is_the_plan():
@@ -75,16 +79,18 @@ def test_uncurtailed_pv_takes_the_real_weather():
     assert (summary["cost"]["mean"], summary["violation_probability"]) == (approx(80, abs=0.2), 0)
 
 
-def test_replanning_starts_a_spare_unit_after_an_outage():
+def test_a_spare_unit_covers_an_outage_from_its_first_step_unless_the_plan_is_fixed():
     assets = {"load": load(50), "main": generator(cost={"p": 0.1}), "spare": generator(min_kw=5, cost={"p": 0.5})}
     scenario = site(4, assets, uncertainty={"main.available": {"mean_time_between_failures_h": 6, "mean_repair_h": 12}})
     schedule = best(scenario).schedule
-    balanced, replanned = (
-        hearthgrid.montecarlo(scenario, schedule, samples=4, recourse=name).samples for name in ("balance", "mpc")
+    fixed, *covered = (
+        hearthgrid.montecarlo(scenario, schedule, samples=4, recourse=name).samples
+        for name in ("fixed", "balance", "mpc")
     )
-    assert balanced["unserved_kwh"].max() == approx(200)
-    # The first hour of an outage comes unannounced.
-    assert replanned["unserved_kwh"][balanced["unserved_kwh"].idxmax()] == approx(50)
+    assert fixed["unserved_kwh"].max() == approx(200)
+    for samples in covered:
+        assert samples["unserved_kwh"].max() == 0
+        assert samples["cost"][fixed["unserved_kwh"].idxmax()] == approx(100)
 
 
 def test_a_diverged_sample_is_a_failure_and_is_kept():

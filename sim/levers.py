@@ -1,0 +1,65 @@
+"""The levers of one balance, while it is shared out."""
+
+import numpy as np
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.device import Device
+from hearthgrid.assets.ports import POWER, Balance, Lever
+from hearthgrid.sim.model import SiteModel
+from hearthgrid.sim.share_out import share_out
+
+# Losses are not known before the power flow, so a balance counts as loose only with this much to spare.
+LOSS_MARGIN = 0.5
+
+
+class Table:
+    """Each port's lever, with the need that they must meet together."""
+
+    def __init__(self, model: SiteModel, balance: Balance) -> None:
+        shape = model.clock.steps, model.lanes
+        self.ports = [port for port in model.ports[balance] if port.role != "fixed"]
+        self.fixed_need = np.zeros(shape) + model.fixed_need[balance]
+        self.feeder_kw: Array | float = model.feeder.nominal_kw if model.feeder and balance == POWER else 0.0
+        self.need = self.fixed_need + self.feeder_kw
+        self.prices = np.zeros((model.clock.steps, len(self.ports), 4))
+        self.clearing = np.zeros(shape)
+        self.levers = np.zeros((4, len(self.ports), *shape))
+        for index, port in enumerate(self.ports):
+            port.lever = Lever(*self.levers[:, index])
+        sizes = [np.abs(limit) for port in self.ports for limit in (port.low, port.high)]
+        self._ceiling = 2 * (np.abs(self.need) + sum(np.where(np.isfinite(size), size, 0.0) for size in sizes)) + 1
+        self.negligible = model.allowance(model.peak[balance]) / 2
+        self._last_resorts = [port for port in self.ports if port.kind == "last_resort"]
+        self.revisers = [
+            port for port in self.ports if len(port.device.ports) > 1 and type(port.device).revise is not Device.revise
+        ]
+
+    def is_loose(self) -> bool:
+        """Whether the closers can take up whatever the other ports do."""
+        closers = [port for port in self.ports if port.kind == "closer"]
+        others = [port for port in self.ports if port.role != "closing"]
+        least, most = sum(port.low for port in others), sum(port.high for port in others)
+        margin = LOSS_MARGIN * (np.abs(self.feeder_kw) + most - least) if np.ndim(self.feeder_kw) else 0.0
+        covered = np.all(sum(port.high for port in closers) + least >= self.need + margin)
+        return not others or bool(covered and np.all(sum(port.low for port in closers) + most <= self.need))
+
+    def lay_out(self, span: slice = slice(None)) -> None:
+        """Start each lever at its port's range and wish."""
+        for port in self.ports:
+            np.maximum(port.low[span], -self._ceiling[span], out=port.lever.low[span])
+            np.minimum(port.high[span], self._ceiling[span], out=port.lever.high[span])
+            wish = port.device.asked.get(port.column)
+            port.lever.wish[span] = 0.0 if wish is None else np.where(np.isnan(wish[span]), 0.0, port.sign * wish[span])
+
+    def share(self, begin: int, end: int) -> None:
+        share_out(begin, end, self.prices, self.need, self.levers, self.clearing)
+
+    def missing(self, step: int) -> Array:
+        """What the shared-out flows lack in each lane: negative for a surplus, and zero for rounding."""
+        missing = self.need[step] - self.levers[3, :, step].sum(axis=0)
+        return np.where(np.abs(missing) > self.negligible, missing, 0.0)
+
+    def shed(self, step: int) -> Array:
+        """The priced demand that goes unserved, beyond any that was meant to."""
+        shed = sum(np.maximum(port.lever.flow[step] - port.lever.wish[step], 0.0) for port in self._last_resorts)
+        return np.where(shed > self.negligible, shed, 0.0)

@@ -1,0 +1,94 @@
+"""What a steered site still does when sharing out a step would leave demand unserved."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.ports import Balance
+from hearthgrid.assets.store import Store
+from hearthgrid.assets.unit import Unit
+from hearthgrid.sim.levers import Table
+from hearthgrid.sim.model import SiteModel
+
+
+class Remedies:
+    """First, with `standby`, stopped units start. Then stores put off making up for where they began.
+
+    A store does that for its band, and with `targets` also for a final charge.
+    """
+
+    def __init__(
+        self,
+        model: SiteModel,
+        tables: Mapping[Balance, Table],
+        share: Callable[[int], None],
+        *,
+        standby: bool,
+        targets: bool,
+    ) -> None:
+        self._tables, self._share = tables, share
+        self._energy_tables = [table for balance, table in tables.items() if balance.unit == "kW"]
+        units = [unit for unit in model.devices if standby and isinstance(unit, Unit) and not unit.params.always_on]
+        self._units: list[Unit[Any]] = sorted(units, key=_cost_per_kwh)
+        stores = [store for store in model.devices if isinstance(store, Store) and not store.due_is_demand]
+        self._stores = [store for store in stores if targets or store.starts_outside_band]
+
+    def share(self, step: int) -> None:
+        """Share out the step, and again after each remedy that it calls for."""
+        # Offering overwrites the wish to be on with what the unit will really do.
+        wished_on = {unit: unit.asked["on"][step].copy() for unit in self._units}
+        for store in self._stores:
+            store.respite_kw[step] = 0.0
+        self._share(step)
+        if self._units:
+            self._start_units(step, wished_on)
+        if self._stores and self._relieve_stores(step):
+            self._share_again(step, wished_on)
+
+    def _share_again(self, step: int, wished_on: Mapping[Unit[Any], Array]) -> None:
+        for unit, on in wished_on.items():
+            unit.asked["on"][step] = on
+        for table in self._tables.values():
+            table.lay_out(slice(step, step + 1))
+        self._share(step)
+
+    def _misses_kw(self, step: int) -> tuple[Array, Array]:
+        """The demand that goes unserved in each lane, and the supply that has nowhere to go."""
+        missing_kw = np.array([table.missing(step) for table in self._energy_tables])
+        shed_kw = sum(table.shed(step) for table in self._energy_tables)
+        return np.maximum(missing_kw, 0.0).sum(axis=0) + shed_kw, np.maximum(-missing_kw, 0.0).sum(axis=0)
+
+    def _start_units(self, step: int, wished_on: Mapping[Unit[Any], Array]) -> None:
+        """Cheapest first. A start that does not help, or floods a balance by more than it helps, is taken back."""
+        unserved_kw, surplus_kw = self._misses_kw(step)
+        for on in wished_on.values():
+            if not (tried := (unserved_kw > 0) & (on == 0)).any():
+                continue
+            before_kw, on[tried] = unserved_kw + surplus_kw, 1.0
+            self._share_again(step, wished_on)
+            unserved_kw, surplus_kw = self._misses_kw(step)
+            if (useless := tried & (unserved_kw + surplus_kw > before_kw * (1 - 1e-6))).any():
+                on[useless] = 0.0
+                self._share_again(step, wished_on)
+                unserved_kw, surplus_kw = self._misses_kw(step)
+
+    def _relieve_stores(self, step: int) -> bool:
+        relieved = False
+        for table in self._energy_tables:
+            stores = [store for store in self._stores if store.port in table.ports]
+            if not stores:
+                continue
+            missing_kw, shed_kw = table.missing(step), table.shed(step)
+            for store in stores if missing_kw.any() or shed_kw.any() else ():
+                given_kw = store.give_way(step, missing_kw, shed_kw)
+                from_shed_kw = np.clip(given_kw - missing_kw, 0.0, shed_kw)
+                missing_kw, shed_kw = missing_kw - given_kw + from_shed_kw, shed_kw - from_shed_kw
+                relieved |= bool(given_kw.any())
+        return relieved
+
+
+def _cost_per_kwh(unit: Unit[Any]) -> float:
+    points = unit.points()
+    return points.cost_per_kwh if points else np.inf
