@@ -81,10 +81,10 @@ interruption = threading.Event()
 @contextmanager
 def interruptible() -> Iterator[None]:
     """The first Ctrl-C sets `interruption`. A second one raises, as usual."""
-    interruption.clear()
     if threading.current_thread() is not threading.main_thread():
         yield
         return
+    interruption.clear()
 
     def ask_to_stop(*_: object) -> None:
         if interruption.is_set():
