@@ -2,12 +2,15 @@
 
 import re
 import runpy
+from functools import partial
 from pathlib import Path
 
 import pytest
 from terminal import call
 
 from hearthgrid.product import Product
+from hearthgrid.sim.replay import replay
+from hearthgrid.studies import records
 
 ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r"^```(\w+)(?: title=(\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -37,6 +40,8 @@ def test_page(page, tmp_path, monkeypatch):
     shrunk, names = page.name == "systems.md", {}
     if shrunk:
         monkeypatch.setattr(Product, "save", lambda *_: None)
+        # As --power-flow sweep does for `run`. pandapower's replays would take most of the page's time.
+        monkeypatch.setattr(records, "replay", partial(replay, power_flow="sweep"))
     for language, title, text in BLOCK.findall(page.read_text("utf-8")):
         if title:
             Path(title).write_text(text, encoding="utf-8")
