@@ -60,13 +60,15 @@ def _first_of(table: str, chosen: Any) -> str:
 
 def unapplied_limits(net: Any) -> Iterator[str]:
     for table, ranges in _SAVED_RANGES.items():
+        if net[table].empty:
+            continue
         for column, least, most in ranges:
             values = _stated(net, table, column)
             for limit, side in ((least, -1), (most, 1)):
                 if (past := side * (values - _stated(net, table, limit)) > 1e-6).any():
                     yield f"{_first_of(table, past)} is set past its {limit}."
     for table, columns, advice in _FOUND_LIMITS:
-        if advice == _REACTIVE_ADVICE and net._options["enforce_q_lims"]:
+        if net[table].empty or (advice == _REACTIVE_ADVICE and net._options["enforce_q_lims"]):
             continue
         if stated := [column for column in columns if _stated(net, table, column).notna().any()]:
             yield f"These limits of {table} are not applied: {', '.join(stated)}. {advice}."
