@@ -1,17 +1,31 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt
+PIP_INSTALL := -m pip install --quiet --prefer-binary
+INSTALL := $(BIN)/python $(PIP_INSTALL) --constraint constraints.txt
 LAYERS := assets controllers networks scenarios sim
 TREE ?= build/tree
+LOWEST ?= build/lowest
+# Between them, these use every dependency.
+LOWEST_TESTS := tests/app/test_command_line.py tests/app/test_report.py tests/app/test_stepping.py \
+	tests/controllers/test_exact.py tests/networks/test_power_flow.py tests/networks/test_ratings.py \
+	tests/scenarios tests/studies
 
-.PHONY: demo test lint types bench
+# setuptools announces every editable install with a warning.
+$(VENV)/.product $(LOWEST)/.installed: export PYTHONWARNINGS = ignore:Editable installation
+
+.PHONY: demo test test-lowest lint types bench
 
 demo: $(VENV)/.product
 	$(BIN)/hearthgrid run ieee69-chp --gap 0.005 --out results/demo
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2
+
+# Old libraries warn of each other's deprecations, and another Numba would overwrite the usual cache.
+test-lowest: $(LOWEST)/.installed
+	NUMBA_CACHE_DIR=$(LOWEST)/numba $(LOWEST)/bin/python -m pytest -n 2 --disable-warnings \
+		-o filterwarnings=error::RuntimeWarning $(LOWEST_TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -28,11 +42,17 @@ bench: $(VENV)/.bench
 	$(INSTALL) --no-deps --group bench-mealpy
 	$(BIN)/python benchmarks/run_all.py
 
-# setuptools announces every editable install with a warning.
 $(VENV)/.product: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) "pip>=25.1"
-	PYTHONWARNINGS="ignore:Editable installation" $(INSTALL) --editable .
+	$(INSTALL) --editable .
+	touch $@
+
+$(LOWEST)/.installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) .ci/lowest.py >$(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python $(PIP_INSTALL) "pip>=25.1"
+	$(LOWEST)/bin/python $(PIP_INSTALL) --constraint $(LOWEST)/constraints.txt --editable ".[dask,gym]" --group test
 	touch $@
 
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.product

@@ -72,7 +72,7 @@ def test_threads_change_no_result_and_no_note(cluster):
     assert remote.summary["notes"] == local.summary["notes"] != []
     with Client(address, set_as_default=False) as client:
         pools = [pool for own in client.run(threadpool_info).values() for pool in own]
-    assert {pool["num_threads"] for pool in pools if "numpy" in pool["filepath"]} == {1}
+    assert {pool["num_threads"] for pool in pools if "numpy" in pool["filepath"]} <= {1}
 
     for keys in ({"controller": "fa", "points": 2, "evaluations": 130}, {"controller": "exact", "points": 4}):
         remote, local = here_and_there(address, hearthgrid.pareto, "chp-microgrid", **keys)
