@@ -10,6 +10,8 @@ import numpy as np
 from hearthgrid.assets.arrays import Array, compiled
 
 Law = tuple[float, float, float, float, float]
+# A solver's rounding, as a share of a minimum rate, must neither stop a store nor force it to run.
+ROUNDING = 1e-5
 
 
 class StorageLaw(NamedTuple):
@@ -75,11 +77,12 @@ def fit_power(law: Law, steered: bool, p_kw: float, low_kw: float, high_kw: floa
         low_kw, high_kw = min(low_kw, 0.0), max(high_kw, 0.0)
     p_kw = min(max(p_kw, low_kw), high_kw)
     smallest_kw = law[4] if p_kw > 0 else -law[3]
-    if abs(p_kw) >= abs(smallest_kw) * (1 - 1e-5):
+    rounding_kw = ROUNDING * abs(smallest_kw)
+    if abs(p_kw) >= abs(smallest_kw) - rounding_kw:
         return p_kw
     if not steered:
         return 0.0
-    may_idle = low_kw <= 1e-9 and high_kw >= -1e-9
+    may_idle = low_kw <= rounding_kw and high_kw >= -rounding_kw
     if low_kw <= smallest_kw <= high_kw and (abs(p_kw) > abs(smallest_kw) / 2 or not may_idle):
         return smallest_kw
     return 0.0

@@ -110,7 +110,7 @@ class Matrix:
         multipliers = multipliers.copy()
         multipliers[self._inequalities] = np.maximum(multipliers[self._inequalities], 0.0)
         reduced = self.costs + self._rows.T @ multipliers
-        best = np.where(reduced > 0, *self.box)
+        best = np.where(reduced > 0, self.box[0], self.box[1])
         # Only the CVaR's auxiliaries have no bounds. They equal costs, so they lie near their present values.
         best = np.where(np.isfinite(best), best, solution - np.sign(reduced) * (1 + np.abs(solution)))
         return float(reduced @ best - multipliers @ self.data[settings.B]) + self.offset

@@ -199,7 +199,8 @@ class Optimisation:
             # Branching cannot win back what a loose cone gives away.
             if self.loose and relaxed - self.bound < 0.1 * (self._incumbent - self.bound) < np.inf:
                 return
-            if not tightened and self._within(enclosed, self.bound, 0.5) and not self._sharpen(program):
+            settled = answer.doubted or answer.bound == -np.inf or self._within(enclosed, self.bound, 0.5)
+            if not tightened and settled and not self._sharpen(program):
                 return
             if self._leeway not in (None, np.inf):
                 return
