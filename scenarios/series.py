@@ -16,7 +16,7 @@ from hearthgrid.scenarios.tables.options import Column, FileName, RepairOptions,
 from hearthgrid.scenarios.tables.table import Table, read_table
 from hearthgrid.scenarios.tables.timeline import Timeline, read_timeline
 from hearthgrid.scenarios.tariffs import Tariff, tariff_values
-from hearthgrid.scenarios.weather import WeatherSeries, weather_values
+from hearthgrid.scenarios.weather.series import WeatherSeries, weather_values
 from hearthgrid.scenarios.yaml_reader import plain_scalar
 from hearthgrid.sim.errors import did_you_mean
 

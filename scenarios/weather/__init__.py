@@ -1,0 +1,1 @@
+"""Weather files, laid on the scenario's dates."""
