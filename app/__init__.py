@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hearthgrid.api import run, validate
+    from hearthgrid.inspection import inspect
     from hearthgrid.result import Result
     from hearthgrid.scenarios import Scenario, bundled_scenarios, load_scenario, scenario_schema
     from hearthgrid.sim.errors import InputError
@@ -31,6 +32,7 @@ __all__ = [
     "bundled_scenarios",
     "compare",
     "init",
+    "inspect",
     "load_scenario",
     "montecarlo",
     "pareto",
@@ -42,6 +44,7 @@ __all__ = [
 # Imported on first use, so that `hearthgrid --help` starts at once.
 _HOMES = {
     "api": ("run", "validate"),
+    "inspection": ("inspect",),
     "result": ("Result",),
     "scenarios": ("Scenario", "bundled_scenarios", "load_scenario", "scenario_schema"),
     "sim.errors": ("InputError",),

@@ -121,11 +121,13 @@ def validate(
     """
     scenario = as_scenario(scenario)
     require_between("tolerance", tolerance, 1e-12, 0.5, "a share of each rating, above 0 and at most 0.5")
-    setpoints = read_schedule(schedule, scenario.site, column_map)
+    notes = list(scenario.notes)
+    setpoints = read_schedule(schedule, scenario.site, column_map, notes)
     scenario = replace(
         scenario,
         inputs=(*scenario.inputs, *files_among(schedule, column_map)),
         digest=digest_with(scenario.digest, setpoints),
+        notes=tuple(notes),
     )
     check_folder(out, Result.FILES, scenario.inputs)
     outcome = replay(scenario.site, setpoints, power_flow, tolerance or TOLERANCE)

@@ -141,6 +141,7 @@ class Result(Product):
             "violations": [vars(violation) for violation in outcome.violations],
             "final_state": model.state_of(),
             "power_flow": model.feeder.engine if model.feeder else None,
+            "file_series": {name: vars(record) for name, record in self.scenario._file_series.items()},
             "notes": [*self.scenario.notes, *proposal.notes, *outcome.notes],
         }
         return facts | ({str(self.controller): proposal.details} if proposal.details else {})

@@ -4,26 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import yaml
 
 from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.params import Section
 from hearthgrid.scenarios.overrides import plain
 from hearthgrid.scenarios.scenario import Scenario
 from hearthgrid.scenarios.sources import Sources
-from hearthgrid.scenarios.yaml_reader import plain_scalar
+from hearthgrid.scenarios.yaml_writer import block_yaml
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.site import LOAD_SCALE
-
-
-class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
-    """Quotes text such as 1e3, which YAML 1.1 leaves bare and YAML 1.2 reads as a number."""
-
-    def represent_text(self, text: str) -> Any:
-        return self.represent_scalar("tag:yaml.org,2002:str", text, "" if plain_scalar(text) == text else "'")
-
-
-_Dumper.add_representer(str, _Dumper.represent_text)
 
 
 def dump_scenario(scenario: Scenario, series: Mapping[str, Array]) -> str:
@@ -55,7 +44,7 @@ def dump_scenario(scenario: Scenario, series: Mapping[str, Array]) -> str:
             raise InputError(f"{name} is not a series of {site.name}. {did_you_mean(name, places)}")
         keys, key = places[name]
         keys[key] = np.broadcast_to(np.asarray(values, dtype=float), site.clock.steps).tolist()
-    return yaml.dump(document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
+    return block_yaml(document)
 
 
 def _inline(parsed: Any, raw: Any) -> Any:

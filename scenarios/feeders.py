@@ -5,10 +5,11 @@ import re
 from hearthgrid.assets.arrays import Array
 from hearthgrid.networks import Network, NetworkError, builtin_network, network_from_branches, read_pandapower
 from hearthgrid.scenarios.faults import Faults, unreadable
+from hearthgrid.scenarios.formats.catalogue import read_table
 from hearthgrid.scenarios.sections import NetworkSection
 from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.tables.options import TableOptions
-from hearthgrid.scenarios.tables.table import Table, read_table
+from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.text import folded
 from hearthgrid.sim.errors import InputError
 from hearthgrid.sim.site import Feeder

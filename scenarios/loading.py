@@ -43,13 +43,15 @@ def load_scenario(
         cause = "must be a mapping with the keys time and assets"
         raise InputError(f"{document.name}:1: is {shown(document.data)}, but a scenario {cause}.")
     apply_overrides(document, overrides or {})
-    site = build_site(document, sources, default_name)
+    site, records = build_site(document, sources, default_name)
     digest = hashlib.sha256(json.dumps(document.data).encode())
     for content in sources.contents.values():
         digest.update(hashlib.sha256(content).digest())
     description = (document.data.get("description") or "").strip()
     inputs = tuple(sources.contents)
-    return Scenario(site, description, document.data, inputs, digest.hexdigest(), sources.notes, sources.folder)
+    return Scenario(
+        site, description, document.data, inputs, digest.hexdigest(), sources.notes, sources.folder, records
+    )
 
 
 def mapping_document(mapping: Mapping[str, Any], name: str) -> Document:

@@ -1,9 +1,11 @@
 """A loaded scenario."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from hearthgrid.scenarios.records import SeriesRecord
 from hearthgrid.sim.site import Site
 
 
@@ -23,6 +25,8 @@ class Scenario:
     """Gaps that were filled, things that were ignored and assumptions that were made."""
     folder: Path
     """Where the document's relative paths start."""
+    _file_series: Mapping[str, SeriesRecord] = field(default_factory=dict, repr=False)
+    """How each series from a file was understood."""
 
     @property
     def name(self) -> str:

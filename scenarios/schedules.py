@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,11 +15,15 @@ from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.clock import Clock
 from hearthgrid.assets.params import Section
 from hearthgrid.scenarios.faults import Faults, refusal, validated
+from hearthgrid.scenarios.formats.catalogue import read_table
 from hearthgrid.scenarios.loading import mapping_document
 from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.tables.align import counted_rows, horizon_edges_s, namer
-from hearthgrid.scenarios.tables.options import Column, Scaling, StampOptions
-from hearthgrid.scenarios.tables.table import Table, read_table, table_from_frame
+from hearthgrid.scenarios.tables.conversion import find_conversion
+from hearthgrid.scenarios.tables.headings import Headings
+from hearthgrid.scenarios.tables.options import Column, Scaling, StampOptions, UnitOption
+from hearthgrid.scenarios.tables.selection import selected
+from hearthgrid.scenarios.tables.table import Table, table_from_frame
 from hearthgrid.scenarios.tables.time_columns import find_counter, named
 from hearthgrid.scenarios.tables.timeline import Timeline, read_timeline
 from hearthgrid.scenarios.tables.writing import inert
@@ -37,7 +42,7 @@ _SWITCH = {
 _SWITCH_TOLERANCE = 1e-5
 
 
-class Term(Scaling):
+class Term(UnitOption, Scaling):
     """A column of the other tool's table. A negative `scale` turns its sign."""
 
     column: Column
@@ -57,7 +62,7 @@ class ColumnMap(StampOptions):
     """How another tool's table becomes a schedule."""
 
     columns: dict[str, Any] | None = None
-    """For each schedule column: a source column, `{column, scale, offset}`, or a list of these to add up.
+    """For each schedule column: a source column, `{column, unit, scale, offset}`, or a list of these to add up.
     Other source columns are then ignored. Left out, the table must use the schedule's own names."""
     step_column: Column | None = None
     """The column that numbers the steps."""
@@ -69,14 +74,20 @@ def read_schedule(
     source: str | os.PathLike[str] | pd.DataFrame,
     site: Site,
     column_map: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    notes: list[str] | None = None,
 ) -> Schedule:
-    """Read setpoints for `site`, one per step. Raises `InputError` with every fault found."""
+    """Read setpoints for `site`, one per step. Raises `InputError` with every fault found.
+
+    What was converted or assumed is added to `notes`.
+    """
     sources, known = Sources(Path.cwd()), schedule_columns(site)
     options, sums = (None, {}) if column_map is None else _read_map(column_map, known, sources)
     if isinstance(source, pd.DataFrame):
         table = table_from_frame(_with_index(source, options is not None), "schedule", sources)
     else:
         table = read_table(os.fspath(source), sources, options or StampOptions())
+    table = selected(table, options.where if options else None)
+    reader = _Setpoints(table, options.missing if options else None, site.clock.step_h)
     errors: list[str] = []
 
     def attempt(action: Callable[..., Any], *arguments: Any) -> Any:
@@ -89,11 +100,13 @@ def read_schedule(
     rows, axis = attempt(_row_order, table, options, site.clock) or (None, None)
     if options is None or options.columns is None:
         columns = _own_columns(table, known, axis, errors)
-        schedule = {key: attempt(_setpoints, table, column, key) for key, column in columns.items()}
+        schedule = {key: attempt(reader.own, column, key) for key, column in columns.items()}
     else:
-        schedule = {key: attempt(_mapped, table, terms, key) for key, terms in sums.items()}
+        schedule = {key: attempt(reader.mapped, terms, key) for key, terms in sums.items()}
     if errors:
         raise InputError("\n".join(dict.fromkeys(errors)))
+    if notes is not None:
+        notes += sources.notes
     return {key: schedule[key][rows] for key in known if key in schedule}
 
 
@@ -148,7 +161,9 @@ def _read_map(
 def _row_order(table: Table, options: ColumnMap | None, clock: Clock) -> tuple[Seconds, list[int]]:
     """The row of each step, and the columns that say so."""
     if len(table) != clock.steps:
-        raise table.error(f"has {table.size()}, but the scenario has {clock.steps} steps")
+        is_long = len(table) > clock.steps and len(table) % clock.steps == 0
+        hint = ". If it holds several schedules, choose one with where in a column map" * is_long
+        raise table.error(f"has {table.size()}, but the scenario has {clock.steps} steps{hint}")
     timeline = read_timeline(table, options or StampOptions(), clock)
     if options is not None and options.step_column is not None:
         step: int | None = table.find(options.step_column)
@@ -230,23 +245,44 @@ def _is_bookkeeping(table: Table, column: int) -> bool:
     return table.kinds[column] == "stamp" or column in named(table, "step|time")[:2]
 
 
-def _numbers(table: Table, column: int, key: str) -> Array:
-    if not key.endswith(".on"):
-        return table.complete_numbers(column)
-    words = np.array([_SWITCH.get(cell.strip().lower(), np.nan) for cell in table.columns[column]])
-    values = np.where(np.isnan(words), table.numbers(column)[0], words)
-    if np.isnan(values).any():
-        raise table.no_number(column, int(np.argmax(np.isnan(values))), "It takes 0, 1, true or false")
-    return values
+@dataclass(frozen=True)
+class _Setpoints:
+    table: Table
+    missing: list[float | str] | None
+    step_h: float
 
+    def own(self, column: int, key: str) -> Array:
+        """A column under a schedule's own name. That name is no statement of a unit, but a row of units is."""
+        captions = [[caption] for caption in self.table.headings.captions_of(column)]
+        values = self.numbers(column, key)
+        if captions or self.table.cell_unit(column, self.missing):
+            alone = replace(
+                self.table, columns=[self.table.columns[column]], headings=Headings([key.rpartition(".")[2]], captions)
+            )
+            values = self.converted(alone, 0, values, key, UnitOption())
+        return _checked(self.table, values, key)
 
-def _setpoints(table: Table, column: int, key: str) -> Array:
-    return _checked(table, _numbers(table, column, key), key)
+    def mapped(self, terms: list[Term], key: str) -> Array:
+        columns = [self.table.find(term.column) for term in terms]
+        parts = [
+            term.scaled(self.converted(self.table, column, self.numbers(column, key), key, term))
+            for term, column in zip(terms, columns, strict=True)
+        ]
+        return _checked(self.table, np.sum(parts, axis=0), key)
 
+    def converted(self, table: Table, column: int, raw: Array, key: str, spec: UnitOption) -> Array:
+        conversion = find_conversion(table, column, key, spec, self.missing)
+        return conversion.applied(raw) / (self.step_h if conversion.per_hour else 1)
 
-def _mapped(table: Table, terms: list[Term], key: str) -> Array:
-    parts = [term.scaled(_numbers(table, table.find(term.column), key)) for term in terms]
-    return _checked(table, np.sum(parts, axis=0), key)
+    def numbers(self, column: int, key: str) -> Array:
+        table = self.table
+        if not key.endswith(".on"):
+            return table.complete_numbers(column, self.missing)
+        words = np.array([_SWITCH.get(cell.strip().lower(), np.nan) for cell in table.columns[column]])
+        values = np.where(np.isnan(words), table.numbers(column, self.missing)[0], words)
+        if np.isnan(values).any():
+            raise table.no_number(column, int(np.argmax(np.isnan(values))), "It takes 0, 1, true or false")
+        return values
 
 
 def _checked(table: Table, values: Array, key: str) -> Array:

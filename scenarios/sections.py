@@ -12,7 +12,7 @@ from hearthgrid.assets.clock import Clock
 from hearthgrid.assets.params import KeyFault, Positive, Section, Size, SizeSeries, require_order
 from hearthgrid.scenarios.faults import shown
 from hearthgrid.scenarios.limits import MAX_STEPS
-from hearthgrid.scenarios.tables.options import Column, FileName, StampOptions
+from hearthgrid.scenarios.tables.options import Column, FileName, MeterOptions, StampOptions, Where
 from hearthgrid.scenarios.tables.stamp_text import StampError, read_stamps
 from hearthgrid.scenarios.zones import DAY_S, YEARS, ZoneName, find_zone
 
@@ -144,7 +144,7 @@ class EmissionPrices(Section):
     """Price per kg of SO2."""
 
 
-class History(StampOptions):
+class History(MeterOptions, StampOptions):
     """Past forecasts and what then happened, with time stamps."""
 
     file: FileName
@@ -155,8 +155,10 @@ class History(StampOptions):
     """The column of actuals. With `actual_file` it defaults to `forecast_column`."""
     actual_file: FileName | None = None
     """A second table that holds the actuals."""
+    actual_where: Where | None = None
+    """The rows that hold the actuals, if they are others than `where` chooses for the forecasts."""
     scale: float = 1.0
-    """Multiplies forecasts and actuals, to bring them to the unit and size of the series."""
+    """Multiplies forecasts and actuals. Unless `unit` is set too, no unit is then converted."""
 
 
 class HistoryEntry(Section):

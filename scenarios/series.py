@@ -9,25 +9,18 @@ from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.clock import Clock
 from hearthgrid.assets.params import Section
 from hearthgrid.scenarios.faults import Faults, validated, wrong_kind
+from hearthgrid.scenarios.file_series import FileSeries, column_values, source_of
+from hearthgrid.scenarios.formats.catalogue import read_table
+from hearthgrid.scenarios.records import SeriesRecord
 from hearthgrid.scenarios.sources import Sources
-from hearthgrid.scenarios.tables.align import aligned, series_column
 from hearthgrid.scenarios.tables.cells import cell_text
-from hearthgrid.scenarios.tables.options import Column, FileName, RepairOptions, Scaling, StampOptions
-from hearthgrid.scenarios.tables.table import Table, read_table
-from hearthgrid.scenarios.tables.timeline import Timeline, read_timeline
+from hearthgrid.scenarios.tables.headings import Headings
+from hearthgrid.scenarios.tables.options import RepairOptions, Scaling, SeriesOptions
+from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tariffs import Tariff, tariff_values
 from hearthgrid.scenarios.weather.series import WeatherSeries, weather_values
-from hearthgrid.scenarios.yaml_reader import plain_scalar
+from hearthgrid.scenarios.yaml_reader import KeyPath, plain_scalar
 from hearthgrid.sim.errors import did_you_mean
-
-
-class FileSeries(RepairOptions, StampOptions, Scaling):
-    """A column of a table. With stamps it is aligned by them; without, it has one row per step."""
-
-    file: FileName
-    """A CSV, TSV, text or xlsx file, relative to the scenario."""
-    column: Column | None = None
-    """The column's name, the start of its name, or its position from 1. Needed if several hold numbers."""
 
 
 class StampedSeries(RepairOptions, Scaling):
@@ -54,6 +47,11 @@ class SeriesReader:
 
     def __init__(self, clock: Clock | None, sources: Sources) -> None:
         self.clock, self.sources = clock, sources
+        self.owner: KeyPath = ()
+        """The asset, fuel or section whose keys are being read."""
+        self.records: dict[str, SeriesRecord] = {}
+        """How each series from a file was understood, by `<asset>.<key>`."""
+        self._files: dict[KeyPath, FileSeries] = {}
 
     def __call__(self, raw: Any, key: str) -> float | Array:
         if isinstance(raw, list):
@@ -62,7 +60,7 @@ class SeriesReader:
             return self._from_mapping(raw, key)
         if (number := _number(raw)) is not None:
             return number
-        if isinstance(raw, str) and raw.lower().endswith((".csv", ".tsv", ".txt", ".dat", ".xlsx")):
+        if isinstance(raw, str) and raw.lower().endswith((".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xml", ".parquet")):
             raise ValueError(f"is a file name alone. Write {{file: {raw}}}")
         raise ValueError(wrong_kind(raw, "a number, a list, or a mapping with file, weather or time_of_use"))
 
@@ -88,36 +86,38 @@ class SeriesReader:
             FileSeries,
         )
         spec, clock = validated(form, raw), self._needed_clock()
+        highest = key in PEAK_RATES
+        if isinstance(spec, Tariff):
+            return spec.scaled(tariff_values(spec, clock, highest=highest))
+        if isinstance(spec, StampedSeries):
+            # Values that are written out are as their author means them: no register, and no stand-in.
+            keys = spec.model_dump(exclude={"times", "values"})
+            options = SeriesOptions(**keys, time_column=1, cumulative=False, missing=[])
+            return column_values(self._stamped_table(spec, key), 2, options, key, clock, highest)[0]
         if isinstance(spec, FileSeries):
             table = read_table(spec.file, self.sources, spec)
-            timeline = read_timeline(table, spec, clock)
-            column = series_column(table, spec.column, timeline)
-            if spec.scale == 1:
-                _note_unit(table, column, key, timeline, clock)
-            return spec.scaled(aligned(table, column, timeline, spec, clock))
-        if isinstance(spec, StampedSeries):
-            table = self._stamped_table(spec, key)
-            return spec.scaled(aligned(table, 1, read_timeline(table, StampOptions(time_column=1), clock), spec, clock))
-        if isinstance(spec, WeatherSeries):
-            return spec.scaled(weather_values(spec, key, clock, self.sources))
-        assert isinstance(spec, Tariff)
-        return spec.scaled(tariff_values(spec, clock, highest=key in PEAK_RATES))
+            values, record = column_values(table, spec.column, spec, key, clock, highest)
+            self._files[*self.owner, key] = spec
+        else:
+            assert isinstance(spec, WeatherSeries)
+            values, record = weather_values(spec, key, clock, self.sources)
+        self.records[".".join(map(str, (*self.owner, key))).removeprefix("assets.")] = record
+        return values
+
+    def traced(self, path: KeyPath, cause: str) -> str:
+        """`cause`, and if it blames a step of a series from a file, the line and the cell behind that step."""
+        spec, step = self._files.get(path), re.search(r"\b(?:at|in) step (\d+)", cause)
+        if spec is None or step is None or self.clock is None:
+            return cause
+        table = read_table(spec.file, self.sources, spec)
+        return f"{cause.rstrip('.')}. {source_of(table, spec, str(path[-1]), self.clock, int(step[1]))}"
 
     def _stamped_table(self, spec: StampedSeries, key: str) -> Table:
         if not spec.times or len(spec.times) != len(spec.values):
             raise ValueError(f"has {len(spec.times)} times and {len(spec.values)} values, but needs one or more pairs")
         columns = [spec.times, [cell_text(value) for value in spec.values]]
-        return Table(f"the series given for {key}", self.sources, columns, ["times", "values"])
-
-
-def _note_unit(table: Table, column: int, key: str, timeline: Timeline | None, clock: Clock) -> None:
-    """Units are never converted, but a header whose unit is not the key's is worth a word."""
-    row_h = np.median(timeline.end_s - timeline.begin_s) / 3600 if timeline else clock.step_h
-    unit = re.search(r"(?<![a-z])[km]wh?(?![a-z])", table.headers[column].lower())
-    if unit and key.endswith(("_kw", "_kwh")):
-        is_energy_per_row = unit[0] == "kwh" and key.endswith("_kw") and row_h != 1
-        if unit[0].startswith("m") or is_energy_per_row:
-            table.note(f"{table.title(column)} was taken as it is for {key}, whose unit differs. Check scale")
+        name, rows = f"the series given for {key}", range(len(spec.times))
+        return Table(name, self.sources, columns, Headings(["times", "values"]), rows, has_lines=False)
 
 
 def _number(raw: Any) -> float | None:

@@ -12,6 +12,7 @@ from hearthgrid.scenarios.faults import Faults, refusal, shown, unreadable, vali
 from hearthgrid.scenarios.feeders import read_feeder
 from hearthgrid.scenarios.histories import read_history
 from hearthgrid.scenarios.limits import MAX_ASSET_STEPS, MAX_ASSETS
+from hearthgrid.scenarios.records import SeriesRecord
 from hearthgrid.scenarios.sections import FORMAT, EmissionPrices, HistoryEntry, NetworkSection, ScenarioFile, Time
 from hearthgrid.scenarios.series import SeriesReader
 from hearthgrid.scenarios.sources import Sources
@@ -25,13 +26,13 @@ T = TypeVar("T")
 S = TypeVar("S", bound=Section)
 
 
-def build_site(document: Document, sources: Sources, default_name: str) -> Site:
-    """The site that `document` describes, or one `InputError` that lists all that is wrong with it."""
+def build_site(document: Document, sources: Sources, default_name: str) -> tuple[Site, dict[str, SeriesRecord]]:
+    """The site and its series from files, or one `InputError` that lists all that is wrong with `document`."""
     builder = _Builder(document, sources)
     site = builder.site(default_name)
     if site is None or builder.faults:
-        raise refusal(document, builder.faults)
-    return site
+        raise refusal(document, [(path, builder.reader.traced(path, cause)) for path, cause in builder.faults])
+    return site, builder.reader.records
 
 
 class _Builder:
@@ -53,6 +54,7 @@ class _Builder:
         return None
 
     def section(self, path: KeyPath, model: type[S], data: Any) -> S | None:
+        self.reader.owner = path
         return self.attempt(path, validated, model, data, {"read_series": self.reader})
 
     def entries(self, key: str) -> dict[str, Any]:
@@ -188,7 +190,7 @@ class _Builder:
             given = set(data) if isinstance(data, dict) else set()
             if given & set(HistoryEntry.model_fields) and not given & set(ForecastError.model_fields):
                 entry = self.section(path, HistoryEntry, data)
-                if entry and clock and (history := self.attempt(path, read_history, entry, clock, self.sources)):
+                if entry and clock and (history := self.attempt(path, read_history, entry, key, clock, self.sources)):
                     histories[key] = history
             elif key.endswith(".available") or given & set(Outage.model_fields):
                 if outage := self.section(path, Outage, data):

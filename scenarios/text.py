@@ -3,7 +3,7 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from hearthgrid.sim.errors import InputError
 
@@ -22,7 +22,24 @@ _NOT_TEXT = {
     b"\x1f\x8b": "a gzip archive. Unpack it first",
     b"PK\x03\x04": "a zip archive or a workbook, not text",
     b"%PDF-": "a PDF document, not text",
-    b"PAR1\x15": "a Parquet file. Save it as CSV",
+    b"PAR1\x15": "a Parquet file, not text",
+    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
+    b"Rar!\x1a": "a RAR archive. Unpack it first",
+    b"BZh91AY": "a bzip2 archive. Unpack it first",
+    b"\xfd7zXZ": "an xz archive. Unpack it first",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive. Unpack it first",
+    b"SQLite format 3\0": "an SQLite database. Export its table as CSV",
+    b"\x89HDF": "an HDF5 or NetCDF file. Export its series as CSV",
+    b"CDF\x01": "a NetCDF file. Export its series as CSV",
+    b"CDF\x02": "a NetCDF file. Export its series as CSV",
+    b"GRIB": "a GRIB file. Export its series as CSV",
+    b"ARROW1\0": "an Arrow or Feather file. Save it as Parquet or CSV",
+    b"\x93NUMPY": "a NumPy array. Save it as CSV",
+    b"MATLAB 5.0": "a MATLAB file. Save it as CSV",
+    b"\x80\x04\x95": "a Python pickle, which could run code. Save it as Parquet or CSV",
+    b"\x80\x05\x95": "a Python pickle, which could run code. Save it as Parquet or CSV",
+    b"\x89PNG": "an image, not text",
+    b"\xff\xd8\xff": "an image, not text",
     b"{\\rtf": "a rich-text document. Save it as plain text",
 }
 
@@ -83,6 +100,10 @@ def name_key(name: str) -> str:
 def printable(text: str) -> str:
     """`text` on one line, with control characters spelt out so that they cannot drive a terminal."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def listed(items: Sequence[str], most: int = 20) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
 def quoted(text: str) -> str:

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator
 
+from hearthgrid.assets.arrays import Mask
 from hearthgrid.assets.clock import Clock
 from hearthgrid.scenarios.text import quoted
 from hearthgrid.sim.errors import did_you_mean
 
 Seconds = NDArray[np.int64]
+HOUR_S = 3600
 DAY_S = 86400
 YEARS = range(1900, 2200)
 
@@ -63,6 +65,49 @@ def offsets_s(wall_s: Seconds, zone: tzinfo) -> tuple[Seconds, Seconds]:
     for row in np.flatnonzero(before != after):
         before[row], after[row] = offset_s(int(wall_s[row]), 0), offset_s(int(wall_s[row]), 1)
     return before, after
+
+
+def localised(wall_s: Seconds, zone: tzinfo) -> tuple[Seconds, Mask]:
+    """Instants, and which exist. A time that comes twice is the later one once the file has been there."""
+    before_s, after_s = offsets_s(wall_s, zone)
+    instant_s = wall_s - before_s
+    seen: set[int] = set()
+    doubtful = np.flatnonzero(before_s > after_s)
+    for day in np.unique(wall_s[doubtful] // DAY_S):
+        rows = doubtful[wall_s[doubtful] // DAY_S == day]
+        steps_back = np.flatnonzero(np.diff(wall_s[rows]) < 0)
+        for position, row in enumerate(rows):
+            if wall_s[row] in seen or (len(steps_back) == 1 and position > steps_back[0]):
+                instant_s[row] = wall_s[row] - after_s[row]
+            seen.add(wall_s[row])
+    return instant_s, before_s >= after_s
+
+
+def standard_offset_s(zone: tzinfo, year: int) -> int:
+    """The UTC offset that a zone has in winter."""
+    offsets = (zone.utcoffset(datetime(year, month, 15)) or timedelta() for month in (1, 7))
+    return round(min(offsets).total_seconds())
+
+
+def fixed_zone(offset_s: float) -> tzinfo:
+    return timezone(timedelta(seconds=offset_s))
+
+
+def fixed_offset_hint(zone: tzinfo, instant_s: int) -> str:
+    winter = fixed_zone(standard_offset_s(zone, year_of(instant_s)))
+    in_utc = ", or to UTC if it is on that" * (winter != UTC)
+    return f"If the file ignores clock changes, set timezone to {winter} for standard time{in_utc}"
+
+
+def year_of(instant_s: int) -> int:
+    return (_EPOCH + timedelta(seconds=int(instant_s))).year
+
+
+def duration(length_s: float) -> str:
+    """A span as `time.step` takes it, such as `15min`."""
+    units = (("d", DAY_S), ("h", HOUR_S), ("min", 60), ("s", 1))
+    unit, unit_s = next((unit, unit_s) for unit, unit_s in units if round(length_s) % unit_s == 0)
+    return f"{round(length_s) // unit_s}{unit}"
 
 
 def iso(instant_s: int, zone: tzinfo | None) -> str:

@@ -107,7 +107,7 @@ def run(
 @app.command()
 def validate(
     scenario: flags.Scenario,
-    schedule: Annotated[str, Argument(metavar="SCHEDULE", help="A table of setpoints: CSV, TSV or xlsx.")],
+    schedule: Annotated[str, Argument(metavar="SCHEDULE", help="A table of setpoints, such as CSV or xlsx.")],
     column_map: flags.ColumnMap = None,
     tolerance: Annotated[
         float | None, Option(metavar="SHARE", help="Of each rating (0.00001 by default). Widen it for rounded tables.")
@@ -274,6 +274,28 @@ def pareto(
         restart=restart,
         out=out,
     )
+
+
+@app.command()
+def inspect(
+    file: Annotated[str, Argument(metavar="FILE", help="A meter, price or weather export, or any other table.")],
+    keys: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="A key of a series, such as unit=kWh; or time.timezone, time.step."),
+    ] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Show how a file is understood, and the YAML that reads it."""
+    with guarded(as_json):
+        from hearthgrid.cli.inspection import print_inspection
+        from hearthgrid.output import to_json
+        from hearthgrid.scenarios import parse_overrides
+
+        gc.enable()
+        summary = hearthgrid.inspect(file, parse_overrides(keys or []))
+    print_inspection(console(stderr=as_json), summary)
+    if as_json:
+        print(to_json(summary), end="")
 
 
 @app.command("list")

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hearthgrid.report.page import Headline, Page, Table, amount, objective_unit, percent
+from hearthgrid.report.series_tables import file_series_table
 from hearthgrid.sim.replay import Outcome
 from hearthgrid.sim.violations import Violation, consecutive_runs
 
@@ -63,6 +64,7 @@ def run_page(summary: Mapping[str, Any], outcome: Outcome) -> Page:
         else "audit of a schedule"
     )
     tables = _stochastic_tables(summary["stochastic"], unit) if "stochastic" in summary else []
+    tables += [file_series_table(summary["file_series"])] if summary["file_series"] else []
     return Page(
         f"{summary['scenario']}: {how}",
         verdict + _ENDINGS.get(summary["status"], ""),

@@ -1,55 +1,70 @@
 """One column of a table to one value per step."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.clock import Clock
-from hearthgrid.scenarios.tables.options import Column, RepairOptions
+from hearthgrid.scenarios.tables.gaps import Gaps
+from hearthgrid.scenarios.tables.locating import Located
+from hearthgrid.scenarios.tables.options import SeriesOptions
 from hearthgrid.scenarios.tables.resample import Pieces
+from hearthgrid.scenarios.tables.spans import Need, Spans, read_spans
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tables.time_columns import find_counter
 from hearthgrid.scenarios.tables.timeline import Timeline
-from hearthgrid.scenarios.zones import DAY_S, Seconds, iso, offsets_s, step_edges_s, zone_of
-
-_FILL_HINT = "To fill gaps, set fill_gaps to interpolate, hold or zero"
-_OFFSET_HINT = "If the file ignores clock changes, set timezone to its fixed offset, such as UTC+01:00"
+from hearthgrid.scenarios.zones import DAY_S, Seconds, fixed_offset_hint, iso, offsets_s, step_edges_s, zone_of
 
 
-def value_column(table: Table, wanted: Column | None, taken: tuple[int | None, ...], key: str = "column") -> int:
-    """The column that the user names, or else the only one with numbers that is not `taken`."""
-    if wanted is not None:
-        return table.find(wanted)
-    free = [column for column, kind in enumerate(table.kinds) if kind == "number" and column not in taken]
-    if len(free) == 1:
-        return free[0]
-    if not free:
-        raise table.error("has no column of numbers")
-    hint = '. If its commas are decimal marks, set decimal to ","' * (table.separator == "," and not any(table.headers))
-    raise table.error(f"has several columns of numbers. Set {key} to one of: {table.choices(free)}{hint}")
+@dataclass(frozen=True)
+class Aligned:
+    """A column over the horizon, cut wherever a step or a row begins or ends."""
+
+    spans: Spans
+    pieces: Pieces
+    values: Array
+    """One for each piece, with the gaps filled."""
+    gaps: int
+    when: Callable[[int], str]
 
 
-def series_column(table: Table, wanted: Column | None, timeline: Timeline | None) -> int:
-    """The column of a series. One that numbers the rows is no candidate."""
-    taken = timeline.columns if timeline else ()
-    numbers = [column for column, kind in enumerate(table.kinds) if kind == "number" and column not in taken]
-    could_count = len(numbers) > 1 and (timeline is None or any(table.headers))
-    return value_column(table, wanted, (*taken, find_counter(table) if could_count else None))
+def aligned(located: Located, key: str, spec: SeriesOptions, clock: Clock) -> Aligned:
+    table, column, timeline = located.table, located.column, located.timeline
+    if timeline is None:
+        edges_s, timeline = step_edges_s(clock), _one_row_per_step(table, column, spec, clock)
+        when = _step_namer(edges_s)
+    else:
+        edges_s, when = horizon_edges_s(table, timeline, clock, bool(spec.cumulative)), namer(timeline, clock)
+        _check_skipped_rows(table, column, timeline, edges_s, spec)
+    spans = read_spans(table, column, timeline, key, spec, Need(edges_s[0], edges_s[-1], when))
+    if spans.begin_s[0] > edges_s[0] or spans.end_s[-1] < edges_s[-1]:
+        cause = f"has rows from {when(timeline.begin_s[0])} to {when(timeline.begin_s[-1])}"
+        horizon = f"the horizon runs from {when(edges_s[0])} to {when(edges_s[-1])}"
+        raise table.error(f"{cause}, but {horizon}{_coverage_hint(table, timeline, spans, spec, edges_s)}")
+    pieces = Pieces.cut(spans.begin_s, spans.end_s, edges_s)
+    values, gaps = Gaps(table, column, timeline, spans, spec, when).filled(pieces)
+    return Aligned(spans, pieces, values, gaps, when)
 
 
-def aligned(table: Table, column: int, timeline: Timeline | None, repair: RepairOptions, clock: Clock) -> Array:
-    if timeline is not None:
-        edges_s = horizon_edges_s(table, timeline, clock)
-        _check_skipped_rows(table, column, timeline, edges_s, repair)
-        return _resampled(table, column, timeline, edges_s, repair, namer(timeline, clock))
-    if len(table) != clock.steps:
-        rule = "Without time stamps a file needs exactly one row per step"
-        raise table.error(f"has {table.size()}, but time.steps is {clock.steps}. {rule}")
-    edges_s, counter = step_edges_s(clock), find_counter(table)
+def _one_row_per_step(table: Table, column: int, spec: SeriesOptions, clock: Clock) -> Timeline:
+    if len(table) != clock.steps + bool(spec.cumulative):
+        rule = "a file needs exactly one row per step"
+        if spec.cumulative:
+            rule = "a register needs a reading before each step and one after the last"
+        raise table.error(f"has {table.size()}, but time.steps is {clock.steps}. Without time stamps {rule}")
+    return table.once(
+        ("by step", column == find_counter(table)), lambda: numbered_rows(table, column, step_edges_s(clock)[:2])
+    )
+
+
+def numbered_rows(table: Table, column: int, first_edges_s: Seconds) -> Timeline:
+    """Rows without stamps, one after the other. The first lasts between `first_edges_s`."""
+    counter, step_s = find_counter(table), first_edges_s[1] - first_edges_s[0]
     rows = np.arange(len(table)) if counter is None or counter == column else counted_rows(table, counter)
-    timeline = Timeline(rows, edges_s[:-1], edges_s[1:], None, False, (), rows[:0])
-    return _resampled(table, column, timeline, edges_s, repair, lambda s: f"step {np.searchsorted(edges_s, s)}")
+    begin_s = first_edges_s[0] + step_s * np.arange(len(table))
+    return Timeline(rows, begin_s, begin_s + step_s, None, False, (), rows[:0])
 
 
 def counted_rows(table: Table, column: int, first: int | None = None) -> Seconds:
@@ -65,6 +80,10 @@ def counted_rows(table: Table, column: int, first: int | None = None) -> Seconds
     return rows
 
 
+def _step_namer(edges_s: Seconds) -> Callable[[int], str]:
+    return lambda instant_s: f"step {np.searchsorted(edges_s, instant_s)}"
+
+
 def namer(timeline: Timeline, clock: Clock) -> Callable[[int], str]:
     """How to write an instant in a message."""
     if timeline.dated or clock.start is not None:
@@ -73,12 +92,13 @@ def namer(timeline: Timeline, clock: Clock) -> Callable[[int], str]:
     return lambda instant_s: "{:02d}:{:02d}".format(*divmod((instant_s - midnight_s) // 60, 60))
 
 
-def horizon_edges_s(table: Table, timeline: Timeline, clock: Clock) -> Seconds:
+def horizon_edges_s(table: Table, timeline: Timeline, clock: Clock, is_register: bool = False) -> Seconds:
     """The edges of the steps, on the same axis as the timeline."""
     edges_s = step_edges_s(clock)
     if clock.start is None and timeline.dated:
         first = iso(timeline.begin_s[0], timeline.zone)
-        if timeline.end_s[-1] - timeline.begin_s[0] != edges_s[-1] - edges_s[0]:
+        last_s = timeline.begin_s[-1] if is_register else timeline.end_s[-1]
+        if last_s - timeline.begin_s[0] != edges_s[-1] - edges_s[0]:
             span = f"{first} to {iso(timeline.begin_s[-1], timeline.zone)}"
             raise table.error(f"has stamps from {span}, but the scenario has no date. Set time.start")
         table.note(f"the scenario has no time.start, so step 0 is the file's first row, {first}")
@@ -93,101 +113,34 @@ def horizon_edges_s(table: Table, timeline: Timeline, clock: Clock) -> Seconds:
     return edges_s
 
 
-def _check_skipped_rows(table: Table, column: int, timeline: Timeline, edges_s: Seconds, repair: RepairOptions) -> None:
+def _check_skipped_rows(table: Table, column: int, timeline: Timeline, edges_s: Seconds, spec: SeriesOptions) -> None:
     """A value at a time that the clocks skip says that the file may keep winter time all year."""
-    filled = timeline.skipped[~np.isnan(table.numbers(column)[0][timeline.skipped])]
+    filled = timeline.skipped[~np.isnan(table.numbers(column, spec.missing)[0][timeline.skipped])]
     if not filled.size or timeline.zone is None:
         return
-    if repair.duplicates:
+    if spec.duplicates:
         table.note(f"dropped {len(filled)} rows at times that the clocks skip, from {table.row_name(filled[0])}")
         return
     year_s = offsets_s(edges_s[0] + DAY_S * np.arange(0, 366, 30), timeline.zone)[0]
     horizon_s = np.append(np.arange(edges_s[0], edges_s[-1], DAY_S), edges_s[-1]) + year_s.min()
     if np.any(offsets_s(horizon_s, timeline.zone)[0] != year_s.min()):
         cause = f"has a value at a time that the clocks skip in {timeline.zone}"
-        raise table.error(f"{cause}. {_OFFSET_HINT}. To drop the row, set duplicates", filled[0])
+        hint = f"{fixed_offset_hint(timeline.zone, edges_s[0])}. If it follows them, set duplicates to drop this row"
+        raise table.error(f"{cause}. {hint}", filled[0])
 
 
-def _resampled(
-    table: Table, column: int, timeline: Timeline, edges_s: Seconds, repair: RepairOptions, when: Callable[[int], str]
-) -> Array:
-    begin_s, end_s = timeline.begin_s, timeline.end_s
-    if begin_s[0] > edges_s[0] or end_s[-1] < edges_s[-1]:
-        cause = f"has rows from {when(begin_s[0])} to {when(begin_s[-1])}"
-        is_one_row_late = begin_s[0] - edges_s[0] == end_s[0] - begin_s[0]
-        hint = ". If each stamp marks the end of its interval, set stamps to end" * bool(is_one_row_late)
-        raise table.error(f"{cause}, but the horizon runs from {when(edges_s[0])} to {when(edges_s[-1])}{hint}")
-    values, unreadable = (array[timeline.rows] for array in table.numbers(column))
-    needed = (end_s > edges_s[0]) & (begin_s < edges_s[-1])
-    if (unreadable & needed).any():
-        raise table.no_number(column, timeline.rows[np.argmax(unreadable & needed)])
-    lengths_s = (end_s - begin_s)[needed]
-    if len(lengths_s) and lengths_s.max() >= 2 * lengths_s.min():
-        sizes = f"{lengths_s.min() / 60:g} to {lengths_s.max() / 60:g} minutes"
-        table.note(f"its rows last from {sizes}. That suits powers and prices, but not energies per row")
-
-    is_repeat = np.diff(begin_s, prepend=begin_s[0] - 1) == 0
-    first = np.flatnonzero(~is_repeat)
-    if (repeats := np.flatnonzero(needed & is_repeat)).size:
-        row, earlier = timeline.rows[repeats[0]], table.row_name(timeline.rows[repeats[0] - 1])
-        if not repair.duplicates:
-            hint = "If the clocks go back here, set time.timezone. " * (timeline.zone is None)
-            cause = f"repeats the stamp of {earlier}, {when(begin_s[repeats[0]])}"
-            raise table.error(f"{cause}. {hint}To choose between rows, set duplicates to first, last or mean", row)
-        table.note(f"took the {repair.duplicates} value for {len(repeats)} repeated stamps, from {earlier}")
-    counts = np.diff(first, append=len(values))
-    if repair.duplicates == "mean":
-        values = np.add.reduceat(values, first) / counts
-    else:
-        values = values[first + (counts - 1) * (repair.duplicates == "last")]
-    begin_s, end_s, rows = begin_s[first], end_s[first], timeline.rows[first]
-
-    pieces = Pieces.cut(begin_s, end_s, edges_s)
-    piece_values = pieces.take(values)
-    if (gaps := np.flatnonzero(np.isnan(piece_values))).size:
-        span = np.searchsorted(begin_s, pieces.cuts_s[gaps[0]], side="right") - 1
-        if repair.fill_gaps:
-            piece_values[gaps] = _fillings(table, begin_s, end_s, values, pieces, gaps, repair, when)
-        elif pieces.span[gaps[0]] >= 0:
-            raise table.no_number(column, rows[span], _FILL_HINT)
-        else:
-            hint = f"{_OFFSET_HINT}. " * _clocks_change(timeline, end_s[span])
-            cause = f"rows are missing before this one, from {when(end_s[span])} to {when(begin_s[span + 1])}"
-            if timeline.zone is None and begin_s[span + 1] - end_s[span] == 3600 and end_s[span] % DAY_S < 4 * 3600:
-                hint = "If the clocks go forward here, set time.timezone. "
-            raise table.error(f"{cause}. {hint}{_FILL_HINT}", rows[span + 1])
-    return pieces.average(piece_values)
-
-
-def _clocks_change(timeline: Timeline, instant_s: int) -> bool:
-    around_s = instant_s + np.array([-DAY_S, DAY_S])
-    return timeline.zone is not None and bool(np.ptp(offsets_s(around_s, timeline.zone)[0]))
-
-
-def _fillings(
-    table: Table,
-    begin_s: Seconds,
-    end_s: Seconds,
-    values: Array,
-    pieces: Pieces,
-    gaps: Seconds,
-    repair: RepairOptions,
-    when: Callable[[int], str],
-) -> Array:
-    """Values for the pieces in `gaps`. Before the first value and after the last, the nearest one holds."""
-    known = np.flatnonzero(~np.isnan(values))
-    if not known.size:
-        raise table.error("has no value in this column from which to fill its gaps")
-    from_s, to_s = pieces.cuts_s[gaps], pieces.cuts_s[gaps + 1]
-    following = np.searchsorted(begin_s[known], from_s)
-    gap_begin_s = np.append(begin_s[0], end_s[known])[following]
-    gap_h = (np.append(begin_s[known], end_s[-1])[following] - gap_begin_s) / 3600
-    if gap_h.max() > repair.max_gap_h:
-        gap = f"{gap_h.max():g} h from {when(gap_begin_s[np.argmax(gap_h)])}"
-        raise table.error(f"has a gap of {gap}, but max_gap_h is {repair.max_gap_h:g}")
-    count, total_h = len(np.unique(following)), (to_s - from_s).sum() / 3600
-    gaps_filled = f"{count} gap{'s' * (count > 1)} of {total_h:g} h in all"
-    table.note(f"filled {gaps_filled} ({repair.fill_gaps}), the first from {when(from_s[0])}")
-    if repair.fill_gaps == "interpolate":
-        return np.asarray(np.interp((from_s + to_s) / 2, (begin_s + end_s)[known] / 2, values[known]))
-    return values[known[np.maximum(following - 1, 0)]] if repair.fill_gaps == "hold" else np.zeros(len(gaps))
+def _coverage_hint(table: Table, timeline: Timeline, spans: Spans, spec: SeriesOptions, edges_s: Seconds) -> str:
+    first_s, last_s = (spans.end_s - spans.begin_s)[[0, -1]]
+    if spec.cumulative or spans.is_held:
+        return f". It needs a {'reading' if spec.cumulative else 'row'} at or beyond each end"
+    if timeline.marks is None and spans.begin_s[0] - edges_s[0] in (first_s, first_s / 2):
+        marks = "end" if spans.begin_s[0] - edges_s[0] == first_s else "middle"
+        offset_s = offsets_s(spans.begin_s[:1], timeline.zone)[0][0] if timeline.zone else 0
+        # Rows that begin at a midnight, their own or that of UTC, are whole days in another zone.
+        if (spans.begin_s[0] % DAY_S and (spans.begin_s[0] + offset_s) % DAY_S) or timeline.zone is None:
+            return f". If each stamp marks the {marks} of its interval, set stamps to {marks}"
+    if timeline.marks == "end" and spec.stamps is None and edges_s[-1] - spans.end_s[-1] == last_s:
+        return ". Its stamps were read as the ends of intervals. If they are starts, set stamps to start"
+    if spec.where and table.whole is not None:
+        return ". Only the rows that where chooses count"
+    return ""

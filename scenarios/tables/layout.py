@@ -3,11 +3,13 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 
-from hearthgrid.scenarios.limits import MAX_TABLE_CELLS
+from hearthgrid.scenarios.limits import check_table_size
 from hearthgrid.scenarios.tables.cells import VALUE_KINDS, Grid, Kind, Row, kind_of, spread
 from hearthgrid.scenarios.tables.numbers import UNIT, is_missing
-from hearthgrid.scenarios.text import folded
+from hearthgrid.scenarios.tables.slots import most_spare_cells
+from hearthgrid.scenarios.text import folded, quoted
 from hearthgrid.sim.errors import InputError
 
 _TITLE_ROWS = 60
@@ -28,6 +30,9 @@ class Layout:
     """Rows below the data that hold numbers, and do not call themselves a total."""
     short_line: int | None
     """The first row with fewer cells than the usual one."""
+    above: list[Row]
+    """The rows before the header."""
+    below: list[Row]
 
 
 class _Pattern:
@@ -67,7 +72,7 @@ def find_layout(grid: Grid, name: str) -> Layout:
     pattern = _commonest_pattern(rows, name)
     first = next((index for index, row in enumerate(rows) if pattern.is_data(row)), None)
     if first is None:
-        raise InputError(f"{name}: has no rows of numbers.")
+        raise _no_table(rows, name)
     # A title such as `2024,Site A` can pass for data. The header after it gives it away.
     for index in range(first + 1, min(first + _TITLE_ROWS, len(rows) - 1)):
         is_new = rows[index] not in rows[:first] and index - first < len(rows) - index
@@ -94,7 +99,16 @@ def find_layout(grid: Grid, name: str) -> Layout:
     lines = [grid.lines[index] for index in kept]
     body = _evened([rows[index] for index in kept], lines, header, grid.separator, name)
     short = (line for index, line in zip(kept, lines, strict=True) if len(rows[index]) < pattern.width)
-    return Layout(header, captions, body, lines, ignored, next(short, None) if grid.separator else None)
+    above = list(takewhile(lambda row: _uncommented(row, grid.separator) != header, repeated))
+    below = rows[last + 1 : last + 1 + _TITLE_ROWS]
+    return Layout(header, captions, body, lines, ignored, next(short, None) if grid.separator else None, above, below)
+
+
+def _no_table(rows: list[Row], name: str) -> InputError:
+    if not rows:
+        return InputError(f"{name}: is empty.")
+    cause = "has nothing below its first line" if len(rows) == 1 else "is text with no table of numbers in it"
+    return InputError(f"{name}: {cause}. It begins {quoted(' '.join(rows[0]).strip())}.")
 
 
 def _first_under_header(rows: list[Row], first: int, pattern: _Pattern) -> int:
@@ -114,7 +128,7 @@ def _commonest_pattern(rows: list[Row], name: str) -> _Pattern:
         # A stamp counts for more than a number, since a title block seldom has one in each row.
         votes[kinds] += min(3, sum(kind in VALUE_KINDS for kind in kinds)) + ("stamp" in kinds[:1])
     if not votes.total():
-        raise InputError(f"{name}: {'has no rows of numbers' if rows else 'is empty'}.")
+        raise _no_table(rows, name)
     return _Pattern(votes.most_common(1)[0][0])
 
 
@@ -143,8 +157,9 @@ def _evened(rows: list[Row], lines: list[int], header: Row | None, separator: st
     width = max(width, len(header or ()))
     if set(widths) == {width}:
         return rows
-    if width * len(rows) > MAX_TABLE_CELLS:
-        raise InputError(f"{name}: has more than the limit of {MAX_TABLE_CELLS:,} cells.")
+    if header and max(widths) > width:  # the long day of a table with one row per day
+        width = min(max(widths), width + most_spare_cells(header))
+    check_table_size(name, len(rows), width * len(rows))
     for row, line in zip(rows, lines, strict=True):
         # Between spaces an empty cell leaves no trace, so the cells after it would move up.
         if "".join(row[width:]).strip() or (separator == " " and len(row) < width):

@@ -11,8 +11,12 @@ from hearthgrid.assets.arrays import Array, Mask
 MARKS = {".": ",", ",": "."}
 """Each decimal mark, with the thousands mark that goes with it."""
 
+UNCALCULATED = "#FORMULA!"
+"""Stands for a formula saved without its value. It lays a table out like a gap, but is never filled like one."""
+
 _MISSING = re.compile(
-    r"[-–—−.?*]*|nan|nat|n/?[ae]|n\.[av]\.|<na>|null|none|missing|#(n/[ad]|nv|[\w/]+[!?])", re.IGNORECASE
+    r"[-–—−.?*]*|nan|nat|n/?[ae]|n\.[av]\.|<na>|null|none|missing|unavailable|unknown|#(n/[ad]|nv|[\w/]+[!?])",
+    re.IGNORECASE,
 )
 _CURRENCY = r"(?:[$€£¥₹]|EUR|USD|GBP|CHF)"
 UNIT = rf"(?:[kMG]?(?:Wh?|VA|var)|°[CF]|ct|m/s|W/m2|Ω|{_CURRENCY})(?:/[kM]Wh?)?"
@@ -106,7 +110,8 @@ class NumberCells:
             values[np.isin(units, named[named != named[:1]])] = np.nan
         unreadable = ~np.isfinite(values)
         values[unreadable] = np.nan
-        unreadable[unreadable] = [not is_missing(self.cells[row]) for row in np.flatnonzero(unreadable).tolist()]
+        others = [self.cells[row] for row in np.flatnonzero(unreadable).tolist()]
+        unreadable[unreadable] = [cell == UNCALCULATED or not is_missing(cell) for cell in others]
         return values, unreadable
 
     def _floats(self, decimal: str) -> Array:

@@ -1,13 +1,14 @@
 """The keys that settle what a table does not show by itself."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.params import Positive, Section
 from hearthgrid.scenarios.text import quoted
+from hearthgrid.scenarios.units import find_unit
 from hearthgrid.scenarios.zones import ZoneName
 
 SEPARATOR_NAMES = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";", "none": ""}
@@ -27,15 +28,27 @@ def _known_separator(name: str) -> str:
     return name
 
 
+def _known_unit(name: str) -> str:
+    if find_unit(name) is None:
+        raise ValueError(f"is {quoted(name)}, but must be a unit such as W, MW, kWh, J, EUR/MWh or ct/kWh")
+    return name
+
+
+def _as_list(given: Any) -> Any:
+    return [given] if isinstance(given, (str, int, float)) else given
+
+
 FileName = Annotated[str, Field(min_length=1)]
 Column = str | int
+Label = str | int | float | bool
+Where = dict[str, Label | Annotated[list[Label], Field(min_length=1)]]
 
 
 class TableOptions(Section):
     """How a file is laid out. Each key is needed only if a message asks for it."""
 
     sheet: str | None = None
-    """The sheet of a workbook that has data on several."""
+    """The sheet of a workbook, or the table of an HTML or JSON file, that has data in several."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     """The code page of a file that is neither Unicode nor Windows-1252, such as `cp1250`."""
     separator: Annotated[str, AfterValidator(_known_separator)] | None = None
@@ -45,16 +58,21 @@ class TableOptions(Section):
 
 
 class StampOptions(TableOptions):
-    """How a table tells the time."""
+    """Which rows of a table count, and how they tell the time."""
 
+    where: Where | None = None
+    """Only the rows that have these values in these columns. `*` matches any text, and a list means any of them."""
+    missing: Annotated[list[float | str], BeforeValidator(_as_list)] | None = None
+    """Values that stand for a gap, such as `[-999]`."""
     time_column: Column | list[Column] | Literal[False] | None = None
     """The column of time stamps, or a list of a date and a time column. `false` ignores all stamps."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     """The order within a date, where the dates do not show it (`01/02/2024`)."""
-    stamps: Literal["start", "end"] | None = None
-    """Which end of its interval a stamp marks: the start, unless the file shows otherwise."""
+    stamps: Literal["start", "middle", "end", "changes"] | None = None
+    """What a stamp marks: the start of its interval, unless the file shows otherwise. With `changes`, each value
+    holds until the next row."""
     timezone: ZoneName | None = None
-    """The zone of stamps that have no offset. It defaults to the scenario's."""
+    """The zone of stamps that have no offset. It defaults to a zone that the file states, else to the scenario's."""
 
 
 class RepairOptions(Section):
@@ -68,14 +86,33 @@ class RepairOptions(Section):
     """Which value counts where rows share a stamp. Rows at a time that the clocks skip are then dropped."""
 
 
+class UnitOption(Section):
+    """What the numbers of a column are."""
+
+    unit: Annotated[str, AfterValidator(_known_unit)] | None = None
+    """The unit of the file's numbers, such as `W`, `MW`, `kWh`, `J`, `EUR/MWh` or `ct/kWh`, which are converted to
+    the key's. It defaults to a unit that the file states."""
+
+
+class MeterOptions(UnitOption):
+    """What the numbers of a column are, and whether they add up over time."""
+
+    cumulative: bool | None = None
+    """Whether the column is a meter register, whose rise is the series. Needed if it looks like one."""
+
+
 class Scaling(Section):
     """The value that counts is `raw * scale + offset`."""
 
     scale: float = 1.0
-    """Multiplies each value: 0.001 turns a price per MWh into one per kWh, and 4 kWh per 15 min into kW."""
+    """Multiplies each value. Unless `unit` is set too, no unit is then converted."""
     offset: float = 0.0
     """Is added after `scale`."""
 
     def scaled(self, raw: Array) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):  # whoever uses the values refuses what is not finite
             return raw * self.scale + self.offset if self.offset else raw * self.scale
+
+
+class SeriesOptions(RepairOptions, MeterOptions, StampOptions, Scaling):
+    """Everything that can be said about a column that is read as a series."""

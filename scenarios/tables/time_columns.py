@@ -1,8 +1,9 @@
 """Finds the columns of a table that tell the time, or that count its rows."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import tzinfo
+from typing import Literal
 
 import numpy as np
 
@@ -10,22 +11,27 @@ from hearthgrid.assets.arrays import Array
 from hearthgrid.scenarios.tables.cells import samples
 from hearthgrid.scenarios.tables.options import StampOptions
 from hearthgrid.scenarios.tables.stamp_text import Readings, StampError, days_since_1970, read_stamps, stamp_parts
+from hearthgrid.scenarios.tables.stated_zones import ZONE_COLUMN
 from hearthgrid.scenarios.tables.table import Table
-from hearthgrid.scenarios.text import folded, quoted
-from hearthgrid.scenarios.zones import DAY_S, Seconds, find_zone
+from hearthgrid.scenarios.text import name_key, quoted
+from hearthgrid.scenarios.zones import DAY_S, Seconds
 
 _TIME = (
     r"((start|end|local|utc|unix) ?)?"
     r"(date ?time|date|time ?stamp|time|datum|zeit(stempel|punkt)?|uhrzeit|snapshot|epoch|fecha)"
     r"( (utc|local|m?s))?"
 )
-_HOUR = r"hours?( (ending|beginning|of day))?|hr|he|h|stunde|heure|hora|ora"
+_HOUR = r"hours?( (ending|beginning|of day))?|hr|he|hh?|stunde|heure|hora|ora"
 _PERIOD = r"((settlement|trading|delivery) ?)?(period|interval)"
 _CALENDAR = ("year|yr|jahr", "month|mo|monat", "day|dy|tag")
 _COUNTER = rf"index|row|time|snapshot|hours?|stunde|heure|hora|{_PERIOD}"
-_END = r"(.* )?(end(ing|e|time|date)?|to|until|bis|fin)( .*)?"
-_ZONE_IN_HEADER = re.compile(r"(?<![a-z])(?:utc|gmt)(?: ?[-+]\d\d?(?::?\d\d)?)?(?![a-z])")
-_EXCEL_1970 = 25569
+_END = re.compile(r"\b(end(ing|e|time|date)?|to|until|bis|fin|fim|fine|tot|eind\w*)\b|(interval|period|hour)end")
+_START = re.compile(r"\b(start|begin|from|von|van|d[eé]but)")
+_ABOUT_DATES = r".*(date|datum|time|zeit|stamp|fecha|yyyymmdd).*"
+_ABOUT_INSTANTS = r".*(date|time|stamp|unix|epoch).*|(.* )?(ts|start|end|from|to|at|dt)( .*)?"
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?P<time>([01]\d|2[0-4])([0-5]\d){0,2})?")
+# The day counts of 1 January 1970 in the two date systems of spreadsheets.
+_DAYS_FROM_1900, _DAYS_FROM_1904 = 25569, 24107
 
 
 @dataclass(frozen=True)
@@ -34,25 +40,37 @@ class Stamps:
 
     readings: Readings
     columns: tuple[int, ...]
-    marks: str | None = None
+    marks: Literal["start", "end"] | None = None
     """`start` where the file gives starts beyond doubt, `end` where a header says so."""
-    zone: tzinfo | None = None
-    """The zone that a header names."""
     period_s: int | None = None
     """The length of a period, if rows are numbered within each day."""
     has_year: bool = True
+    length_s: Seconds | None = None
+    """How long each row lasts, if its format says."""
+    read_ends: Callable[[], Readings | None] = lambda: None
+    """Reads the column of ends beside the starts, if there is one."""
+
+    def end_wall_s(self, rows: Seconds) -> Callable[[], Seconds | None]:
+        def read() -> Seconds | None:
+            ends = self.read_ends()
+            return None if ends is None or ends.day is None else (ends.day * DAY_S + ends.second)[rows]
+
+        return read
 
 
 def named(table: Table, pattern: str, among: list[int] | None = None) -> list[int]:
     """The columns whose header, without brackets and punctuation, matches `pattern`."""
-    words = (re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*", "", folded(header))).strip() for header in table.headers)
-    found = [column for column, header in enumerate(words) if re.fullmatch(pattern, header)]
-    return found if among is None else [column for column in found if column in among]
+    found = table.headings.named(pattern)
+    return found if among is None else sorted(set(found) & set(among))
 
 
 def find_counter(table: Table) -> int | None:
     """The column that numbers the rows of a table without stamps, in any order."""
-    if sum(kind == "number" for kind in table.kinds) < 2:
+    return table.once("counter", lambda: _find_counter(table))
+
+
+def _find_counter(table: Table) -> int | None:
+    if len(table.number_columns) < 2:
         return None
     first = table.kinds.index("number")
     counts = np.sort(table.numbers(first)[0])
@@ -66,8 +84,13 @@ def find_counter(table: Table) -> int | None:
     return first if could_count and is_one_up.all() else None
 
 
-def find_stamps(table: Table, options: StampOptions) -> Stamps | None:
+def find_stamps(table: Table, options: StampOptions, rows_are_days: bool = False) -> Stamps | None:
     """The table's stamps, or None if it has none."""
+    key = ("stamps", repr(options.time_column), options.date_order, options.stamps, rows_are_days)
+    return table.once(key, lambda: _find_stamps(table, options, rows_are_days))
+
+
+def _find_stamps(table: Table, options: StampOptions, rows_are_days: bool) -> Stamps | None:
     chosen = options.time_column
     if chosen is False:
         return None
@@ -75,7 +98,7 @@ def find_stamps(table: Table, options: StampOptions) -> Stamps | None:
     if chosen is not None:
         columns = [table.find(name) for name in (chosen if isinstance(chosen, list) else [chosen])]
     try:
-        stamps = _Finder(table, columns, options, chosen is not None).find()
+        stamps = _Finder(table, columns, options, chosen is not None, rows_are_days).find()
     except StampError as error:
         raise table.error(str(error), error.row) from None
     if stamps is None:
@@ -88,18 +111,21 @@ def find_stamps(table: Table, options: StampOptions) -> Stamps | None:
                 hint = "To take one row per step instead, set time_column to false"
                 raise table.error(f"{quoted(cell)} in {table.title(column)} is not a time stamp. {hint}", 0)
         return None
-    heading = [row[c] for row in (table.headers, *table.captions) for c in stamps.columns if c < len(row)]
-    if stamps.zone is None and (zone := _ZONE_IN_HEADER.search(folded(" ".join(heading)))):
-        try:
-            return replace(stamps, zone=find_zone(zone[0]))
-        except ValueError:
-            raise table.error(f"its header names the zone {zone[0]}, which does not exist") from None
-    return stamps
+    stated = table.stated
+    if stated.length_column is not None:
+        stamps = replace(stamps, marks="start", length_s=table.complete_numbers(stated.length_column).astype(np.int64))
+    return replace(stamps, has_year=stamps.has_year and stated.has_year)
+
+
+def _is_end(header: str) -> bool:
+    """`Until`, `IntervalEnd` and `Time (end)`, but not `Time (start to end)`."""
+    words = name_key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
+    return bool(_END.search(words)) and not _START.search(words)
 
 
 class _Finder:
-    def __init__(self, table: Table, columns: list[int], options: StampOptions, chosen: bool) -> None:
-        self.table, self.columns, self.options, self.chosen = table, columns, options, chosen
+    def __init__(self, table: Table, columns: list[int], options: StampOptions, chosen: bool, daily: bool) -> None:
+        self.table, self.columns, self.options, self.chosen, self.daily = table, columns, options, chosen, daily
         self.numeric = [column for column in columns if table.kinds[column] == "number"]
         self.dates: list[int] = []
         self.clocks: list[int] = []
@@ -120,22 +146,31 @@ class _Finder:
     def from_text(self, candidates: list[int]) -> Stamps:
         """The stamps of the column that marks starts. Ends, and dates that never change, come second."""
         table = self.table
-        ends = named(table, _END, candidates)
+        ends = [column for column in candidates if _is_end(table.headers[column])]
         starts = [column for column in candidates if column not in ends] or ends
         variety = [len(set(table.columns[column])) for column in starts]
         varied = [column for column, count in zip(starts, variety, strict=True) if count >= 0.9 * max(variety)]
-        column = [*named(table, r".*\butc\b.*", varied), *named(table, ".*local.*", varied), *varied][0]
+        in_utc = [column for column in varied if re.search("utc|gmt", table.headers[column].lower())]
+        column = [*in_utc, *named(table, ".*local.*", varied), *varied][0]
         cells = list(table.columns[column])
         if candidates is self.dates and (self.clocks or named(table, f"{_HOUR}|{_PERIOD}", self.numeric)):
             for row in range(1, len(cells)):  # a date written once for all the rows of its day
                 cells[row] = cells[row] if cells[row].strip() else cells[row - 1]
-        for extra in named(table, "time ?zone|tz|zeitzone|(utc )?offset")[:1]:
+        for extra in named(table, ZONE_COLUMN)[:1]:
             joined = [f"{cell} {zone}" for cell, zone in zip(cells, table.columns[extra], strict=True)]
             cells = joined if stamp_parts(joined[0])[1] and table.kinds[extra] != "number" else cells
         readings = self.read(cells, column)
-        has_both = readings.are_intervals or (bool(ends) and column not in ends)
-        marks = "start" if has_both else "end" if column in ends else None
-        return Stamps(readings, (column,), marks)
+        # An end that all rows share is that of the export, and says nothing about a row.
+        own_ends = [end for end in ends if end != column and 2 * len(set(table.columns[end])) >= max(variety)]
+        if column in ends or not (readings.are_intervals or own_ends):
+            return Stamps(readings, (column,), "start" if readings.are_intervals else "end" if column in ends else None)
+        return Stamps(readings, (column,), "start", read_ends=lambda: self.read_ends(own_ends))
+
+    def read_ends(self, columns: list[int]) -> Readings | None:
+        try:
+            return self.read(list(self.table.columns[columns[0]]), columns[0]) if columns else None
+        except StampError:  # the start governs
+            return None
 
     def read(self, cells: list[str], column: int) -> Readings:
         try:
@@ -145,7 +180,7 @@ class _Finder:
             raise StampError(error.row, f"{cell} {error}") from None
 
     def is_within_days(self) -> bool:
-        return bool(self.clocks or named(self.table, f"{_HOUR}|{_PERIOD}|{_TIME}", self.numeric))
+        return bool(self.daily or self.clocks or named(self.table, f"{_HOUR}|{_PERIOD}|{_TIME}", self.numeric))
 
     def from_calendar(self) -> Stamps | None:
         found = [named(self.table, pattern, self.numeric) for pattern in _CALENDAR]
@@ -164,20 +199,43 @@ class _Finder:
 
     def from_numbers(self) -> Stamps | None:
         """Stamps that look like numbers: 202401311800, a spreadsheet's day count, or Unix time."""
-        for column in self.numeric if self.chosen else named(self.table, _TIME, self.numeric):
-            cells = list(self.table.columns[column])
-            if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}", cells[0].strip()):
-                return Stamps(self.read(cells, column), (column,))
+        time_named = self.numeric if self.chosen else named(self.table, _TIME, self.numeric)
+        for column in dict.fromkeys([*time_named, *self.numeric]):
+            if self.is_compact(column, column in time_named):
+                return Stamps(self.read(list(self.table.columns[column]), column), (column,))
+            if column not in time_named:
+                continue
             values = self.table.complete_numbers(column)
             if values.min() > 25_000 and values.max() < 80_000:
                 # Days are written with few decimals, which can put a stamp some seconds off.
-                minutes = np.round((values - _EXCEL_1970) * 1440)
-                unit_s = 60 if len(np.unique(minutes)) == len(np.unique(values)) else 1
-                return Stamps(_readings(np.round((values - _EXCEL_1970) * DAY_S / unit_s) * unit_s), (column,))
-            for per_second in (1, 1e3, 1e6, 1e9):
-                if values.min() / per_second > 3e8 and values.max() / per_second < 5e9:
-                    return Stamps(_readings(np.round(values / per_second), offset_s=0), (column,))
-        return None
+                days = values - (_DAYS_FROM_1904 if self.table.stated.counts_from_1904 else _DAYS_FROM_1900)
+                unit_s = 60 if len(np.unique(np.round(days * 1440))) == len(np.unique(values)) else 1
+                return Stamps(_readings(np.round(days * DAY_S / unit_s) * unit_s), (column,))
+            if seconds := _unix_time(values):
+                return Stamps(seconds, (column,))
+        return self.from_unix_time()
+
+    def from_unix_time(self) -> Stamps | None:
+        """Unix time under a header such as `start_timestamp`, with any column of ends beside it."""
+        table = self.table
+        found = {c: _unix_time(table.numbers(c)[0]) for c in named(table, _ABOUT_INSTANTS, self.numeric)}
+        columns = sorted((c for c in found if found[c]), key=lambda column: _is_end(table.headers[column]))
+        if not columns or (readings := found[columns[0]]) is None:
+            return None
+        ends = [_is_end(table.headers[column]) for column in columns]
+        return Stamps(readings, tuple(columns), "end" if ends[0] else "start" if ends[-1] else None)
+
+    def is_compact(self, column: int, is_time_named: bool) -> bool:
+        """Whether a column holds stamps such as 2025011503. Under any other header than a time's, all must be."""
+        cells = self.table.columns[column]
+        first = _COMPACT.fullmatch(cells[0].strip())
+        if first is None or is_time_named:
+            return first is not None
+        is_dated = column in self.table.headings.named(_ABOUT_DATES) or self.daily
+        is_varied = len(set(cells)) > 1 or (is_dated and (len(cells) == 1 or self.is_within_days()))
+        return (
+            is_varied and bool(first["time"] or is_dated) and all(_COMPACT.fullmatch(c.strip()) for c in samples(cells))
+        )
 
     def with_time_of_day(self, dates: Stamps) -> Stamps:
         table, day = self.table, dates.readings.day
@@ -188,6 +246,7 @@ class _Finder:
                 readings=replace(times.readings, day=day),
                 columns=dates.columns + times.columns,
                 marks=times.marks,
+                read_ends=times.read_ends,
             )
         unused = [column for column in self.numeric if column not in dates.columns]
         found = unused if self.chosen else named(table, f"{_HOUR}|{_PERIOD}|{_TIME}", unused)
@@ -200,7 +259,9 @@ class _Finder:
             dates, readings=readings, columns=(*dates.columns, column, *minutes), marks=marks, period_s=period_s
         )
 
-    def clock_from_numbers(self, column: int, minutes: list[int]) -> tuple[Seconds, int | None, str | None]:
+    def clock_from_numbers(
+        self, column: int, minutes: list[int]
+    ) -> tuple[Seconds, int | None, Literal["start"] | None]:
         """Seconds after midnight; the period's length, if the column counts periods; and what they mark."""
         table = self.table
         values = table.complete_numbers(column)
@@ -243,6 +304,14 @@ def _fractional_clock(values: Array, in_hours: bool) -> Seconds:
     else:  # 18.30 is 18:30
         minutes = values // 1 * 60 + hundredths
     return np.round(minutes).astype(np.int64) * 60
+
+
+def _unix_time(values: Array) -> Readings | None:
+    """Seconds, or thousandths of them and so on, from the years 1980 to 2128."""
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if values.min() / per_second > 3e8 and values.max() / per_second < 5e9:
+            return _readings(np.round(values / per_second), offset_s=0)
+    return None
 
 
 def _readings(wall_s: Array | Seconds, offset_s: float = np.nan) -> Readings:

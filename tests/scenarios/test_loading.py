@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from hearthgrid.scenarios import bundled_scenarios, load_scenario, loading, parse_overrides
-from hearthgrid.scenarios.tables import table
+from hearthgrid.scenarios.formats import catalogue
 from hearthgrid.scenarios.yaml_reader import parse_yaml
 
 SITE = """\
@@ -217,8 +217,8 @@ def test_the_digest_follows_contents_and_not_places(write, monkeypatch):
     for folder, content in {"a": "1\n2", "b": "1\n2", "c": "1\n3"}.items():
         write(f"{folder}/site.yaml", text)
         write(f"{folder}/load.csv", content)
-    parsed, read_grid = [], table.read_grid
-    monkeypatch.setattr(table, "read_grid", lambda *given: parsed.append(given) or read_grid(*given))
+    parsed, read_grid = [], catalogue.read_separated
+    monkeypatch.setattr(catalogue, "read_separated", lambda *given: parsed.append(given) or read_grid(*given))
     a, b, c = (load_scenario(f"{folder}/site.yaml") for folder in "abc")
     assert len(parsed) == 3
     assert a.inputs == (Path("a/site.yaml").resolve(), Path("a/load.csv").resolve())

@@ -7,7 +7,7 @@ from datetime import date, datetime, time
 import openpyxl
 import pytest
 
-from hearthgrid.scenarios.tables import cells
+from hearthgrid.scenarios import limits
 
 ROWS = "2024-03-13 00:00,1.5\n2024-03-13 01:00,-2.25\n2024-03-13 02:00,1300\n"
 CLEAN = f"time,Wärme €\n{ROWS}"
@@ -38,8 +38,8 @@ SAME = {
     "capitals": CLEAN.upper(),
     "titles": "Meter report\nMeter,12345\nExported,2024-04-01\n\n" + CLEAN,
     "title that is a date": "2024-04-01,7\n" + CLEAN,
-    "units row": f"time,Wärme €\n,[kW]\n{ROWS}",
-    "header over two lines": f'time,"Wärme\nin kW"\n{ROWS}',
+    "units row": f"time,Wärme €\n,[€/kWh]\n{ROWS}",
+    "header over two lines": f'time,"Wärme\nin €/kWh"\n{ROWS}',
     "comments": "# made by hand\n" + CLEAN.replace("\n2024-03-13 01", "\n# checked, twice\n2024-03-13 01"),
     "empty rows": CLEAN.replace("\n", "\n\n,\n"),
     "header repeated": CLEAN.replace("\n2024-03-13 02", "\ntime,Wärme €\n2024-03-13 02"),
@@ -61,7 +61,7 @@ def test_ordinary_forms_read_like_the_clean_file(read, content):
         "1.5\n-2.25\n1300",
         "1,5\n-2,25\n1300",
         "price\n1,5\n-2,25\n1.300,0",
-        "Load in kW\n1.5\n-2.25\n1 300",
+        "Price in €/kWh\n1.5\n-2.25\n1 300",
         "load\n-\n1.5\n-2.25\n1300",
         "Site 12\nload\n1.5\n-2.25\n1300\nend of report",
         "step,load\n2,1300\n1,-2.25\n0,1.5",
@@ -79,7 +79,7 @@ def test_the_only_column_of_values_needs_no_name(read, content):
     ("cell", "value"),
     [
         *((cell, 1234.5) for cell in ("1,234.5", "1.234,5", "1 234,5", "1\u202f234,5", "1'234.5", "1,2345E+3")),
-        *((cell, -12.5) for cell in ("−12.5", "(12.5)", "12.5-", "-$12.50", "-12,5 €", " -12.5 kW ", "'-12.5")),
+        *((cell, -12.5) for cell in ("−12.5", "(12.5)", "12.5-", "-$12.50", "-12,5 €", " -12.5 €/kWh ", "'-12.5")),
         ("12,34,567.5", 1234567.5),
         ("1.234.567", 1234567),
         ("12.5%", 0.125),
@@ -103,7 +103,7 @@ def test_a_bad_first_cell_is_not_taken_for_a_header(read, refusal):
 
 
 def test_units_must_agree(read, refusal):
-    assert "data.csv:3:" in refusal(read, "load\n1.5 kW\n900 W\n2 kW")
+    assert "data.csv:3:" in refusal(read, "price\n1.5 €/kWh\n900 €/MWh\n2 €/kWh")
 
 
 @pytest.mark.parametrize(
@@ -136,7 +136,7 @@ def test_three_decimals_throughout_are_assumed_and_reported(write, priced):
     ("content", "keys", "expected"),
     [
         ("", {}, "data.csv: is empty"),
-        ("time,load\n", {}, "has no rows of numbers"),
+        ("time,load\n", {}, "has nothing below its first line"),
         (bytes(range(256)) * 2 + b"\0" * 9 + b"x", {}, "is not a text file"),
         (b"\xd0\xcf\x11\xe0rest", {}, "Save it as .xlsx"),
         (b"PK\x03\x04broken", {}, "not a readable .xlsx"),
@@ -161,23 +161,15 @@ def test_refusals_name_the_cause(read, refusal, content, keys, expected):
     assert expected in refusal(read, content, keys)
 
 
-@pytest.mark.parametrize(
-    ("column", "first"), [("Load", 1), ("load", 2), ("load kw", 3), ("2024", 4), (2024, 4), (3, 3)]
-)
+@pytest.mark.parametrize(("column", "first"), [("Load", 1), ("load", 2), ("load a", 3), ("2024", 4), (2024, 4), (3, 3)])
 def test_columns_match_exactly_before_loosely(read, column, first):
-    assert read("Load,load,load_kw,2024\n" + "1.0,2.0,3.0,4.0\n" * 3, {"column": column})[0] == first
+    assert read("Load,load,load_a,2024\n" + "1.0,2.0,3.0,4.0\n" * 3, {"column": column})[0] == first
 
 
 def test_a_code_page_can_be_named(read, refusal):
     content = "Нагрузка;b\n1;4\n2;5\n3;6".encode("cp1251")
     assert "set encoding" in refusal(read, content, {"column": "Нагрузка"})
     assert read(content, {"column": "Нагрузка", "encoding": "cp1251"}) == [1, 2, 3]
-
-
-def test_a_unit_that_is_not_the_keys_is_reported(write, priced):
-    file = write("a.csv", "EUR/MWh\n80\n90\n70")
-    assert "Check scale" in priced({"file": file}).notes[0]
-    assert priced({"file": file, "scale": 0.001}).notes == ()
 
 
 def test_a_row_short_of_cells_is_reported(write, priced):
@@ -198,7 +190,7 @@ def workbook(**sheets):
 
 def test_workbook_cells_keep_their_types(read):
     stamped = [[datetime(2024, 3, 13, hour), value] for hour, value in enumerate([987, 1.234, 5])]
-    assert read(workbook(Notes=[["Read me"]], Data=[["Site"], [], ["time", "kW"], *stamped])) == [987, 1.234, 5]
+    assert read(workbook(Notes=[["Read me"]], Data=[["Site"], [], ["time", "price"], *stamped])) == [987, 1.234, 5]
     split = [[date(2024, 3, 13), time(hour), hour + 0.5] for hour in (2, 1, 0)]
     assert read(workbook(Data=split)) == [0.5, 1.5, 2.5]
 
@@ -214,7 +206,7 @@ def test_size_limits(read, refusal, monkeypatch, tmp_path, values):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(200_000_001)
     assert "the limit is 200 MB" in refusal(values, {"file": "huge.csv"})
-    monkeypatch.setattr(cells, "MAX_UNPACKED_BYTES", 1_000_000)
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 1_000_000)
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", b" " * 1_000_001)
     assert "unpacks to more than the limit of 1 MB" in refusal(read, buffer.getvalue())

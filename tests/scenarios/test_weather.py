@@ -94,5 +94,5 @@ def test_faults_of_weather(write, values, refusal):
     assert "a.epw: has no temperature_c for step 1" in refusal(values, series)
     assert "Its rows run from 02-27T00:00 to 03-22T00:00" in refusal(values, series, start="2024-06-01")
     assert "quantity is missing" in refusal(values, {"weather": "a.epw"})
-    assert "is not an EPW, TMY3 or PVGIS" in refusal(values, temperatures(write("b.csv", "1,2")))
+    assert "is not an EPW, TMY3, NSRDB" in refusal(values, temperatures(write("b.csv", "1,2")))
     assert "begins like an EPW file" in refusal(values, temperatures(write("c.epw", "LOCATION,x")))

@@ -1,0 +1,213 @@
+"""How a file is understood, with no scenario around it."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from hearthgrid.assets.arrays import Array
+from hearthgrid.scenarios.faults import Faults, refusal, validated
+from hearthgrid.scenarios.file_series import FileSeries
+from hearthgrid.scenarios.formats.catalogue import read_table
+from hearthgrid.scenarios.overrides import plain
+from hearthgrid.scenarios.records import Reading, SeriesRecord, column_reading, with_values
+from hearthgrid.scenarios.sections import Time
+from hearthgrid.scenarios.sources import Sources
+from hearthgrid.scenarios.tables.align import numbered_rows
+from hearthgrid.scenarios.tables.conversion import key_for, own_unit
+from hearthgrid.scenarios.tables.day_rows import unfolded
+from hearthgrid.scenarios.tables.lengths import has_no_resolution
+from hearthgrid.scenarios.tables.locating import Located, locate, value_columns
+from hearthgrid.scenarios.tables.repeats import hour_column, repeated, series_columns
+from hearthgrid.scenarios.tables.selection import column_name, selected, where_for
+from hearthgrid.scenarios.tables.spans import Need, is_register, read_spans
+from hearthgrid.scenarios.tables.table import Table
+from hearthgrid.scenarios.tables.time_columns import find_stamps
+from hearthgrid.scenarios.tables.timeline import Timeline
+from hearthgrid.scenarios.weather.opening import read_weather
+from hearthgrid.scenarios.weather.series import Quantity, WeatherSeries, row_values, weather_reading
+from hearthgrid.scenarios.weather.station import Weather
+from hearthgrid.scenarios.yaml_reader import Document
+from hearthgrid.scenarios.zones import DAY_S, HOUR_S, Seconds, iso, step_edges_s
+from hearthgrid.sim.errors import InputError
+
+# Rows with no year are laid on one. From its middle the horizon touches no other, and a leap year loses no day.
+_ANY_START = "2000-07-01 00:00"
+_MOST_LABELS = 200
+
+
+@dataclass(frozen=True)
+class Found:
+    """A series in the file, and what reads it in a scenario."""
+
+    record: SeriesRecord
+    key: str
+    """A key that takes its unit. Empty if none does."""
+    keys: dict[str, Any]
+
+
+@dataclass
+class Inspection:
+    form: str = ""
+    rows: int = 0
+    series: list[Found] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    """Why each of the other columns cannot be read."""
+    notes: tuple[str, ...] = ()
+
+
+def inspect_file(name: str, keys: Mapping[str, Any]) -> Inspection:
+    """`keys` are those of a series, and `time.timezone` and `time.step` of a scenario. Dots lead into `where`."""
+    return _Inspector(name, keys).inspection()
+
+
+class _Inspector:
+    def __init__(self, name: str, keys: Mapping[str, Any]) -> None:
+        self.name, self.sources, self.result = name, Sources(Path.cwd()), Inspection()
+        self.given: dict[str, Any] = {}
+        try:
+            for key, value in plain(keys).items():
+                outer, dot, inner = key.partition(".")
+                own = self.given.get(outer)
+                self.given[outer] = {**(own if isinstance(own, dict) else {}), inner: value} if dot else value
+            time = self.given.pop("time", {})
+            self.spec = validated(FileSeries, self.given | {"file": name})
+        except Faults as error:
+            raise refusal(Document("inspect"), error.faults) from None
+        try:
+            time = {"step": "1h", **time, "steps": 1, "start": _ANY_START} if isinstance(time, dict) else time
+            self.clock = validated(Time, time).clock()
+        except Faults as error:
+            raise refusal(Document("inspect"), error.under("time")) from None
+
+    def inspection(self) -> Inspection:
+        result = self.result
+        weather = None if self.given else self.weather()
+        if weather is not None:
+            result.form, result.rows = weather.form, len(weather.begin_s)
+            result.series += self.weather_series(weather)
+        if not result.series:
+            table = read_table(self.name, self.sources, self.spec)
+            result.form, result.rows = table.stated.form, len(table)
+            for spec in self.columns(table):
+                self.attempt(self.add_column, table, spec)
+        result.problems = list(dict.fromkeys(result.problems))
+        if not result.series:
+            raise InputError("\n".join(result.problems))
+        result.notes = self.sources.notes
+        return result
+
+    def attempt(self, action: Callable[[Table, FileSeries], None], table: Table, spec: FileSeries) -> None:
+        try:
+            action(table, spec)
+        except InputError as error:
+            self.result.problems.append(str(error))
+
+    def weather(self) -> Weather | None:
+        try:
+            return read_weather(self.name, self.sources)
+        except InputError as error:
+            if "begins like an EPW" in str(error) or "begins like a TMY3" in str(error):
+                raise
+            return None  # it may still be read as a table
+
+    def weather_series(self, weather: Weather) -> Iterator[Found]:
+        spec = WeatherSeries(weather=self.name)
+        for quantity in get_args(Quantity):
+            values = row_values(weather, spec, quantity, self.sources)
+            if values is not None and not np.isnan(values).all():
+                # The months of a typical year do not follow each other in time.
+                begin_s = np.arange(len(values)) * weather.length_s if weather.is_typical else weather.begin_s
+                reading = weather_reading(weather, self.name, quantity)
+                yield Found(
+                    _record(reading, begin_s, begin_s + weather.length_s, values), quantity, {"weather": self.name}
+                )
+        self.sources.note(f"{self.name}: to see any other column, set column.")
+
+    def columns(self, table: Table) -> list[FileSeries]:
+        spec, table = self.spec, selected(table, self.spec.where)
+        if spec.column is not None or unfolded(table, None, spec, self.clock):
+            return [spec]
+        columns = value_columns(table, find_stamps(table, spec))
+        if len(columns) <= 1:
+            return [spec]
+        return [spec.model_copy(update={"column": column_name(table, column)}) for column in columns]
+
+    def add_column(self, table: Table, spec: FileSeries) -> None:
+        """Add a column, or each series in it if the table is a long one."""
+        located = locate(table, spec.column, spec, self.clock)
+        own, timeline, labels = located.table, located.timeline, []
+        if timeline is not None and not spec.duplicates:
+            is_held = timeline.marks == "changes" or (timeline.marks is None and has_no_resolution(timeline.begin_s))
+            labels = series_columns(own, located.column, timeline, spec.where, is_held)
+        if not labels or timeline is None or hour_column(own, timeline, labels):
+            return self.add_series(table, spec)
+        first_rows: dict[tuple[str, ...], int] = {}
+        for row in range(len(own)):
+            first_rows.setdefault(tuple(own.columns[label][row].strip() for label in labels), row)
+        if len(first_rows) > _MOST_LABELS:
+            own.note(f"it holds {len(first_rows):,} series, of which the first {_MOST_LABELS} are shown")
+        for row in list(first_rows.values())[:_MOST_LABELS]:
+            where = (spec.where or {}) | where_for(own, labels, row)
+            self.attempt(self.add_series, table, spec.model_copy(update={"where": where}))
+        return None
+
+    def add_series(self, table: Table, spec: FileSeries) -> None:
+        located = locate(table, spec.column, spec, self.clock, infer=not spec.cumulative)
+        table, column = located.table, located.column
+        timeline = located.timeline or numbered_rows(table, column, step_edges_s(self.clock))
+        unit = own_unit(table, column, spec)
+        key = key_for(unit, "p_kw")
+        if spec.cumulative is None and key == "p_kw" and is_register(table, column, timeline, key, spec):
+            table.note(f"{table.title(column)} looks like a meter register, and is shown as its rise")
+            return self.add_series(table.whole or table, spec.model_copy(update={"cumulative": True}))
+        when = self.namer(located, timeline)
+        spans = read_spans(table, column, timeline, key, spec, Need(when=when, repeats_are_gaps=True))
+        values = spec.scaled(spans.values)
+        if np.isnan(values).all():
+            raise table.error(f"{table.title(column)} has no values, or none with a stamp of its own")
+        self.note_time(located, timeline, spec, when)
+        reading = column_reading(located, spans, key, spec, when)
+        if spans.unit is None and not spec.cumulative:
+            reading, key = replace(reading, unit_in_file=unit.name if unit else None, unit=None), ""
+        keys = {"file": self.name, **spec.model_dump(include={"column", "where", "cumulative"}, exclude_none=True)}
+        record = _record(reading, spans.begin_s, spans.end_s, values)
+        self.result.series.append(Found(record, key, keys | self.given | keys))
+        return None
+
+    def namer(self, located: Located, timeline: Timeline) -> Callable[[int], str]:
+        first_s, step_s = step_edges_s(self.clock)[0], round(self.clock.step_h * HOUR_S)
+        if located.timeline is None:
+            return lambda instant_s: f"step {(instant_s - first_s) // step_s}"
+        if not timeline.dated:
+            return lambda instant_s: "{:02d}:{:02d}".format(*divmod((instant_s - first_s) // 60, 60))
+        has_year = not any("not of any one year" in note for note in self.sources.notes[:20])
+        return lambda instant_s: iso(instant_s, timeline.zone)[0 if has_year else 5 :]
+
+    def note_time(self, located: Located, timeline: Timeline, spec: FileSeries, when: Callable[[int], str]) -> None:
+        table = located.table
+        if located.timeline is None:
+            return table.note(
+                f"it has no stamps, so each row was taken for a step of {self.clock.step_h:g} h (time.step)"
+            )
+        if (
+            (repeats := timeline.begin_s[repeated(timeline)]).size
+            and not spec.duplicates
+            and timeline.marks != "changes"
+        ):
+            table.note(f"stamps that come again count as gaps here. There are {len(repeats)}, from {when(repeats[0])}")
+        if timeline.skipped.size:
+            table.note(f"{table.row_name(timeline.skipped[0])} has a time that the clocks skip. Check timezone")
+        is_hour_lost = timeline.begin_s[1:] - timeline.end_s[:-1] == HOUR_S
+        odd_s = np.concatenate([repeats, timeline.end_s[:-1][is_hour_lost]])
+        if timeline.zone is None and np.any(odd_s % DAY_S < 4 * HOUR_S):
+            table.note("an hour is missing or repeated at night. If the clocks change then, set time.timezone")
+        return None
+
+
+def _record(reading: Reading, begin_s: Seconds, end_s: Seconds, values: Array) -> SeriesRecord:
+    known = ~np.isnan(values)
+    gaps = np.sum(begin_s[known][1:] > end_s[known][:-1]) + np.sum(~known[[0, -1]])
+    return with_values(reading, values[known], int(gaps), (end_s - begin_s)[known].astype(float))
