@@ -53,6 +53,9 @@ def check_tables(net: Any) -> None:
             if column in _POSITIVE.get(table, ()):
                 _require(table, values, numbers > 0, "must be positive")
             frame[column] = numbers
+    ratings = net.switch.reindex(columns=["in_ka"])["in_ka"]
+    net.switch["in_ka"] = pd.to_numeric(ratings, errors="coerce").astype(float)
+    _require("switch", ratings, ratings.isna() | net.switch["in_ka"].notna(), "must be a number, or empty for none")
     kinds, elements = _cells(net, "switch", "et"), _cells(net, "switch", "element")
     _require("switch", kinds, kinds.isin(_SWITCHED_TABLES), "must be b, l, t or t3")
     for kind, table in _SWITCHED_TABLES.items():

@@ -9,7 +9,7 @@ from pytest import approx
 from sites import GRID, generator, site
 
 import hearthgrid
-from hearthgrid.networks import builtin_network, solve_power_flow
+from hearthgrid.networks import NetworkError, builtin_network, solve_power_flow
 
 ENGINES = ["sweep", "pandapower"]
 
@@ -92,6 +92,15 @@ def test_switches_that_are_open_dead_or_unrated_are_not_loaded(saved, small_net)
     pp.create_switch(small_net, 1, 3, "b", in_ka=0.001, closed=False)
     pp.create_switch(small_net, 1, pp.create_line(small_net, 1, 2, 1, "NAYY 4x50 SE", in_service=False), "l", in_ka=1)
     assert saved(small_net).branches == ("line 1-2", "line 2-3", "transformer 0-1")
+
+
+def test_the_column_of_ratings_may_be_missing_but_not_text(saved, small_net):
+    pp.create_switch(small_net, 1, 0, "l")
+    small_net.switch = small_net.switch.drop(columns="in_ka")
+    assert saved(small_net).branches == ("line 1-2", "line 2-3", "transformer 0-1")
+    small_net.switch["in_ka"] = "63 A"
+    with pytest.raises(NetworkError, match="switch 0: in_ka is 63 A, but must be a number"):
+        saved(small_net)
 
 
 def test_the_switches_of_three_windings(saved, small_net):
