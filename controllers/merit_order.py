@@ -1,5 +1,7 @@
 """Prices and commitments for running a site in merit order."""
 
+from statistics import median_low
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,6 +15,8 @@ from hearthgrid.sim.steering import Steering
 
 # A shortfall is valued at this many times the dearest source, and a surplus with nowhere to go likewise.
 SCARCITY = 50.0
+# A source at this many times the middle one's price is priced never to run.
+NEVER = 1e4
 
 
 class MeritOrder:
@@ -44,6 +48,15 @@ class MeritOrder:
         self._prices: dict[tuple[str, str], Array] = {}
         self._commit()
         self._price_stores()
+
+    def dearest_meant_to_run(self) -> float:
+        bids = [np.abs(bid.above[:, 0]) for port, bid in self._bids.items() if port.kind == "closer"]
+        units = [np.array([points.cost_per_kwh]) for points in self._points.values()]
+        sources = [prices for prices in (*bids, *units) if prices.any()]
+        if not sources:
+            return self._dearest
+        middle = median_low(float(np.median(own[own > 0])) for own in sources)
+        return max(float(own.max(where=own <= NEVER * middle, initial=0.0)) for own in sources)
 
     def prices(self, port: Port) -> Array:
         """The four prices of a port, of this or any other model of the same site."""

@@ -15,7 +15,7 @@ from hearthgrid.controllers.exact.controller import conclude, solve, start
 from hearthgrid.controllers.exact.goal import Goal
 from hearthgrid.controllers.exact.solver_calls import SolverFailure
 from hearthgrid.controllers.intentions import overridden_steps
-from hearthgrid.controllers.merit_order import MeritOrder
+from hearthgrid.controllers.merit_order import SCARCITY, MeritOrder
 from hearthgrid.controllers.reduction import forward_selection
 from hearthgrid.controllers.request import Proposal, Request, read_options, silent
 from hearthgrid.sim.errors import InputError
@@ -49,7 +49,7 @@ class StochasticOptions(Section):
     cvar_level: Annotated[Fraction, Field(lt=1)] = 0.95
     """Where that tail begins."""
     imbalance_price_per_kwh: Positive | None = None
-    """The penalty on energy that a scenario cannot balance. Left out: 50 times the dearest source."""
+    """The penalty on energy that a scenario cannot balance. Left out: 50 times the dearest source that is meant to run."""
 
 
 class _Dispatcher:
@@ -103,7 +103,7 @@ def stochastic(site: Site, request: Request) -> Proposal:
     sampler, shared = Sampler(site), _first_stage(site, options.first_stage)
     samples = sampler.draw(request.seed, 0, options.samples, "planning")
     lanes, chances = forward_selection(samples, options.scenarios)
-    price = options.imbalance_price_per_kwh or MeritOrder(site).scarcity
+    price = options.imbalance_price_per_kwh or SCARCITY * MeritOrder(site).dearest_meant_to_run()
     sites = _lanes(site, samples, lanes)
     if any(overridden_steps(site, own, shared) for own in sites):
         # No scenario shows the whole intention. The forecast holds it, and adds nothing to the value.
@@ -121,7 +121,8 @@ def stochastic(site: Site, request: Request) -> Proposal:
     on_forecast = dispatch(site, {})
     naive, informed = decisions(on_forecast.schedules[0]), [dispatch(own, {}, on_forecast) for own in sites]
     joint_s = request.time_limit_s and JOINT_SHARE * request.time_limit_s
-    joint = start(goal, replace(request, gap=joint_gap, time_limit_s=joint_s))
+    scale = float(np.abs(on_forecast.value)) / site.clock.steps or 1.0
+    joint = start(replace(goal, cvar_scale=scale), replace(request, gap=joint_gap, time_limit_s=joint_s))
     with joint.paused():
         forecast_only = joint.consider(dispatch_all(naive))
     try:

@@ -39,6 +39,8 @@ class Goal:
     """With a price per kWh, a balance may be missed at that cost."""
     cvar_weight: float = 0.0
     cvar_level: float = 0.95
+    cvar_scale: float = 1.0
+    """About what one step adds to the objective."""
     overridden: Sequence[Mapping[str, Mask]] = ()
     """For each site, the steps in which an outage lets a shared or pinned commitment be off instead."""
     most_kw: Mapping[str, float] = field(default_factory=dict)
@@ -69,7 +71,9 @@ class Goal:
         value = float(self.objective.value(model.objectives())[0])
         if self.imbalance_price is None:
             return value
-        missed_kw = sum(float(np.abs(surplus).sum()) for surplus in model.surplus.values())
+        # A miss within the tolerance is none, however high its price.
+        misses_kw = [(np.abs(own), model.allowance(model.peak[balance])) for balance, own in model.surplus.items()]
+        missed_kw = sum(float(own[own > allowance].sum()) for own, allowance in misses_kw)
         return value + self.imbalance_price * missed_kw * model.clock.step_h
 
     def combined(self, values: Sequence[float]) -> float:

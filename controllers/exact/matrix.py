@@ -18,6 +18,10 @@ from hearthgrid.assets.arrays import Array, Mask
 USUAL_COST = 100.0
 # A scaled cost under this is lost in the tolerances.
 FAINT_COST = 0.01
+# A scaled cost above this means "never" just as well when cut to it.
+CEILING_COST = 1e4
+# A row with fewer terms than this is no sum of costs.
+LEAST_SUMMED_TERMS = 8
 # A variable this close to a bound is at it.
 AT_BOUND = 1e-7
 # A binary that switches this many times what the rest of its row can hold leaks through the solver's tolerance.
@@ -29,6 +33,8 @@ class Matrix:
     data: dict[str, Any]
     """As cvxpy hands it to a solver."""
     offset: float
+    coarse: bool = False
+    """Whether its largest terms are the ones of interest."""
 
     @staticmethod
     def fits(data: dict[str, Any]) -> bool:
@@ -41,6 +47,18 @@ class Matrix:
 
     @cached_property
     def _rows(self) -> sparse.csr_array:
+        """A row that sums costs, as for a cap or a CVaR, has its steepest cut like the objective's."""
+        rows, low = self._given_rows.copy(), self.box[0]
+        long = np.flatnonzero(np.diff(rows.indptr) >= LEAST_SUMMED_TERMS)
+        for row in long[(long >= self._inequalities.start) & (long < self._inequalities.stop) & (not self.coarse)]:
+            entries = slice(rows.indptr[row], rows.indptr[row + 1])
+            factors = rows.data[entries]
+            ceiling = np.sort(np.abs(factors))[len(factors) // 4] * CEILING_COST / FAINT_COST
+            factors[(factors > ceiling) & (low[rows.indices[entries]] == 0)] = ceiling
+        return rows
+
+    @cached_property
+    def _given_rows(self) -> sparse.csr_array:
         rows = sparse.csr_array(self.data[settings.A])
         rows.eliminate_zeros()
         return rows
@@ -54,6 +72,8 @@ class Matrix:
     def row_sizes(self) -> Array:
         """What each row is divided by."""
         sizes, limits = _largest(self._rows), self.data[settings.B]
+        was_cut = _largest(self._given_rows - self._rows) > 0
+        sizes[was_cut] /= CEILING_COST
         # An interior-point solver's accuracy follows the largest limit, so a far one is scaled down too.
         sizes[self._inequalities] = np.maximum(sizes, limits / USUAL_COST)[self._inequalities]
         sizes[sizes == 0] = sizes[self._inequalities.stop :] = 1.0
@@ -66,7 +86,7 @@ class Matrix:
         low, high = (
             np.full(len(self.costs), none if self.data.get(key) is None else self.data[key]) for key, none in sides
         )
-        rows = self._rows[self._inequalities]
+        rows = self._given_rows[self._inequalities]
         single = np.flatnonzero(np.diff(rows.indptr) == 1)
         columns, factors = rows.indices[rows.indptr[single]], rows.data[rows.indptr[single]]
         limits = self.data[settings.B][self._inequalities][single] / factors

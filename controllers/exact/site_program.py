@@ -120,7 +120,7 @@ class SiteProgram(Program):
         if not goal.cvar_weight:
             return expected
         # Rockafellar and Uryasev: CVaR is the least of t + E[max(value − t, 0)] / (1 − level).
-        threshold, beyond = cp.Variable(), cp.Variable(len(values), nonneg=True)
+        threshold, beyond = goal.cvar_scale * cp.Variable(), goal.cvar_scale * cp.Variable(len(values), nonneg=True)
         self.require(beyond >= cp.hstack(values) - threshold)
         tail = threshold + np.array(goal.probabilities) @ beyond / (1 - goal.cvar_level)
         return (1 - goal.cvar_weight) * expected + goal.cvar_weight * tail

@@ -9,14 +9,12 @@ import numpy as np
 from cvxpy import settings
 
 from hearthgrid.controllers.exact.highs import Highs
-from hearthgrid.controllers.exact.matrix import AT_BOUND, USUAL_COST, Matrix
+from hearthgrid.controllers.exact.matrix import AT_BOUND, CEILING_COST, USUAL_COST, Matrix
 from hearthgrid.controllers.exact.site_program import SiteProgram
 from hearthgrid.controllers.exact.solver_calls import Compiled, Limits, Reply, SolverFailure, call
 from hearthgrid.sim.errors import InputError, did_you_mean
 
-# A scaled cost above this means "never" just as well when cut to it.
-CEILING_COST = 1e4
-# Where such a cost must be paid after all, the simplex method copes with scaled costs up to this.
+# Where a cost above the ceiling must be paid after all, the simplex method copes with scaled costs up to this.
 STEEPEST_COST = 1e8
 MOST_RESCALINGS = 4
 # How far from 0 or 1 a binary may be: HiGHS's default, and for programs with a rating far past the site's size.
@@ -78,7 +76,9 @@ class Solvers:
                 )
             except cp.SolverError:
                 continue
-            matrix = Matrix(data, float(inverse[-1][settings.OFFSET])) if Matrix.fits(data) else None
+            matrix = (
+                Matrix(data, float(inverse[-1][settings.OFFSET]), program.form.coarse) if Matrix.fits(data) else None
+            )
             try:
                 reply = self._reply(Compiled(problem, data, chain, inverse, matrix), name, limits, program.aim)
             # A solver is foreign code, and may fail with any exception.

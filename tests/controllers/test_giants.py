@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import site_changes
 from pytest import approx
-from sites import audit, battery, best, boiler, cost, faults, generator, grid, heat_load, load, site
+from sites import audit, battery, best, boiler, cost, document, faults, generator, grid, heat_load, load, site
 
 import hearthgrid
 from hearthgrid.controllers.exact import controller, giants, solvers
@@ -117,3 +118,32 @@ def test_a_bound_above_another_controllers_schedule_is_withheld(monkeypatch):
     result = hearthgrid.run(site(1, {"grid": grid(0.1), "load": load(100)}), "rule", bound=True)
     assert (result.lower_bound, result.gap) == (None, None)
     assert "withheld" in result.summary["notes"][0]
+
+
+@pytest.mark.parametrize("cvar_weight", [0, 0.5])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda plain: plain | {"assets": plain["assets"] | {"giant": GIANTS["both"]}},
+        lambda plain: plain | {"assets": plain["assets"] | {"load": load(100) | {"unserved_price_per_kwh": 1e9}}},
+        lambda plain: site_changes.with_prices_times(plain, 1e4),
+    ],
+)
+def test_a_stochastic_plan_is_the_same_beside_giants_and_in_any_currency(change, cvar_weight):
+    unit = generator(min_kw=10, cost={"const": 1, "p": 0.2})
+    assets = {
+        "grid": grid([0.1, 0.3, 0.1], max_import_kw=105),
+        "load": load(100),
+        "unit": unit,
+        "store": battery(capacity_kwh=10),
+    }
+    plain = document(3, assets, uncertainty={"load.p_kw": {"relative_std": 0.2}})
+    options = {"scenarios": 4, "fresh_samples": 0, "cvar_weight": cvar_weight}
+    first, second = (
+        hearthgrid.run(own, "stochastic", gap=1e-5, options=options).summary for own in (plain, change(plain))
+    )
+    factor = second["objectives"]["cost"] / first["objectives"]["cost"]
+    assert factor in (approx(1), approx(1e4))
+    assert second["notes"] == []
+    for key in ("value", "lower_bound", "imbalance_price_per_kwh"):
+        assert second["stochastic"][key] == approx(factor * first["stochastic"][key], rel=1e-4)
