@@ -36,7 +36,7 @@ types: $(VENV)/.dev
 	rm -rf $(TREE)/hearthgrid && mkdir -p $(TREE)
 	cp -rp app $(TREE)/hearthgrid && cp -rp $(LAYERS) $(TREE)/hearthgrid/
 	cd $(TREE) && $(BIN)/mypy --strict --config-file $(CURDIR)/pyproject.toml -p hearthgrid
-	cd $(TREE) && $(BIN)/lint-imports --config $(CURDIR)/pyproject.toml
+	cd $(TREE) && $(BIN)/lint-imports $(CURDIR)/pyproject.toml
 
 bench: $(VENV)/.bench
 	$(INSTALL) --no-deps --group bench-mealpy
