@@ -33,5 +33,5 @@ def inspect(file: str | os.PathLike[str], keys: Mapping[str, Any] | None = None)
 def _yaml(series: Found) -> str:
     if series.key:
         return f"{series.key}: {inline_yaml(series.keys)}"
-    is_known = series.record.unit_in_file is not None or "scale" in series.keys
+    is_known = "scale" in series.keys
     return inline_yaml(series.keys) + "  # add unit, unless the numbers are in the key's" * (not is_known)

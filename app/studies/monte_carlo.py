@@ -113,7 +113,9 @@ def montecarlo(
     )
     own_options = options_for([*controllers, *(["mpc"] if recourse == "mpc" else [])], request.options)
     engine = choose_engine(site, power_flow, fastest_engine(site))
-    plans = {name: read_schedule(source, site, column_map) for name, source in sources}
+    file_notes = list(scenario.notes)
+    plans = {name: read_schedule(source, site, column_map, file_notes) for name, source in sources}
+    scenario = replace(scenario, notes=tuple(dict.fromkeys(file_notes)))
     for plan in plans.values():
         scenario = replace(scenario, digest=digest_with(scenario.digest, plan))
     scenario = replace(

@@ -23,11 +23,13 @@ _TITLE_ROWS = 10
 
 def read(grid: Grid, name: str, sources: Sources) -> Table | None:
     heads = grid.rows[: _TITLE_ROWS + 1]
-    first = next((at for at in range(1, len(heads)) if any(map(_STAMP.fullmatch, heads[at][:2]))), 0)
-    header = trimmed(heads[first - 1]) if first else []
-    column = next((at for at, cell in enumerate(header[:2]) if cell.lower() == "date/time"), None)
-    if column is None:
+    places = (
+        (at, n) for at, row in enumerate(heads) for n, cell in enumerate(row) if cell.strip().lower() == "date/time"
+    )
+    first, column = next(places, (-1, 0))
+    if first < 0 or not any(_STAMP.fullmatch("".join(row[column : column + 1])) for row in heads[first:]):
         return None
+    header = trimmed(heads[first])
     check_table_size(name, len(grid.rows), len(grid.rows) * len(header))
     found = []
     for row, line in zip(grid.rows[first:], grid.lines[first:], strict=True):
@@ -35,8 +37,6 @@ def read(grid: Grid, name: str, sources: Sources) -> Table | None:
             if len(trimmed(row)) > len(header):
                 raise InputError(f"{name}:{line}: has {len(trimmed(row))} cells, but the header has {len(header)}.")
             found.append(((int(stamp[1]), int(stamp[2])), stamp[3], row, line))
-    if not found:
-        return None
     year = 2000 if any(day == (2, 29) for day, *_ in found) else 2001
     skipped = _design_day_rows([day for day, *_ in found], year)
     # A sum over a month stands in that month's last row, where it would pass for the value of one hour.

@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from hearthgrid.scenarios.sources import Sources
-from hearthgrid.scenarios.tables.cells import Grid
+from hearthgrid.scenarios.tables.cells import Grid, kind_of
 from hearthgrid.scenarios.tables.stated import Marks, Stated
 from hearthgrid.scenarios.tables.table import Table, table_from_grid
 from hearthgrid.scenarios.text import name_key
@@ -29,7 +29,9 @@ def read(grid: Grid, name: str, sources: Sources) -> Table | None:
     headers = [at for at, row in enumerate(grid.rows) if "time" in (cell.strip().lower() for cell in row[:2])]
     if not headers:
         return None
-    if headers[0] - places[0] > 2 and len({row[-3:] for row in grid.rows[places[0] + 1 : headers[0]]}) > 1:
+    column = [name_key(cell) for cell in grid.rows[places[0]]].index("utc offset seconds")
+    offsets = {"".join(row[column : column + 1]).strip() for row in grid.rows[places[0] + 1 : headers[0]]}
+    if sum(kind_of(offset) == "number" for offset in offsets) > 1:
         raise InputError(f"{name}: is an Open-Meteo file of places in several time zones. Download each on its own.")
     begin, end = max(pairwise([*headers, len(grid.rows)]), key=lambda part: part[1] - part[0])
     if len(headers) == 1 or len({grid.rows[at] for at in headers}) == 1:

@@ -28,6 +28,13 @@ _PUBLISHERS = (
     ),
     _Publisher("an Enedis load curve", ("horodate", "valeur"), "end", most_columns=2),
     _Publisher("an E-REDES load curve", ("data", "hora", "(consumo|injeção) (registad|medid)[oa].*"), "end"),
+    _Publisher(
+        "a price file of Energinet",
+        ("(hour|time)utc", "(hour|time)dk", "pricearea"),
+        units=tuple(
+            (f"{name}price{money}", f"{money.upper()}/MWh") for name in ("spot", "dayahead") for money in ("dkk", "eur")
+        ),
+    ),
     _Publisher("a station file of the DWD", ("stations id", "mess datum"), zone="UTC"),
 )
 

@@ -15,6 +15,7 @@ from hearthgrid.sim.errors import InputError
 
 # What two numbers side by side would not have: a leading zero, a minus zero, or a thousands mark.
 _ONE_NUMBER = re.compile(r",0\d|^\s*-0,|\d[.\s]\d{3},\d+\s*$|,\d{3}\.")
+_TITLE_LINES = 20
 
 
 def read_separated(text: str, name: str, options: TableOptions) -> Grid:
@@ -74,14 +75,14 @@ def _find_separator(lines: list[str], decimal: str | None, name: str) -> str:
         shares = [sum(kind in VALUE_KINDS for kind in row) / len(row) for row in kinds if row]
         rows_cut[separator], value_share[separator] = sum(map(bool, shares)), sum(shares)
     # Tabs, semicolons and bars have no part in a number or a stamp, as commas and spaces have.
+    most = max(rows_cut[separator] for separator in "\t;|")
     for separator in "\t;|":
-        if rows_cut[separator] > max(rows_cut[","], rows_cut[" "], whole) / 2:
+        if rows_cut[separator] > max(rows_cut[","], rows_cut[" "], whole, most) / 2:
             return separator
     if whole <= max(rows_cut[","], rows_cut[" "]) / 2:
-        is_named_by_commas = (
-            not re.search(r"\d,\d", lines[0])
-            and len(_cells(lines[0], ",")) == len(_cells(lines[len(lines) // 2], ",")) > 1
-        )
+        width = len(_cells(lines[len(lines) // 2], ","))
+        could_name = (line for line in lines[:_TITLE_LINES] if not re.search(r"\d,\d", line))
+        is_named_by_commas = width > 1 and any(len(_cells(line, ",")) == width for line in could_name)
         return " " if value_share[" "] > value_share[","] and not is_named_by_commas else ","
     if rows_cut[" "] >= whole and is_counter(line.split()[0] for line in lines if re.match(r"\s*\d+\s", line)):
         return " "

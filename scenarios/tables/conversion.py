@@ -13,9 +13,8 @@ from hearthgrid.scenarios.tables.unit_words import UnclearUnit
 from hearthgrid.scenarios.units import Unit, find_unit, key_units
 from hearthgrid.sim.errors import InputError
 
-# No tariff comes near this many euros, dollars, pounds or francs per kWh.
-_IMPLAUSIBLE_PER_KWH = 5.0
-_STRONG_CURRENCIES = ("eur", "€", "usd", "gbp", "£", "chf")
+# No tariff in euros or dollars stays above this price per kWh for this many rows.
+_HIGH_PER_KWH, _FEWEST_HIGH_PRICES = 5.0, 12
 _USUAL_KEYS = (
     "p_kw",
     "buy_price_per_kwh",
@@ -60,7 +59,11 @@ def find_conversion(
         if targets[0].kind == "share":
             return Conversion()
         raise table.error(f"{title} {doubt}. Set unit, or set scale to 1 to take its numbers as they are") from None
-    if stated is None or _is_bare_currency(table, column, stated.unit, targets[0], missing):
+    is_price = targets[0].kind.startswith("price")
+    # `Price (EUR)` does not say what the price is for, and so states nothing.
+    if stated is None or (is_price and stated.unit.is_same_as(Unit("", "money"))):
+        if targets[0].kind == "price per energy":
+            _note_high_price(table, column, missing)
         return Conversion()
     unit, target = stated.unit, next(filter(stated.unit.fits, targets), None)
     if target is None:
@@ -132,17 +135,11 @@ def _note_bare_sign(
         table.note(f"{table.title(column)} is in {name}, but scale is set, so it was not converted. Set unit too")
 
 
-def _is_bare_currency(
-    table: Table, column: int, unit: Unit, target: Unit, missing: Sequence[float | str] | None
-) -> bool:
-    """`Price (EUR)` does not say what the price is for, and so states nothing."""
-    if unit.kind != "money" or unit.factor != 1 or not target.kind.startswith("price"):
-        return False
-    values = table.numbers(column, missing)[0]
-    is_high = np.mean(values > _IMPLAUSIBLE_PER_KWH) > 0.5
-    if is_high and target.kind == "price per energy" and unit.name.lower() in _STRONG_CURRENCIES:
-        table.note(f"{table.title(column)} was taken as {unit.name} per kWh, which is high. If it is not, set unit")
-    return True
+def _note_high_price(table: Table, column: int, missing: Sequence[float | str] | None) -> None:
+    is_high = table.numbers(column, missing)[0] > _HIGH_PER_KWH
+    if table.stated.form and is_high.mean() > 0.5 and is_high.sum() >= _FEWEST_HIGH_PRICES:
+        hint = "If it is per MWh or in cents, set unit"
+        table.note(f"{table.title(column)} was taken as a price per kWh, which is high for one. {hint}")
 
 
 def _wrong_kind(table: Table, statement: str, key: str, unit: Unit) -> InputError:

@@ -78,7 +78,9 @@ def find_layout(grid: Grid, name: str) -> Layout:
         is_new = rows[index] not in rows[:first] and index - first < len(rows) - index
         if is_new and pattern.is_full_header(rows[index]) and not _is_comment(rows[index]):
             following = (i for i in range(index + 1, min(index + 4, len(rows))) if pattern.is_data(rows[i]))
-            if not any(map(pattern.is_full_header, rows[:first])):
+            # Names over one row of values, such as a station's place, look like a header over data too.
+            ends_facts = index == first + 1 and len(set(rows[index])) > 2
+            if ends_facts or not any(map(pattern.is_full_header, rows[:first])):
                 first = next(following, first)
     first = _first_under_header(rows, first, pattern)
     last = next((index for index in range(len(rows) - 1, first, -1) if pattern.is_data(rows[index])), first)

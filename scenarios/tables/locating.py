@@ -1,5 +1,6 @@
 """The first stages of reading a series: its table, that table's shape, its column and its time."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from hearthgrid.scenarios.tables.selection import selected
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tables.time_columns import Stamps, find_counter, find_stamps
 from hearthgrid.scenarios.tables.timeline import Timeline, place_rows
+
+_SERIAL_NAME = r"(.* )?(id|ptid|serial( number)?|ean( code)?)"
 
 
 @dataclass(frozen=True)
@@ -41,12 +44,21 @@ def locate(
 
 
 def value_columns(table: Table, stamps: Stamps | None) -> list[int]:
-    """The columns that could be a series. One that tells the time or numbers the rows cannot."""
+    """The columns that could be a series. One that tells the time, or numbers the rows or the meter, cannot."""
     if table.stated.value_column is not None:
         return [table.stated.value_column]
     numbers = [column for column in table.number_columns if not stamps or column not in stamps.columns]
     counter = find_counter(table) if len(numbers) > 1 and (stamps is None or any(table.headers)) else None
-    return [column for column in numbers if column != counter]
+    free = [column for column in numbers if column != counter]
+    return [column for column in free if len(free) == 1 or not _is_serial_number(table, column)] or free
+
+
+def _is_serial_number(table: Table, column: int) -> bool:
+    """Whether a column names a meter or a place. A long number that never changes does."""
+    cells = table.columns[column]
+    if not re.fullmatch(r"[\s'=\"]*\d+[\s\"]*", cells[0]):
+        return False
+    return column in table.headings.named(_SERIAL_NAME) or (len(cells[0].strip()) > 7 and len(set(cells)) == 1)
 
 
 def _value_column(table: Table, wanted: Column | None, stamps: Stamps | None, key: str) -> int:

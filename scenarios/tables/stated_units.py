@@ -1,4 +1,4 @@
-"""The unit that a file states for a column: in its cells, its heading, a column of units, or the lines around it."""
+"""The unit that a file states for a column: in its cells, its heading, another column, or the lines around it."""
 
 import re
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hearthgrid.assets.arrays import Array
+from hearthgrid.scenarios.tables.cells import samples
 from hearthgrid.scenarios.tables.numbers import is_missing
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tables.unit_words import UnclearUnit, unit_in
@@ -16,6 +17,8 @@ from hearthgrid.scenarios.units import Unit, find_unit
 _UNIT_NAME = (
     r"(\w+ )?(units?|uom|unit ?of ?measure(ment)?|(ma(ß|ss))?einheit|unit[éeà]|eenheid|unidade?|enhe[dt]|jednostka)"
 )
+# Such a column may name a machine instead.
+_MACHINE_NAME = r"(\w+ )?unit"
 # As in `Total;3500 kWh` above a header.
 _AMOUNT = re.compile(r"^\W*\d|[:=] *-?\d")
 
@@ -41,7 +44,10 @@ def stated_unit(
         _in_heading(table, column, targets),
     ]
     if not any(own and own.unit.kind != "money" for own in found):
-        found += [_in_unit_column(table, column, targets), _around(table, column, targets)]
+        found += [
+            _in_unit_column(table, column, targets) or _in_labels(table, targets),
+            _around(table, column, targets),
+        ]
     stated = [own for own in found if own]
     fitting = (own for own in stated if any(map(own.unit.fits, targets)))
     return next(fitting, None) or min(stated, key=lambda own: own.unit.kind == "money", default=None)
@@ -77,12 +83,16 @@ def _in_unit_column(table: Table, column: int, targets: tuple[Unit, ...]) -> Sta
     spellings = table.once(("units", own), lambda: [cell for cell in dict.fromkeys(cells) if not is_missing(cell)])
     units = {cell: find_unit(cell) or unit_in(cell, targets) for cell in spellings[:100]}
     first = next(filter(None, units.values()), None)
-    if first is None and fixed is not None:
-        raise UnclearUnit(f"is in {quoted(spellings[0])}, which is no unit known here" if spellings else "has no unit")
-    if first is None or (len(first.name) == 1 and first.name not in "WJ%" and len(spellings) > 1):  # units A and B
-        return None
+    if first is not None and len(first.name) == 1 and first.name not in "WJ%" and len(spellings) > 1:
+        first = None  # the generating units A and B
     is_neighbour = min(table.number_columns or [column], key=lambda n: (abs(n - own), n > own)) == column
-    if not (any(map(first.fits, targets)) or is_neighbour or fixed is not None):
+    is_its_own = fixed is not None or (is_neighbour and table.kinds[own] == "text")
+    if first is None and is_its_own:
+        unknown = f"is in {quoted(spellings[0])}, which is no unit known here" if spellings else "has no unit"
+        if fixed is not None or own not in table.headings.named(_MACHINE_NAME):
+            raise UnclearUnit(unknown)
+        table.note(f"{table.title(own)} holds {quoted(spellings[0])}, which was not taken for a unit of measure")
+    if first is None or not (is_its_own or any(map(first.fits, targets))):
         return None
     factors = {}
     for cell in spellings:
@@ -95,29 +105,54 @@ def _in_unit_column(table: Table, column: int, targets: tuple[Unit, ...]) -> Sta
     return StatedUnit(first, table.title(own), by_row)
 
 
+def _in_labels(table: Table, targets: tuple[Unit, ...]) -> StatedUnit | None:
+    """A label that all the rows share, such as `Active import (kWh)`, whatever its column is called."""
+
+    def shared_labels() -> dict[int, str]:
+        texts = (column for column, kind in enumerate(table.kinds) if kind == "text")
+        return {c: table.columns[c][0].strip() for c in texts if len(set(samples(table.columns[c]))) == 1}
+
+    for column, label in table.once("shared labels", shared_labels).items():
+        bracket = re.search(r"[(\[]([^()\[\]]+)[)\]]$", label)
+        unit = find_unit(bracket[1] if bracket else label)
+        is_initial = unit is not None and len(unit.name) == 1 and not (bracket and unit.name == "W")
+        if unit and not is_initial and (any(map(unit.fits, targets)) if targets else unit.kind != "money"):
+            if len(set(table.columns[column])) > 1:
+                raise UnclearUnit(f"is in {unit.name} in some rows only, by {table.title(column)}")
+            return StatedUnit(unit, table.title(column))
+    return None
+
+
 def _around(table: Table, column: int, targets: tuple[Unit, ...]) -> StatedUnit | None:
-    stated, name = table.stated, name_key(table.headers[column])
-    if name and (text := table.once("legend", lambda: _legend(table)).get(name)):
+    legend, titles = table.once("legend", lambda: _legend(table))
+    if text := legend.get(column):
         unit = find_unit(text) or unit_in(text, targets)
         return StatedUnit(unit, "the legend") if unit else None
-    for key, value in stated.facts:
+    for key, value in table.stated.facts:
         if re.fullmatch(_UNIT_NAME, key) and " " not in key.removeprefix("unit ") and (unit := find_unit(value)):
             is_for_it = any(map(unit.fits, targets)) or len(table.number_columns) == 1 or not targets
             return StatedUnit(unit, "a line above its header") if is_for_it else None
-    titles = table.once(("titles", targets), lambda: _in_titles(stated.remarks, targets))
-    return StatedUnit(titles, "its title") if titles else None
+    unit = table.once(("titles", targets), lambda: _in_titles(titles, targets))
+    return StatedUnit(unit, "its title") if unit else None
 
 
-def _legend(table: Table) -> dict[str, str]:
-    """What the lines around the table say of single columns: `GHI Units`, `P: power (W)` or `load in MW`."""
-    stated = table.stated
-    legend = {key.removesuffix(" units"): value for key, value in stated.facts if key.endswith(" units")}
+def _legend(table: Table) -> tuple[dict[int, str], list[str]]:
+    """What the lines around the table say of single columns, and the lines above it that speak of none.
+
+    The forms are `GHI Units`, `load in MW`, and a line such as `P: power (W)` that begins with a column's name.
+    """
+    stated, columns = table.stated, {name_key(header): column for column, header in enumerate(table.headers)}
+    said = [(key.removesuffix(" units"), value) for key, value in stated.facts if key.endswith(" units")]
+    titles = []
     for line in (*stated.remarks, *stated.legend):
-        if match := re.fullmatch(r"([^:=]+)[:=].*([(\[][^()]+[)\]])\W*", line):
-            legend.setdefault(name_key(match[1]), match[2])
-        for name, unit in re.findall(r"(\w+) in (\S+?)[,;.]?(?:\s|$)", line):
-            legend.setdefault(name_key(name), unit)
-    return legend
+        own = re.findall(r"(\w+) in (\S+?)[,;.]?(?:\s|$)", line)
+        entry = re.fullmatch(r"(?:\d+\. )?(.+?)(?: *[:=]|\. |\s\s|\t)(.*[(\[].*)", line)
+        if entry:
+            own.insert(0, (entry[1], " ".join(re.findall(r"[(\[][^()]*[)\]]", entry[2]))))
+        said += own
+        if line in stated.remarks and not any(name_key(name) in columns for name, _ in own):
+            titles.append(line)
+    return {columns[name_key(name)]: text for name, text in reversed(said) if name_key(name) in columns}, titles
 
 
 def _in_titles(lines: Sequence[str], targets: tuple[Unit, ...]) -> Unit | None:

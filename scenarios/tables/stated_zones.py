@@ -52,10 +52,11 @@ _REGIONS = (
         for city, name, hours in _AMERICAN
     ),
 )
-_FIXED_H = {"jst": 9, "kst": 9, "awst": 8, "nem time": 10}
+_FIXED_H = {"universal time": 0, "ut": 0, "jst": 9, "kst": 9, "awst": 8, "nem time": 10}
 _OFFSET = re.compile(r"(?<![a-z])(?:utc|gmt)(?: ?[-+] ?\d\d?(?::?\d\d)?)?(?![a-z])")
 _PLACE = re.compile(r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Canada|Etc)/[\w/+-]+")
 _ZONE_FACT = re.compile(r"(utc|gmt) ?offset.*|(\w+ )?(time ?zone|tz)( offset| name)?|zeitzone|fuseau horaire|tijdzone")
+_ALSO_WORDS = re.compile(r"\b([Ee]st|[Ww]est|[Ww]et|[Cc]e[st]+|[Uu]t)\b")
 _ABOUT_STAMPS = re.compile(r"(?i)\b(times?|time ?stamps?|hours?|dates?|zeit\w*|heures?|horas?)\b")
 _ABOUT_THE_FILE = re.compile(r"(?i)(?<![-+\d])\d?\d:\d\d|export|generat|creat|download|erstellt|print")
 
@@ -116,24 +117,29 @@ def _above_header(table: Table, names: list[str]) -> _Named | None:
     # An offset is what was applied to the stamps. A zone beside it only says where the site is.
     facts = sorted(table.stated.facts, key=lambda fact: ("offset" not in fact[0], ("local" in fact[0]) != is_local))
     for key, value in facts:
-        if _ZONE_FACT.fullmatch(re.sub(r" ?[(\[].*", "", key)) and (named := _in_value(table, key, value)):
+        if not _ZONE_FACT.fullmatch(re.sub(r" ?[(\[].*", "", key)):
+            continue
+        if named := _in_value(table, key, value):
             return None if is_local and str(named.zone) == "UTC" else named
+        if "offset" in key:
+            raise table.error(f"gives {quoted(value)} as its {key}, which is no UTC offset. Set timezone")
+        table.note(f"it gives {quoted(value)} as its {key}, which names no zone known here. Check timezone")
     lines = [line for line in remarks if _ABOUT_STAMPS.search(line) and not _ABOUT_THE_FILE.search(line)]
-    # In a sentence, `west` and `est` are words.
-    found = [
-        named for line in lines if (named := _in_text(table, re.sub(r"\b[A-Z]?[a-z]{2,3}\b|\b[Ww]est\b", "", line)))
-    ]
+    found = [named for line in lines if (named := _in_text(table, _ALSO_WORDS.sub("", line)))]
     return found[0] if len({str(named.zone) for named in found}) == 1 and not is_local else None
 
 
 def _in_value(table: Table, key: str, value: str) -> _Named | None:
     """A zone where one is expected, so that a bare number is an offset."""
-    if "second" not in key.lower() and re.fullmatch(r"[-+]?\d\d?:\d\d|[-+]\d{4}", value):
+    if "second" in key.lower():  # whole, so any mark in it sets off thousands
+        value = re.sub(r"[.,]0$|[\s.,'](?=\d{3}$)", "", value)
+    elif re.fullmatch(r"[-+]?\d\d?:\d\d|[-+]\d{4}", value):
         return _in_text(table, f"UTC{value}" if value[0] in "+-" else f"UTC+{value}")
     if re.fullmatch(r"[-+]?\d{1,5}([.,]\d+)?", value):
-        number = float(value.replace(",", "."))
         unit_s = 1 if "second" in key.lower() else 60 if "min" in key.lower() else HOUR_S
-        return _Named(value, fixed_zone(number * unit_s)) if abs(number * unit_s) <= 14 * HOUR_S else None
+        offset_s = float(value.replace(",", ".")) * unit_s
+        is_possible = abs(offset_s) <= 14 * HOUR_S and offset_s % (HOUR_S // 4) == 0
+        return _Named(value, fixed_zone(offset_s)) if is_possible else None
     # Windows names a zone by its offset in winter and its cities: (UTC+01:00) Amsterdam, Berlin
     cities = re.findall(r"[A-Z][a-z]+(?: [A-Z][a-z]+)?", value) if re.match(r"\((UTC|GMT).*\) ", value) else []
     if place := next(filter(None, map(_zones_by_city().get, cities)), None):

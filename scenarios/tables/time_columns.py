@@ -27,8 +27,10 @@ _CALENDAR = ("year|yr|jahr", "month|mo|monat", "day|dy|tag")
 _COUNTER = rf"index|row|time|snapshot|hours?|stunde|heure|hora|{_PERIOD}"
 _END = re.compile(r"\b(end(ing|e|time|date)?|to|until|bis|fin|fim|fine|tot|eind\w*)\b|(interval|period|hour)end")
 _START = re.compile(r"\b(start|begin|from|von|van|d[eé]but)")
+_OF_RECORDING = r".*(revis|update|creat|modif|publi|issue|export).*"
 _ABOUT_DATES = r".*(date|datum|time|zeit|stamp|fecha|yyyymmdd).*"
 _ABOUT_INSTANTS = r".*(date|time|stamp|unix|epoch).*|(.* )?(ts|start|end|from|to|at|dt)( .*)?"
+_CUT_SHORT = re.compile(r"[12][.,]\d{1,6}[eE]\+(09|1[123])")
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?P<time>([01]\d|2[0-4])([0-5]\d){0,2})?")
 # The day counts of 1 January 1970 in the two date systems of spreadsheets.
 _DAYS_FROM_1900, _DAYS_FROM_1904 = 25569, 24107
@@ -147,7 +149,8 @@ class _Finder:
         """The stamps of the column that marks starts. Ends, and dates that never change, come second."""
         table = self.table
         ends = [column for column in candidates if _is_end(table.headers[column])]
-        starts = [column for column in candidates if column not in ends] or ends
+        of_use = [column for column in candidates if column not in table.headings.named(_OF_RECORDING)] or candidates
+        starts = [column for column in of_use if column not in ends] or of_use
         variety = [len(set(table.columns[column])) for column in starts]
         varied = [column for column, count in zip(starts, variety, strict=True) if count >= 0.9 * max(variety)]
         in_utc = [column for column in varied if re.search("utc|gmt", table.headers[column].lower())]
@@ -201,8 +204,8 @@ class _Finder:
         """Stamps that look like numbers: 202401311800, a spreadsheet's day count, or Unix time."""
         time_named = self.numeric if self.chosen else named(self.table, _TIME, self.numeric)
         for column in dict.fromkeys([*time_named, *self.numeric]):
-            if self.is_compact(column, column in time_named):
-                return Stamps(self.read(list(self.table.columns[column]), column), (column,))
+            if cells := self.compact_cells(column, column in time_named):
+                return Stamps(self.read(cells, column), (column,))
             if column not in time_named:
                 continue
             values = self.table.complete_numbers(column)
@@ -218,24 +221,28 @@ class _Finder:
     def from_unix_time(self) -> Stamps | None:
         """Unix time under a header such as `start_timestamp`, with any column of ends beside it."""
         table = self.table
-        found = {c: _unix_time(table.numbers(c)[0]) for c in named(table, _ABOUT_INSTANTS, self.numeric)}
-        columns = sorted((c for c in found if found[c]), key=lambda column: _is_end(table.headers[column]))
-        if not columns or (readings := found[columns[0]]) is None:
+        values = {column: table.numbers(column)[0] for column in named(table, _ABOUT_INSTANTS, self.numeric)}
+        columns = [c for c, own in values.items() if np.isfinite(own).any() and _unix_time(own[np.isfinite(own)])]
+        columns.sort(key=lambda column: _is_end(table.headers[column]))
+        if not columns or (readings := _unix_time(table.complete_numbers(columns[0]))) is None:
             return None
         ends = [_is_end(table.headers[column]) for column in columns]
         return Stamps(readings, tuple(columns), "end" if ends[0] else "start" if ends[-1] else None)
 
-    def is_compact(self, column: int, is_time_named: bool) -> bool:
-        """Whether a column holds stamps such as 2025011503. Under any other header than a time's, all must be."""
-        cells = self.table.columns[column]
-        first = _COMPACT.fullmatch(cells[0].strip())
-        if first is None or is_time_named:
-            return first is not None
-        is_dated = column in self.table.headings.named(_ABOUT_DATES) or self.daily
+    def compact_cells(self, column: int, is_time_named: bool) -> list[str]:
+        """A column of stamps such as 2025011503, or nothing. Only a header can show that 20250115 is a date."""
+        table, cells = self.table, self.table.columns[column]
+        is_dated = is_time_named or self.daily or column in table.headings.named(_ABOUT_DATES)
+        found = [_COMPACT.fullmatch(_digits(cell) if is_dated else cell.strip()) for cell in samples(cells)]
+        if is_dated and _CUT_SHORT.fullmatch(cells[0].strip()) and len(set(cells)) < len(cells):
+            cause = (
+                f"{quoted(cells[0])} in {table.title(column)} is a stamp whose last digits a spreadsheet has cut off"
+            )
+            raise StampError(0, f"{cause}. Download the file again")
+        if not (sum(map(bool, found)) > len(found) / 2 if is_dated else all(own and own["time"] for own in found)):
+            return []
         is_varied = len(set(cells)) > 1 or (is_dated and (len(cells) == 1 or self.is_within_days()))
-        return (
-            is_varied and bool(first["time"] or is_dated) and all(_COMPACT.fullmatch(c.strip()) for c in samples(cells))
-        )
+        return list(map(_digits, cells)) if is_varied or is_time_named else []
 
     def with_time_of_day(self, dates: Stamps) -> Stamps:
         table, day = self.table, dates.readings.day
@@ -304,6 +311,16 @@ def _fractional_clock(values: Array, in_hours: bool) -> Seconds:
     else:  # 18.30 is 18:30
         minutes = values // 1 * 60 + hundredths
     return np.round(minutes).astype(np.int64) * 60
+
+
+def _digits(cell: str) -> str:
+    """A whole number without what a spreadsheet may have made of it: `2,025,011,503` or `2.025011503E+09`."""
+    text = cell.strip()
+    if text.isdigit():
+        return text
+    if re.fullmatch(r"\d[.,]\d+[eE]\+?\d\d?", text):
+        return f"{float(text.replace(',', '.')):.0f}"
+    return re.sub(r"[\s.,']", "", re.sub(r"[.,]0{1,2}$", "", text)) if re.fullmatch(r"[\d\s.,']+", text) else text
 
 
 def _unix_time(values: Array) -> Readings | None:

@@ -13,6 +13,8 @@ _WORD = re.compile(r"(?:[^\s_,;:|.-]|(?<=\d)\.(?=\d)|\.(?=/))+")
 # Each pattern with what replaces it, so that every unit is one word.
 _SPELLINGS = (
     (r"(?<=[a-z]{2})(?<![Pp]ea)(?=([kK]W[hH]?|[MG]W[hH]?|[KM]wh?|EUR|USD|GBP|DKK|SEK|NOK)(?![a-oq-z]))", " "),  # LoadMW
+    (r"(?<![^\W_])([kKMG]) (?=Wh?\b)", r"\1"),
+    (r"(?i)(?<![^\W_])([km]?w)[ ·*](?=h\b)", r"\1"),
     (r"(?<=[A-Za-z]{3})[pP]er ?(?=[kKM][Ww])", "/"),  # EURperMWh
     (r"(?i)\s*/\s*|[\s_](per|pro|je)[\s_]", "/"),
     (r"(?i)(?<=[a-z])[ _]?co2[ _-]?(eq?)?(?=/)", ""),
@@ -84,15 +86,24 @@ def _mentions(text: str, targets: Targets) -> list[_Mention]:
     words, found = _WORD.findall(text), []
     position = 0
     while position < len(words):
+        so_far, own = words[: position + 1], []
         if ratio := _unspoken_ratio(words[position : position + 2], targets):
-            found.append(_Mention((ratio,)))
-            position += 1
+            own, position = [_Mention((ratio,))], position + 1
         elif "/" in words[position]:
-            found += _ratio(words[position], targets)
+            own = _ratio(words[position], targets)
         elif unit := _plain_unit(words, position, targets):
-            found.append(_Mention((unit,), _milli_doubt(unit.name) or _rating_doubt(words[: position + 1], text)))
+            own = [_Mention((unit,), _milli_doubt(unit.name) or _rating_doubt(so_far, text))]
+        found += [_in_fractions(mention, so_far) for mention in own]
         position += 1
     return found
+
+
+def _in_fractions(mention: _Mention, words: list[str]) -> _Mention:
+    """`0.1 m/s`, as weather services count."""
+    if len(words) < 2 or not re.fullmatch(r"0\.0*1", fraction := words[-2]):
+        return mention
+    units = (replace(u, name=f"{fraction} {u.name}", factor=u.factor * float(fraction)) for u in mention.units)
+    return _Mention(tuple(units), "" if mention.units else mention.doubt)
 
 
 def _plain_unit(words: list[str], position: int, targets: Targets) -> Unit | None:

@@ -15,7 +15,10 @@ PRICE = "buy_price_per_kwh"
         *((header, 36) for header in ("load", "load_kw", "P [kW]", "p_kw", "P/kW", "kWh/h", "kWel", "Site (A)", "F")),
         *((header, 36) for header in ("PeakW", "PV 5kWp", "Turbine 2MW", "Building 2 kW", "Import/Export", "West")),
         *((header, 144) for header in ("Usage_kWh", "Consumption (kWh)", "KWH", "Verbrauch in kWh", "E/kWh")),
-        *((header, 144) for header in ("kWh/15min", "kWh per 15 min", "UsagekWh", "Import 1 kWh", "kWh day")),
+        *(
+            (header, 144)
+            for header in ("kWh/15min", "kWh per 15 min", "UsagekWh", "Import 1 kWh", "kWh day", "Use K Wh")
+        ),
         *((header, 144) for header in ("kilowatt-hours", "kWh/interval", "1.29.0 kWh", "Heat [kWh_th]")),
         *((header, 0.036) for header in ("Power (W)", "power_w", "Watts", "P in W", "P / W")),
         *((header, 36_000) for header in ("MW", "load_mw", "LoadMW", "Zone 2 MW", "turbine_2_mw", "Load [MWh/h]")),
@@ -51,6 +54,8 @@ def test_a_header_gives_the_unit_of_a_power(series, rows, header, kw):
         ("co2_kg_per_kwh", "co2_per_kwh", 50),
         *(("temperature_c", header, 10) for header in ("Temp (°F)", "temp_f", "Temperature deg F", "T [F]")),
         ("temperature_c", "air_c", 50),
+        ("temperature_c", "T (in 0.1 degrees Celsius)", 5),
+        ("wind_speed_m_per_s", "FH [0.1 m/s]", 5),
         ("wind_speed_m_per_s", "wind (km/h)", 50 / 3.6),
         ("wind_speed_m_per_s", "wind_mph", 22.352),
         ("wind_speed_m_per_s", "Wind [kn]", 50 * 1852 / 3600),
@@ -70,6 +75,9 @@ def test_a_header_gives_the_unit_of_any_key(series, rows, key, header, value):
         "time,load,unit\n{0},500,Wh\n{1},250,Wh",
         "Einheit,time,load\nWH,{0},500\nWH,{1},250",
         "time,load,UOM\n{0},500,Wh\n{1},0.25,kWh",
+        "time,load,Read type\n{0},500,Import (Wh)\n{1},250,Import (Wh)",
+        "{0},500,Wh\n{1},250,Wh",
+        "# 2. load. Energy drawn (Wh)\n# 3. other. Something else (MW)\ntime,load\n{0},500\n{1},250",
         "time,load\n{0},500 Wh\n{1},250 Wh",
         "Unit,Wh\ntime,load\n{0},500\n{1},250",
         "# Unit: Wh\ntime,load\n{0},500\n{1},250",
@@ -150,8 +158,9 @@ def test_a_wrong_or_unclear_unit_is_refused(series, rows, refusal, key, header, 
     assert series(content, key, scale=1) == [1, 3, 2]
 
 
-def test_a_bare_currency_that_is_high_for_a_kwh_gets_a_note(series, rows):
-    assert "which is high" in series(rows("time,SpotPriceEUR", [80, 95, 70]), PRICE).notes
+def test_a_price_with_no_unit_that_is_high_for_a_kwh_gets_a_note(series, rows):
+    assert "which is high" in series(rows("time,SpotPriceEUR", [80, 95, 70] * 8), PRICE).notes
+    assert series(rows("time,SpotPriceEUR", [0.08, 0.09, 0.07] * 8), PRICE).notes == ""
 
 
 def history(write, text, relative=False, **keys):
