@@ -15,7 +15,7 @@ from hearthgrid.scenarios.overrides import plain
 from hearthgrid.scenarios.records import Reading, SeriesRecord, column_reading, with_values
 from hearthgrid.scenarios.sections import Time
 from hearthgrid.scenarios.sources import Sources
-from hearthgrid.scenarios.tables.align import numbered_rows
+from hearthgrid.scenarios.tables.align import calendar_hint, numbered_rows
 from hearthgrid.scenarios.tables.conversion import key_for, own_unit
 from hearthgrid.scenarios.tables.day_rows import unfolded
 from hearthgrid.scenarios.tables.lengths import has_no_resolution
@@ -26,7 +26,7 @@ from hearthgrid.scenarios.tables.spans import Need, is_register, read_spans
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tables.time_columns import find_stamps
 from hearthgrid.scenarios.tables.timeline import Timeline
-from hearthgrid.scenarios.weather.opening import read_weather
+from hearthgrid.scenarios.weather.opening import read_typical_file, read_weather
 from hearthgrid.scenarios.weather.series import Quantity, WeatherSeries, row_values, weather_reading
 from hearthgrid.scenarios.weather.station import Weather
 from hearthgrid.scenarios.yaml_reader import Document
@@ -106,12 +106,13 @@ class _Inspector:
             self.result.problems.append(str(error))
 
     def weather(self) -> Weather | None:
+        if (typical := read_typical_file(self.name, self.sources)) is not None:
+            return typical
         try:
             return read_weather(self.name, self.sources)
-        except InputError as error:
-            if "begins like an EPW" in str(error) or "begins like a TMY3" in str(error):
-                raise
-            return None  # it may still be read as a table
+        except InputError as error:  # its columns may still be read one by one
+            self.result.problems.append(str(error))
+            return None
 
     def weather_series(self, weather: Weather) -> Iterator[Found]:
         spec = WeatherSeries(weather=self.name)
@@ -143,7 +144,8 @@ class _Inspector:
             is_held = timeline.marks == "changes" or (timeline.marks is None and has_no_resolution(timeline.begin_s))
             labels = series_columns(own, located.column, timeline, spec.where, is_held)
         if not labels or timeline is None or hour_column(own, timeline, labels):
-            return self.add_series(table, spec)
+            self.add_series(table, spec)
+            return
         first_rows: dict[tuple[str, ...], int] = {}
         for row in range(len(own)):
             first_rows.setdefault(tuple(own.columns[label][row].strip() for label in labels), row)
@@ -152,17 +154,17 @@ class _Inspector:
         for row in list(first_rows.values())[:_MOST_LABELS]:
             where = (spec.where or {}) | where_for(own, labels, row)
             self.attempt(self.add_series, table, spec.model_copy(update={"where": where}))
-        return None
 
-    def add_series(self, table: Table, spec: FileSeries) -> None:
-        located = locate(table, spec.column, spec, self.clock, infer=not spec.cumulative)
+    def add_series(self, whole: Table, spec: FileSeries) -> None:
+        located = locate(whole, spec.column, spec, self.clock, infer=not spec.cumulative)
         table, column = located.table, located.column
         timeline = located.timeline or numbered_rows(table, column, step_edges_s(self.clock))
         unit = own_unit(table, column, spec)
         key = key_for(unit, "p_kw")
         if spec.cumulative is None and key == "p_kw" and is_register(table, column, timeline, key, spec):
             table.note(f"{table.title(column)} looks like a meter register, and is shown as its rise")
-            return self.add_series(table.whole or table, spec.model_copy(update={"cumulative": True}))
+            self.add_series(whole, spec.model_copy(update={"cumulative": True}))
+            return
         when = self.namer(located, timeline)
         spans = read_spans(table, column, timeline, key, spec, Need(when=when, repeats_are_gaps=True))
         values = spec.scaled(spans.values)
@@ -172,10 +174,12 @@ class _Inspector:
         reading = column_reading(located, spans, key, spec, when)
         if spans.unit is None and not spec.cumulative:
             reading, key = replace(reading, unit_in_file=unit.name if unit else None, unit=None), ""
-        keys = {"file": self.name, **spec.model_dump(include={"column", "where", "cumulative"}, exclude_none=True)}
         record = _record(reading, spans.begin_s, spans.end_s, values)
-        self.result.series.append(Found(record, key, keys | self.given | keys))
-        return None
+        self.result.series.append(Found(record, key, self.keys(spec)))
+
+    def keys(self, spec: FileSeries) -> dict[str, Any]:
+        found = {key: value for key in ("column", "where", "cumulative") if (value := getattr(spec, key)) is not None}
+        return {"file": self.name, **self.given, **found}
 
     def namer(self, located: Located, timeline: Timeline) -> Callable[[int], str]:
         first_s, step_s = step_edges_s(self.clock)[0], round(self.clock.step_h * HOUR_S)
@@ -183,15 +187,14 @@ class _Inspector:
             return lambda instant_s: f"step {(instant_s - first_s) // step_s}"
         if not timeline.dated:
             return lambda instant_s: "{:02d}:{:02d}".format(*divmod((instant_s - first_s) // 60, 60))
-        has_year = not any("not of any one year" in note for note in self.sources.notes[:20])
-        return lambda instant_s: iso(instant_s, timeline.zone)[0 if has_year else 5 :]
+        return lambda instant_s: iso(instant_s, timeline.zone, with_year=timeline.has_year)
 
     def note_time(self, located: Located, timeline: Timeline, spec: FileSeries, when: Callable[[int], str]) -> None:
         table = located.table
         if located.timeline is None:
-            return table.note(
-                f"it has no stamps, so each row was taken for a step of {self.clock.step_h:g} h (time.step)"
-            )
+            taken = f"each row was taken for a step of {self.clock.step_h:g} h, which time.step sets"
+            table.note(f"it has no stamps, so {taken}{calendar_hint(table)}")
+            return
         if (
             (repeats := timeline.begin_s[repeated(timeline)]).size
             and not spec.duplicates
@@ -204,7 +207,6 @@ class _Inspector:
         odd_s = np.concatenate([repeats, timeline.end_s[:-1][is_hour_lost]])
         if timeline.zone is None and np.any(odd_s % DAY_S < 4 * HOUR_S):
             table.note("an hour is missing or repeated at night. If the clocks change then, set time.timezone")
-        return None
 
 
 def _record(reading: Reading, begin_s: Seconds, end_s: Seconds, values: Array) -> SeriesRecord:

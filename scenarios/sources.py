@@ -10,6 +10,7 @@ from hearthgrid.scenarios.text import printable
 from hearthgrid.sim.errors import InputError, did_you_mean
 
 T = TypeVar("T")
+_MOST_ALIKE = 3
 
 
 class Sources:
@@ -19,14 +20,20 @@ class Sources:
         self.folder = folder
         self.contents: dict[Path, bytes] = {}
         self._notes: dict[str, None] = {}
+        self._alike: dict[str, set[str]] = {}
         self._results: dict[Hashable, Any] = {}
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(self._notes)
+        counts = {topic: len(texts) - _MOST_ALIKE for topic, texts in self._alike.items() if len(texts) > _MOST_ALIKE}
+        return (*self._notes, *(printable(f"{topic} {count:,} more times.") for topic, count in counts.items()))
 
-    def note(self, text: str) -> None:
-        self._notes[printable(text)] = None
+    def note(self, text: str, topic: str = "") -> None:
+        """Of the notes with one `topic`, such as one for each column of a wide file, the later ones are counted."""
+        alike = self._alike.setdefault(topic, set()) if topic else set()
+        alike.add(text)
+        if len(alike) <= _MOST_ALIKE:
+            self._notes[printable(text)] = None
 
     def locate(self, name: str) -> Path:
         try:

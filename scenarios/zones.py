@@ -110,12 +110,13 @@ def duration(length_s: float) -> str:
     return f"{round(length_s) // unit_s}{unit}"
 
 
-def iso(instant_s: int, zone: tzinfo | None) -> str:
+def iso(instant_s: int, zone: tzinfo | None, *, with_year: bool = True) -> str:
     """An instant in ISO form. With no zone, `instant_s` counts wall-clock seconds."""
     stamp = _EPOCH + timedelta(seconds=int(instant_s))
     if zone is not None:
         stamp = stamp.replace(tzinfo=UTC).astimezone(zone)
-    return stamp.isoformat(timespec="seconds" if stamp.second else "minutes")
+    text = stamp.isoformat(timespec="seconds" if stamp.second else "minutes")
+    return text if with_year else text.partition("-")[2]
 
 
 def step_edges_s(clock: Clock) -> Seconds:

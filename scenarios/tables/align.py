@@ -13,7 +13,7 @@ from hearthgrid.scenarios.tables.options import SeriesOptions
 from hearthgrid.scenarios.tables.resample import Pieces
 from hearthgrid.scenarios.tables.spans import Need, Spans, read_spans
 from hearthgrid.scenarios.tables.table import Table
-from hearthgrid.scenarios.tables.time_columns import find_counter
+from hearthgrid.scenarios.tables.time_columns import find_counter, unnamed_calendar
 from hearthgrid.scenarios.tables.timeline import Timeline
 from hearthgrid.scenarios.zones import DAY_S, Seconds, fixed_offset_hint, iso, offsets_s, step_edges_s, zone_of
 
@@ -49,14 +49,22 @@ def aligned(located: Located, key: str, spec: SeriesOptions, clock: Clock) -> Al
 
 
 def _one_row_per_step(table: Table, column: int, spec: SeriesOptions, clock: Clock) -> Timeline:
+    hint = "" if spec.time_column is False else table.once("calendar", lambda: calendar_hint(table))
+    if hint:
+        table.note(f"its rows were taken in their order, one for each step{hint}")
     if len(table) != clock.steps + bool(spec.cumulative):
         rule = "a file needs exactly one row per step"
         if spec.cumulative:
             rule = "a register needs a reading before each step and one after the last"
-        raise table.error(f"has {table.size()}, but time.steps is {clock.steps}. Without time stamps {rule}")
+        raise table.error(f"has {table.size()}, but time.steps is {clock.steps}. Without time stamps {rule}{hint}")
     return table.once(
         ("by step", column == find_counter(table)), lambda: numbered_rows(table, column, step_edges_s(clock)[:2])
     )
+
+
+def calendar_hint(table: Table) -> str:
+    positions = [column + 1 for column in unnamed_calendar(table)]
+    return f". If its first columns are year, month, day and hour, set time_column to {positions}" * bool(positions)
 
 
 def numbered_rows(table: Table, column: int, first_edges_s: Seconds) -> Timeline:

@@ -75,7 +75,10 @@ def find_conversion(
     conversion = converter(stated, target)
     if conversion.per_hour or conversion.offset or np.any(conversion.factor != 1):
         result = f"mean {target.name}" if conversion.per_hour else target.name.replace("currency/", "a price per ")
-        table.note(f"{title} is in {unit.name}, as {stated.place} says, and was converted to {result}")
+        table.note(
+            f"{title} is in {unit.name}, as {stated.place} says, and was converted to {result}",
+            f"a column in {unit.name} was converted likewise",
+        )
     return conversion
 
 
@@ -139,7 +142,10 @@ def _note_high_price(table: Table, column: int, missing: Sequence[float | str] |
     is_high = table.numbers(column, missing)[0] > _HIGH_PER_KWH
     if table.stated.form and is_high.mean() > 0.5 and is_high.sum() >= _FEWEST_HIGH_PRICES:
         hint = "If it is per MWh or in cents, set unit"
-        table.note(f"{table.title(column)} was taken as a price per kWh, which is high for one. {hint}")
+        table.note(
+            f"{table.title(column)} was taken as a price per kWh, which is high for one. {hint}",
+            "a high price was taken likewise",
+        )
 
 
 def _wrong_kind(table: Table, statement: str, key: str, unit: Unit) -> InputError:

@@ -12,7 +12,7 @@ from hearthgrid.scenarios.tables.numbers import is_missing
 from hearthgrid.scenarios.tables.options import Column, StampOptions
 from hearthgrid.scenarios.tables.selection import fits_pattern
 from hearthgrid.scenarios.tables.slots import PER_DAY, Slots, find_slots
-from hearthgrid.scenarios.tables.stamp_text import Readings
+from hearthgrid.scenarios.tables.stamp_text import Readings, StampError, read_stamps, stamp_parts
 from hearthgrid.scenarios.tables.stated_zones import file_zone
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tables.time_columns import Stamps, find_stamps
@@ -24,14 +24,18 @@ def unfolded(table: Table, wanted: Column | None, options: StampOptions, clock: 
     """The table by intervals, with the values in its first column; or None if its rows are not whole days."""
     is_pattern = isinstance(wanted, str) and "*" in wanted and not table.headings.matches(wanted)
     slots = _matching_slots(table, str(wanted)) if is_pattern else table.once("slots", lambda: _slots(table))
-    days = slots and find_stamps(table, options, rows_are_days=True)
-    if not (slots and days) or days.readings.day is None or np.ptp(days.readings.second) or days.period_s:
-        if is_pattern:
-            raise table.error(f"column {quoted(str(wanted))} names the intervals of a day, but its rows have no dates")
+    if slots is None:
+        return None
+    days = find_stamps(table, options, rows_are_days=True)
+    if days is None and (is_pattern or (wanted is None and slots.name_times and any(table.headers))):
+        days = _date_in_title(table, options)
+    if days is None or days.readings.day is None or np.ptp(days.readings.second) or days.period_s:
         return None
     span = f"{table.title(slots.columns[0])} to {table.title(slots.columns[-1]).removeprefix('column ')}"
     if wanted is not None and not is_pattern:
-        is_held_all_day = slots.name_times and table.find(wanted) in slots.columns and clock.step_h < 24
+        is_held_all_day = (
+            days.columns and slots.name_times and table.find(wanted) in slots.columns and clock.step_h < 24
+        )
         if is_held_all_day and options.time_column is None:
             hint = f"If each is a series of daily values, set time_column to {table.choices(days.columns[:1])}"
             raise table.error(f"has one row per day, from {span}. Leave column out to read them all. {hint}")
@@ -54,6 +58,17 @@ def _slots(table: Table) -> Slots | None:
             return slots if any(table.headers[column] for column in beyond) else replace(slots, spare=beyond)
         return slots
     return _in_order(table.number_columns) if "stamp" in table.kinds else None
+
+
+def _date_in_title(table: Table, options: StampOptions) -> Stamps:
+    """The date that all the rows share, which must stand alone on a line above the header."""
+    dates = [line for line in table.stated.remarks if stamp_parts(line) == (True, False)]
+    if len(dates) != 1:
+        raise table.error("has a column for each interval of a day, but no dates. Add a column with each row's date")
+    try:
+        return Stamps(read_stamps(dates * len(table), options.date_order), ())
+    except StampError as error:
+        raise table.error(f"the date above its header, {quoted(dates[0])}, {error}") from None
 
 
 def _matching_slots(table: Table, pattern: str) -> Slots:

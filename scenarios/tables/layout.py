@@ -52,7 +52,8 @@ class _Pattern:
         if self.stamps:
             kinds = self.kinds(row, self.stamps)
             return kinds[0] == "stamp" or ("stamp" in kinds and "text" not in kinds)
-        is_gap = all(map(is_missing, row)) and not re.fullmatch(r"-{3,}", row[0].strip())
+        is_rule = re.fullmatch(r"-{3,}", row[0].strip()) or (row == ("*",) and self.width > 1)
+        is_gap = all(map(is_missing, row)) and not is_rule
         return is_gap or self.kinds(row, self.numbers[:1]) == ["number"]
 
     def is_full_header(self, row: Row) -> bool:

@@ -13,7 +13,7 @@ from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tables.time_columns import Stamps, find_counter, find_stamps
 from hearthgrid.scenarios.tables.timeline import Timeline, place_rows
 
-_SERIAL_NAME = r"(.* )?(id|ptid|serial( number)?|ean( code)?)"
+_SERIAL_NAME = r"(.* )?(id|ptid|serial( number)?|ean( code)?|duration)"
 
 
 @dataclass(frozen=True)

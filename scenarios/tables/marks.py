@@ -9,7 +9,7 @@ from hearthgrid.scenarios.tables.options import StampOptions
 from hearthgrid.scenarios.tables.stated import Marks
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tables.time_columns import Stamps
-from hearthgrid.scenarios.zones import DAY_S, Seconds
+from hearthgrid.scenarios.zones import DAY_S, HOUR_S, Seconds
 
 MEANINGS: dict[Marks, str] = {
     "start": "the starts of intervals",
@@ -19,8 +19,6 @@ MEANINGS: dict[Marks, str] = {
     "changes": "changes, each of which holds until the next",
 }
 _SAYS_END = re.compile(r"(?i)\b(hours?|interval|period)[- ]ending\b|\bend of (the |each )?(hour|interval|period)\b")
-# Fewer stamps than this can begin and end anywhere by chance.
-_FEWEST_FOR_A_DAY = 4
 
 
 @dataclass(frozen=True)
@@ -29,6 +27,8 @@ class Horizon:
 
     begin_s: int
     end_s: int
+    midnight_s: int
+    """The time of day at which it is midnight at the site."""
 
 
 def settle_marks(
@@ -82,14 +82,15 @@ def _said(table: Table, stamps: Stamps, wall_s: Seconds, moved_s: Seconds) -> tu
 
 
 def _shown_by_span(table: Table, stamps: Stamps, wall_s: Seconds, horizon: Horizon) -> tuple[Marks | None, str]:
-    if len(wall_s) < _FEWEST_FOR_A_DAY or (spacing_s := wall_s[1] - wall_s[0]) > DAY_S // _FEWEST_FOR_A_DAY:
+    # Coarser rows begin one interval past midnight too often by chance.
+    if len(wall_s) < 2 or (spacing_s := wall_s[1] - wall_s[0]) > HOUR_S:
         return None, ""
     first_s, last_s = wall_s[0] % DAY_S, wall_s[-1] % DAY_S
     if first_s == spacing_s:
         # Either of these explains the span with stamps that mark starts.
         is_the_horizon = horizon.begin_s == wall_s[0] and horizon.end_s > wall_s[-1]
-        is_days_in_utc = stamps.readings.offset_s[0] == spacing_s
-        if last_s == 0 and not (is_the_horizon or is_days_in_utc):
+        is_days_elsewhere = stamps.readings.offset_s[0] == spacing_s or horizon.midnight_s == spacing_s
+        if last_s == 0 and not (is_the_horizon or is_days_elsewhere):
             return "end", "its days run from one interval past midnight to midnight"
         if wall_s[-1] + spacing_s - wall_s[0] >= DAY_S and not is_the_horizon:
             table.note("its stamps begin one interval past midnight. If they mark ends, set stamps to end")

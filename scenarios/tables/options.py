@@ -65,7 +65,8 @@ class StampOptions(TableOptions):
     missing: Annotated[list[float | str], BeforeValidator(_as_list)] | None = None
     """Values that stand for a gap, such as `[-999]`."""
     time_column: Column | list[Column] | Literal[False] | None = None
-    """The column of time stamps, or a list of a date and a time column. `false` ignores all stamps."""
+    """The column of time stamps, or a list: a date and a time, or year, month, day and hour. `false` ignores all
+    stamps."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     """The order within a date, where the dates do not show it (`01/02/2024`)."""
     stamps: Literal["start", "middle", "end", "changes"] | None = None

@@ -18,37 +18,46 @@ _RISES_PER_FALL, _RISES_PER_ODD_FALL = 5, 20
 _MANY_RISES, _MANY_RISES_OF_POWER = 12, 48
 _FEW_RISES = 3
 # A register stands at hundreds of times what one row adds to it.
-_LEVEL_PER_RISE = 200
+_LEVEL_PER_RISE = 400
 # A reading that falls by less than this share has been rounded.
 _ROUNDING_SHARE = 1e-3
 # Where this share of the rises are equal, the column is a ramp that someone has made up.
 _RAMP_SHARE = 0.9
+# No load rises for longer than this. The rises of a register follow a load, and so turn in this share of its rows.
+_LONGEST_MORNING_H, _JAGGED_SHARE = 12, 0.25
 # A rise this many times any other, in amount and in rate, is the reading of another meter.
 _JUMP = 100
 
 
-def looks_like_register(readings: Array, header: str, unit: Unit | None) -> bool:
+def looks_like_register(readings: Array, span_h: float, header: str, unit: Unit | None) -> bool:
     """Whether `readings`, in order of time, climb as only a count does."""
     readings = _without_dropouts(readings[~np.isnan(readings)])
     moves = np.diff(readings)
-    rises, falls = moves[moves > 0], moves < 0
-    kept_share = readings[1:][falls] / np.maximum(readings[:-1][falls], np.finfo(float).tiny)
-    is_reset_or_rounding = (kept_share < 0.5) | (kept_share > 1 - _ROUNDING_SHARE)
-    if not rises.size or readings.min() < 0 or len(rises) < _RISES_PER_ODD_FALL * np.sum(~is_reset_or_rounding):
+    rises = moves[moves > 0]
+    if not rises.size or readings.min() < 0:
         return False
-    is_high = np.median(readings) > _LEVEL_PER_RISE * np.median(rises)
-    if len(rises) < (_FEW_RISES if is_high else _RISES_PER_FALL) * falls.sum():
+    is_high = bool(np.median(readings) > _LEVEL_PER_RISE * np.median(rises))
+    if not _falls_like_a_register(readings, len(rises), is_high):
         return False
-    if not is_high and np.any(-moves[falls][~is_reset_or_rounding] > 0.5 * np.ptp(readings)):  # a daily cycle
-        return False
-    is_uneven = np.mean(np.isclose(rises, np.median(rises))) < _RAMP_SHARE
+    # A ramp that someone has made up is straight, and a morning's rise is short and smooth.
+    is_ramp = np.mean(np.isclose(rises, np.median(rises))) >= _RAMP_SHARE
+    turns = np.sum(np.diff(np.sign(np.diff(rises))) != 0)
+    is_counting = not is_ramp and (span_h > _LONGEST_MORNING_H or turns >= _JAGGED_SHARE * len(rises))
     if unit is not None and unit.kind not in RATES:
-        return bool(is_uneven and len(rises) >= _MANY_RISES_OF_POWER and not falls.any())
+        return bool(is_counting and len(rises) >= _MANY_RISES_OF_POWER and moves.min() >= 0)
     if _REGISTER_WORDS.search(name_key(header)):
         return True
-    if unit is not None:
-        return bool(is_high or len(rises) >= _MANY_RISES)
-    return bool((is_high and len(rises) >= _FEW_RISES) or (is_uneven and len(rises) >= _MANY_RISES))
+    return bool((is_high and (unit or len(rises) >= _FEW_RISES)) or (is_counting and len(rises) >= _MANY_RISES))
+
+
+def _falls_like_a_register(readings: Array, rises: int, is_high: bool) -> bool:
+    """Whether the falls are few enough to be resets, rounding and the odd fault."""
+    falls = np.flatnonzero(np.diff(readings) < 0)
+    kept_share = readings[falls + 1] / readings[falls]
+    is_reset, is_odd = kept_share < 0.5, (kept_share >= 0.5) & (kept_share <= 1 - _ROUNDING_SHARE)
+    is_cycle = not is_high and np.any((readings[falls] - readings[falls + 1])[is_odd] > 0.5 * np.ptp(readings))
+    per_fall = np.where(is_odd, _RISES_PER_ODD_FALL, np.where(is_reset & is_high, _FEW_RISES, _RISES_PER_FALL))
+    return bool(rises >= per_fall.sum() and not is_cycle)
 
 
 def _without_dropouts(readings: Array) -> Array:

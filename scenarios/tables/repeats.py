@@ -34,7 +34,7 @@ def series_columns(table: Table, column: int, timeline: Timeline, where: Where |
         return telling_columns(table, timeline.rows[is_shared], timeline.begin_s[is_shared], timeline.columns, column)
 
     is_plain = not (table.stated.series_columns or repeated(timeline).any())
-    return table.once(("series", id(timeline), None if is_plain else column, repr(where), is_held), find)
+    return table.once(("series", timeline, None if is_plain else column, repr(where), is_held), find)
 
 
 def several_series(table: Table, timeline: Timeline, columns: list[int]) -> InputError:

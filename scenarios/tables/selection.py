@@ -16,6 +16,7 @@ _SERIES_NAME = (
     r"(entity|sensor|device|meter|channel|station|item|topic|tag|series|variable|parameter|metric|field|measurement)"
     r"( ?(id|name))?"
 )
+_FEW_REPEATS = 0.1
 _PLAIN_NUMBER = re.compile(r"[-+]?\d{1,40}(\.\d{0,40})?")
 
 
@@ -93,7 +94,7 @@ def telling_columns(
         if column not in (*time_columns, value_column) and len(distinct := {cells[row] for row in rows}) > 1:
             # Other measurements differ too. A number that names a series is whole, and is one of few.
             is_few = len(distinct) <= 2 * most_rows and (len(distinct) < len(rows) or most_rows == len(rows) > 2)
-            is_name = is_few and all(re.fullmatch(r"[\d\s=\"']*", cell) for cell in distinct)
+            is_name = is_few and not any(re.fullmatch(r"\W*\d*[.,]\d+\W*", cell) for cell in distinct)
             if kind != "number" or is_name:
                 labels[column] = np.unique([cells[row] for row in rows], return_inverse=True)[1]
     found = []
@@ -104,6 +105,9 @@ def telling_columns(
             break
         found.append(best)
         groups = splits[best]
+        # What is left may be the hour that the clocks repeat, which a flag tells apart within one series.
+        if np.mean(np.bincount(groups)[groups] > 1) < _FEW_REPEATS:
+            break
     return found
 
 

@@ -41,7 +41,7 @@ def find_slots(headers: Sequence[str]) -> Slots | None:
         return None
     labels = [_label(headers[column]) for column in columns]
     minutes = _minutes(labels)
-    keys = minutes or [tuple(map(int, re.findall(r"\d{1,9}", label))) for label in labels]
+    keys = minutes or [tuple(map(int, re.findall(r"\d+", label))) for label in labels]
     first: dict[tuple[int, ...], int] = {}
     repeats = [
         (key, column) for key, column in zip(keys, columns, strict=True) if first.setdefault(key, column) != column
@@ -81,8 +81,8 @@ def _minutes(labels: list[str]) -> list[tuple[int, ...]]:
 
 
 def _starts_at_midnight(keys: list[tuple[int, ...]], step: int) -> bool:
-    varying = [numbers for numbers in zip(*keys, strict=True) if len(set(numbers)) > 1]
-    if len(varying) > 1:  # `Hour 1 Q1` or `00-01`
-        return varying[0][0] in (0, 1)
+    varying = [numbers for numbers in zip(*keys, strict=False) if len(set(numbers)) > 1]
+    if len(varying) != 1:  # `Hour 1 Q1` or `00-01`
+        return bool(varying) and varying[0][0] in (0, 1)
     first = varying[0][0]
     return first in (0, step) and varying[0] == tuple(range(first, first + step * len(keys), step))

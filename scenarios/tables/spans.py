@@ -68,7 +68,7 @@ class _Reader:
         self.table, self.column, self.timeline = table, column, timeline
         self.key, self.spec, self.need, self.title = key, spec, need, table.title(column)
         self.is_irregular = timeline.marks is None and table.once(
-            ("irregular", id(timeline)), lambda: has_no_resolution(timeline.begin_s)
+            ("irregular", timeline), lambda: has_no_resolution(timeline.begin_s)
         )
         self.is_held = timeline.marks == "changes" or (self.is_irregular and spec.fill_gaps in (None, "hold"))
         self.takes_rate = any(unit.kind in RATES.values() for unit in key_units(key))
@@ -179,11 +179,19 @@ class _Reader:
         if spans.unit is None and len(lengths_s) and lengths_s.max() >= 2 * lengths_s.min():
             sizes = f"{lengths_s.min() / 60:g} to {lengths_s.max() / 60:g} minutes"
             self.table.note(f"its rows last from {sizes}. If they hold energies, set unit in place of scale")
+        if np.any(lengths_s != HOUR_S):
+            self.note_no_unit(spans, f"If it holds the energy of each {duration(lengths_s[0])}, set unit")
         return spans
+
+    def note_no_unit(self, spans: Spans, hint: str) -> None:
+        is_unknown = spans.unit is None and "scale" not in self.spec.model_fields_set
+        if is_unknown and self.takes_rate and self.timeline.dated:
+            self.table.note(f"a column that states no unit was taken to be in {key_units(self.key)[0].name}. {hint}")
 
     def held(self, spans: Spans, conversion: Conversion) -> Spans:
         if conversion.per_hour:
             raise self.no_intervals()
+        self.note_no_unit(spans, "If it is not, set unit")
         if self.timeline.marks == "changes":
             return replace(spans, is_held=True)
         clue = "they follow no resolution"
@@ -237,7 +245,10 @@ class _Reader:
         if source is not None and not conversion.per_hour:
             raise table.error(f"{self.title} is in {source.name}, but a register counts energy. Set unit, such as kWh")
         if source is None and "scale" not in self.spec.model_fields_set:
-            table.note(f"{self.title} states no unit, and was taken to count {key_units(self.key)[0].name} hours")
+            table.note(
+                f"{self.title} states no unit, and was taken to count {key_units(self.key)[0].name} hours",
+                "a register with no unit was taken likewise",
+            )
         elif source is None and (length_s := np.median(spans.end_s - spans.begin_s)) != HOUR_S:
             doubt = f"scale could apply to the rise per {duration(length_s)} or per hour"
             raise table.error(f"{doubt}. Set unit to what {self.title} counts, and keep scale only for a meter factor")
@@ -251,7 +262,8 @@ def is_register(table: Table, column: int, timeline: Timeline, key: str, spec: S
         if np.sum(np.diff(readings) < 0) > len(readings) / 3:  # as most loads do, which spares reading their units
             return False
         stated = quietly_stated(table, other, key, spec.missing)
-        return looks_like_register(readings, table.headers[other], stated.unit if stated else None)
+        span_h = (timeline.end_s[-1] - timeline.begin_s[0]) / HOUR_S
+        return looks_like_register(readings, span_h, table.headers[other], stated.unit if stated else None)
 
     readings = table.numbers(column, spec.missing)[0]
     if len(levels := np.unique(readings[~np.isnan(readings)])) != 1:
@@ -260,4 +272,4 @@ def is_register(table: Table, column: int, timeline: Timeline, key: str, spec: S
     if not (levels[0] > 0 and stated and stated.unit.kind in RATES):
         return False
     others = [other for other in table.number_columns if other not in timeline.columns]
-    return table.once(("has a register", id(timeline)), lambda: any(map(climbs, others)))
+    return table.once(("has a register", timeline), lambda: any(map(climbs, others)))

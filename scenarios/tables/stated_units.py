@@ -85,7 +85,8 @@ def _in_unit_column(table: Table, column: int, targets: tuple[Unit, ...]) -> Sta
     first = next(filter(None, units.values()), None)
     if first is not None and len(first.name) == 1 and first.name not in "WJ%" and len(spellings) > 1:
         first = None  # the generating units A and B
-    is_neighbour = min(table.number_columns or [column], key=lambda n: (abs(n - own), n > own)) == column
+    numbers = table.number_columns or [column]
+    is_neighbour = column == table.once(("beside", own), lambda: min(numbers, key=lambda n: (abs(n - own), n > own)))
     is_its_own = fixed is not None or (is_neighbour and table.kinds[own] == "text")
     if first is None and is_its_own:
         unknown = f"is in {quoted(spellings[0])}, which is no unit known here" if spellings else "has no unit"
@@ -126,7 +127,7 @@ def _in_labels(table: Table, targets: tuple[Unit, ...]) -> StatedUnit | None:
 def _around(table: Table, column: int, targets: tuple[Unit, ...]) -> StatedUnit | None:
     legend, titles = table.once("legend", lambda: _legend(table))
     if text := legend.get(column):
-        unit = find_unit(text) or unit_in(text, targets)
+        unit = find_unit(text.strip("()[]")) or unit_in(text, targets)
         return StatedUnit(unit, "the legend") if unit else None
     for key, value in table.stated.facts:
         if re.fullmatch(_UNIT_NAME, key) and " " not in key.removeprefix("unit ") and (unit := find_unit(value)):

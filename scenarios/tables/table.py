@@ -87,8 +87,8 @@ class Table:
         sentence = f"{cause}{'' if cause.endswith(('.', '?')) else '.'} {self.stated.caveat}".strip()
         return InputError(printable(f"{self.name if row is None else self.place(row)}: {sentence}"))
 
-    def note(self, text: str) -> None:
-        self.sources.note(f"{self.name}: {text}.")
+    def note(self, text: str, topic: str = "") -> None:
+        self.sources.note(f"{self.name}: {text}.", topic and f"{self.name}: {topic}")
 
     def title(self, column: int, row: int | None = None) -> str:
         is_unfolded = row is not None and self.cell_titles and column == self.stated.value_column

@@ -14,7 +14,7 @@ from hearthgrid.scenarios.tables.stamp_text import Readings, StampError, days_si
 from hearthgrid.scenarios.tables.stated_zones import ZONE_COLUMN
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.text import name_key, quoted
-from hearthgrid.scenarios.zones import DAY_S, Seconds
+from hearthgrid.scenarios.zones import DAY_S, YEARS, Seconds
 
 _TIME = (
     r"((start|end|local|utc|unix) ?)?"
@@ -36,7 +36,7 @@ _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?P<time>
 _DAYS_FROM_1900, _DAYS_FROM_1904 = 25569, 24107
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stamps:
     """The time that a table gives each row, as written."""
 
@@ -64,6 +64,20 @@ def named(table: Table, pattern: str, among: list[int] | None = None) -> list[in
     """The columns whose header, without brackets and punctuation, matches `pattern`."""
     found = table.headings.named(pattern)
     return found if among is None else sorted(set(found) & set(among))
+
+
+def unnamed_calendar(table: Table) -> list[int]:
+    """The first columns of a table that has no stamps, if they could be a year, a month, a day and an hour."""
+    first = table.number_columns[:4]
+    if len(table.number_columns) <= len(first):
+        return []
+    ranges = zip(first, ((YEARS[0], YEARS[-1]), (1, 12), (1, 31), (0, 100)), strict=True)
+    cells = ((cell.strip(), low, high) for column, (low, high) in ranges for cell in samples(table.columns[column]))
+    return (
+        first
+        if all(cell.isdecimal() and len(cell) < 5 and low <= int(cell) <= high for cell, low, high in cells)
+        else []
+    )
 
 
 def find_counter(table: Table) -> int | None:
@@ -187,6 +201,8 @@ class _Finder:
 
     def from_calendar(self) -> Stamps | None:
         found = [named(self.table, pattern, self.numeric) for pattern in _CALENDAR]
+        if not all(found[1:]) and self.chosen and len(self.numeric) == len(self.columns) >= len(_CALENDAR):
+            found = [[column] for column in self.columns[: len(_CALENDAR)]]
         if not all(found[1:]):
             return None
         month, day = (self.whole_numbers(columns[0]) for columns in found[1:])

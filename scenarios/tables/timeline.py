@@ -18,7 +18,7 @@ from hearthgrid.scenarios.tables.typical_year import is_typical_year, onto_scena
 from hearthgrid.scenarios.zones import DAY_S, Seconds, fixed_zone, localised, offsets_s, step_edges_s, zone_of
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Timeline:
     """Rows in order of time. Rows that share a stamp stay, side by side."""
 
@@ -36,6 +36,8 @@ class Timeline:
     """What the stamps mark. With None nothing says, and they were taken for starts."""
     has_intervals: bool = False
     """Whether the file gives each row an interval, not just an instant."""
+    has_year: bool = True
+    """False if the rows are of no one year, and were laid on the scenario's."""
 
 
 def read_timeline(table: Table, options: StampOptions, clock: Clock) -> Timeline | None:
@@ -48,7 +50,7 @@ def place_rows(
     table: Table, stamps: Stamps, stated: Marks | None, options: StampOptions, clock: Clock, *, infer: bool = True
 ) -> Timeline:
     """`stated` is what the format says the stamps mark. With `infer`, a file's span may show it."""
-    key = ("timeline", id(stamps), stated, options.stamps, options.timezone, infer, clock.start)
+    key = ("timeline", stamps, stated, options.stamps, options.timezone, infer, clock.start)
     return table.once(key, lambda: _place(table, stamps, stated, options, clock, infer and bool(table.stated.form)))
 
 
@@ -68,7 +70,8 @@ def _place(
     if marks in ("middle", "within"):
         wall_s = wall_s - (spacing_s // 2 if marks == "middle" else wall_s % spacing_s)
     marks_end, dated = marks == "end", readings.day is not None
-    if not stamps.has_year or is_typical_year(wall_s - marks_end * spacing_s):
+    has_year = stamps.has_year and not is_typical_year(wall_s - marks_end * spacing_s)
+    if not has_year:
         table.note("it is not of any one year, so it was laid on the scenario's dates")
         kept, wall_s = onto_scenario_years(wall_s - marks_end * spacing_s, clock)
         rows, marks_end, dated = rows[kept], False, clock.start is not None
@@ -95,7 +98,7 @@ def _place(
     begin_s = stamp_s - marks_end * lengths_s
     has_intervals = stamps.marks == "start"
     return Timeline(
-        kept, begin_s, begin_s + lengths_s, zone, dated, stamps.columns, rows[~exists], marks, has_intervals
+        kept, begin_s, begin_s + lengths_s, zone, dated, stamps.columns, rows[~exists], marks, has_intervals, has_year
     )
 
 
@@ -131,10 +134,11 @@ def _zone_of_offsets(table: Table, rows: Seconds, wall_s: Seconds, stamps: Stamp
 
 def _horizon(first_wall_s: int, first_offset_s: float, zone: tzinfo | None, clock: Clock) -> Horizon:
     begin_s, end_s = step_edges_s(clock)[[0, -1]].tolist()
-    offset_s = 0
-    if zone is not None and zone_of(clock) is not None:
-        offset_s = int(offsets_s(np.array([first_wall_s]), zone)[0][0] if np.isnan(first_offset_s) else first_offset_s)
-    return Horizon(begin_s + offset_s, end_s + offset_s)
+    if zone is None or (site_zone := zone_of(clock)) is None:
+        return Horizon(begin_s, end_s, 0)
+    own_s, site_s = (int(offsets_s(np.array([first_wall_s]), own)[0][0]) for own in (zone, site_zone))
+    offset_s = own_s if np.isnan(first_offset_s) else int(first_offset_s)
+    return Horizon(begin_s + offset_s, end_s + offset_s, (offset_s - site_s) % DAY_S)
 
 
 def _instants(

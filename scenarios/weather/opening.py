@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 from hearthgrid.scenarios.formats.catalogue import read_table
 from hearthgrid.scenarios.sources import Sources
@@ -18,18 +19,25 @@ _BY_FIRST_LINES = {r"LOCATION,": (EPW, from_epw), r".*\nDate \(MM/DD/YYYY\)": (T
 
 def read_weather(name: str, sources: Sources) -> Weather | None:
     """The weather in a file, or None if it is a table of another kind."""
-    return sources.once(("weather", sources.locate(name)), lambda: _read(name, sources))
+
+    def read() -> Weather | None:
+        if (typical := read_typical_file(name, sources)) is not None:
+            return typical
+        table = read_table(name, sources, TableOptions())
+        return _parsed(name, table.stated.form, partial(from_table, table)) if is_weather(table) else None
+
+    return sources.once(("weather", sources.locate(name)), read)
 
 
-def _read(name: str, sources: Sources) -> Weather | None:
+def read_typical_file(name: str, sources: Sources) -> Weather | None:
+    """The weather in an EPW or TMY3 file, or None if it is neither."""
     data = sources.read(name)
     # Only place names can be outside ASCII, so the code page does not matter.
     text = "" if data.startswith((b"PK", b"PAR1")) else decode(data, name, lambda _: None).lstrip()
     for start, (form, parse) in _BY_FIRST_LINES.items():
         if re.match(start, text):
-            return _parsed(name, form, lambda: parse(text))  # noqa: B023
-    table = read_table(name, sources, TableOptions())
-    return _parsed(name, table.stated.form, lambda: from_table(table)) if is_weather(table) else None
+            return _parsed(name, form, partial(parse, text))
+    return None
 
 
 def _parsed(name: str, form: str, parse: Callable[[], Weather]) -> Weather:

@@ -51,7 +51,7 @@ def weather_values(spec: WeatherSeries, key: str, clock: Clock, sources: Sources
         raise InputError(f"{name}: is {weather.form} with no {quantity} in it. Download it with that column.")
     values = _on_steps(weather, by_row, 0 if quantity in _COLUMNS else weather.light_lead_s, name, clock, sources)
     if np.isnan(values).any():
-        first, last = (iso(second, None)[5 * weather.is_typical :] for second in weather.begin_s[[0, -1]])
+        first, last = (iso(second, None, with_year=not weather.is_typical) for second in weather.begin_s[[0, -1]])
         step = int(np.argmax(np.isnan(values)))
         span = f"Its rows run from {first} to {last} at UTC{weather.offset_s / HOUR_S:+g}"
         raise InputError(f"{name}: has no {quantity} for step {step} ({clock.label(step)}). {span}.")
@@ -83,7 +83,7 @@ def weather_reading(weather: Weather, name: str, quantity: str) -> Reading:
     column = _COLUMNS.get(quantity) or next((part for part in ("ghi", "plane") if part in weather.columns), "dhi")
     lead_s, unit = 0 if quantity in _COLUMNS else weather.light_lead_s, key_unit_name(quantity)
     begin, end = (
-        iso(wall_s - lead_s, None)[5 * weather.is_typical :]
+        iso(wall_s - lead_s, None, with_year=not weather.is_typical)
         for wall_s in (weather.begin_s[0], weather.begin_s[-1] + weather.length_s)
     )
     marks = {0: weather.marks, weather.length_s: "end"}.get(lead_s, "middle")

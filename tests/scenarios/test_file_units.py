@@ -198,3 +198,9 @@ def test_a_schedule_is_converted_and_says_so(write):
     assert setpoints({"column": "a", "scale": -1}) == [-0.001, -0.002] and "Set unit too" in notes[-1]
     own = write("own.csv", "step,g.p_kw\n,[MW]\n0,0.001\n1,0.002")
     assert read_schedule(own, site)["g.p_kw"].tolist() == [1, 2]
+
+
+def test_short_rows_with_no_unit_get_a_note(series, rows):
+    content = rows("time,Consumption", [1, 3, 2, 2], every="15min")
+    assert "If it holds the energy of each 15min, set unit" in series(content, steps=1).notes
+    assert series(content, steps=1, unit="kW").notes == ""

@@ -2,15 +2,18 @@
 
 import io
 import json
+import random
 import zipfile
 from datetime import datetime
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from hearthgrid.scenarios import limits
+from hearthgrid.sim.errors import InputError
 
 BRISBANE = {"zone": "Australia/Brisbane"}
 
@@ -310,3 +313,30 @@ def test_a_workbook_with_entities_is_refused(series, refusal):
 def test_the_limits_hold_for_every_format(series, refusal, monkeypatch, content):
     monkeypatch.setattr(limits, "MAX_TABLE_ROWS", 40)
     assert "more than the limit of 40 rows" in refusal(series, content)
+
+
+SAMPLES = {
+    "nem12": nem12(channel(), day(HALF_HOURS, "V"), "400,1,48,A,,"),
+    "green button": feed(entry(reading_type(power=1)), entry(block([1, 3, 2]))),
+    "energyplus": "\n".join(energyplus(["03/13"]).splitlines()[:8]),
+    "html": PAGE,
+    "json": json.dumps({"data": RECORDS}),
+    "days": "Date," + ",".join(f"H{n}" for n in range(1, 25)) + "\n2024-03-13" + ",1" * 24 + "\n2024-03-31" + ",2" * 23,
+    "history": "entity_id,state,last_changed" + "".join(f"\na,{900 + n},2024-03-13T0{n}:00:00Z" for n in range(5)),
+    "facts": "Unit: Wh\nUTC offset,0\ntime,v (kWh),unit\n2024031300,1,kWh\n2024031301,3,kWh\n2024031302,2,kWh",
+}
+DAMAGE = ["", *',;"\n -.:/<>&[]{}()', "0", "9" * 12, "1e999", "-999", "nan", "00:00"]
+
+
+@pytest.mark.parametrize("sample", SAMPLES.values(), ids=SAMPLES)
+def test_a_damaged_file_is_read_or_refused_by_name(series, sample):
+    chance = random.Random(0)
+    for _ in range(60):
+        text = sample
+        for _ in range(chance.randint(1, 3)):
+            at = chance.randrange(len(text))
+            text = text[:at] + chance.choice(DAMAGE) + text[at + chance.choice([0, 0, 1, 3, 20]) :]
+        try:
+            assert np.isfinite(series(text, zone="UTC")).all()
+        except InputError as error:
+            assert "data.csv" in str(error)

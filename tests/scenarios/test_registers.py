@@ -98,6 +98,8 @@ def test_a_register_that_stands_still_is_known_by_its_neighbour(series, rows, re
         ("load", [*range(24), *range(24)]),
         ("load", [120, 135, 150, 190]),
         ("kWh", [5] * 24),
+        ("kWh", list(range(1, 25))),
+        ("load", [round(100 + 30 * np.sin(n / 8), 2) for n in range(12)]),
         ("load (kW)", READINGS),
         ("load", [1000, 1001, 1003, 1002, 1004, 1003, 1005, 1006, 1004, 1007]),
     ],

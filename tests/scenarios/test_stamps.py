@@ -243,3 +243,8 @@ def test_a_pandas_series_is_aligned_by_its_stamps(values, refusal):
     series = pd.Series([1.0, 2, 3, None], pd.date_range("2024-03-12 22:00", periods=4, freq="h", tz="UTC"))
     assert values(series, zone=BERLIN, steps=2) == [2, 3]
     assert "row 3" in refusal(values, series, zone=BERLIN)
+
+
+def test_a_demand_rate_from_a_file_counts_in_full_in_a_step_that_it_touches(series, rows):
+    content = rows("time,rate", [0, 12, 0, 0], every="30min")
+    assert series(content, "demand_charge_per_kw", steps=2) == [12, 0]

@@ -173,3 +173,31 @@ def test_each_header_of_a_wide_file_is_parsed_a_fixed_number_of_times(write, mon
         return len(calls)
 
     assert 0 < parsed(100) <= 10 * parsed(10)
+
+
+def test_notes_on_the_columns_of_a_wide_file_are_counted(write):
+    write("wide.csv", ",".join(f"h{n} (W)" for n in range(10)) + "\n" + "1," * 9 + "1")
+    assets = {f"h{n}": {"type": "load", "p_kw": {"file": "wide.csv", "column": n + 1}} for n in range(10)}
+    notes = load_scenario({"time": {"steps": 1, "step": "1h"}, "assets": assets}).notes
+    assert notes[3:] == ("wide.csv: a column in W was converted likewise 7 more times.",)
+
+
+def test_a_flag_for_the_repeated_hour_is_not_offered_as_a_series(series, refusal):
+    hours = [(1, "N"), (2, "N"), (2, "Y"), *((hour, "N") for hour in range(3, 25))]
+    lines = [f"2024-11-03,{hour:02d}:00,{hub},{n % 3},{flag}" for n, (hour, flag) in enumerate(hours) for hub in "AB"]
+    content = "\n".join(["Date,HourEnding,Hub,Price,Repeated", *lines])
+    time = {"start": "2024-11-03", "zone": "America/Chicago", "steps": 5}
+    assert "as in where: {Hub: A}." in refusal(series, content, **time)
+    assert series(content, where={"Hub": "A"}, **time) == [0, 1, 2, 0, 1]
+
+
+def test_the_date_of_a_day_may_stand_above_the_header(series, refusal):
+    content = by_day(HOURS, {"North": range(24), "South": range(50, 26, -1)}).replace("Date", "Node")
+    assert "but no dates" in refusal(series, content)
+    assert series(f"Prices\n03/13/2024\n{content}", where={"Node": "South"}) == [50, 49, 48]
+
+
+def test_a_calendar_without_a_header_is_pointed_out(series, refusal):
+    content = "PRICES;\n" + "".join(f"2024;03;13;{hour + 1};{hour % 5}.5;\n" for hour in range(24)) + "*"
+    assert "set time_column to [1, 2, 3, 4]" in refusal(series, content, column=5)
+    assert series(content, time_column=[1, 2, 3, 4], start="2024-03-13 04:00") == [4.5, 0.5, 1.5]
