@@ -1,7 +1,7 @@
 """Drawing actual days from a site's uncertainty."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from hearthgrid.assets.params import Section, SeriesKind, Values
 from hearthgrid.sim.distributions import transform
 from hearthgrid.sim.errors import did_you_mean
 from hearthgrid.sim.site import LOAD_SCALE, Site
-from hearthgrid.sim.uncertainty import ErrorHistory, Outage
+from hearthgrid.sim.uncertainty import ErrorHistory, ForecastError, Outage
 
 Fault = tuple[tuple[str, ...], str]
 
@@ -31,22 +31,21 @@ def physical_range(site: Site, key: str) -> tuple[Values, Values]:
     return kind.low, kind.high
 
 
-def _covariances(site: Site) -> tuple[Array, Array, Array]:
+def _covariances(errors: Mapping[str, ForecastError], step_h: float) -> tuple[Array, Array, Array]:
     """For the normal scores behind the errors: their memory per step, covariance, and fresh covariance."""
-    errors = site.uncertainty.errors
     keys, matrix = list(errors), np.eye(len(errors))
     for row, error in enumerate(errors.values()):
         for other, coefficient in error.correlation.items():
             matrix[row, keys.index(other)] = matrix[keys.index(other), row] = coefficient
-    memory = np.array([error.autocorrelation_1h**site.clock.step_h for error in errors.values()])
+    memory = np.array([error.autocorrelation_1h**step_h for error in errors.values()])
     return memory, matrix, matrix * (1 - np.outer(memory, memory))
 
 
 def uncertainty_faults(site: Site) -> Iterator[Fault]:
     """What is wrong with a site's uncertainty, as key paths and causes."""
     uncertainty, kinds = site.uncertainty, series_kinds(site)
-    forecast = [key for key, kind in kinds.items() if kind.forecast]
-    switches = [key for key in kinds if key.endswith(".available")]
+    forecast = dict.fromkeys(key for key, kind in kinds.items() if kind.forecast)
+    switches = dict.fromkeys(key for key in kinds if key.endswith(".available"))
     for key in uncertainty.series_keys:
         path = ("uncertainty", key)
         if key in uncertainty.outages:
@@ -77,9 +76,12 @@ def _correlation_faults(site: Site) -> list[Fault]:
                 faults.append((path, f"is not another series with a distribution. {choices}"))
             elif (mirrored := errors[other].correlation.get(key, coefficient)) != coefficient:
                 faults.append((path, f"is {coefficient:g}, but {other} gives the same pair {mirrored:g}"))
-    if faults or not errors:
+    # A series that is correlated with no other cannot be at fault, and the check takes cubic time.
+    linked = {name for key, error in errors.items() for other in error.correlation for name in (key, other)}
+    if faults or not linked:
         return list(faults)
-    _, matrix, fresh = _covariances(site)
+    errors = {key: error for key, error in errors.items() if key in linked}
+    _, matrix, fresh = _covariances(errors, site.clock.step_h)
     for covariance, cause in (
         (matrix, "no correlation matrix has these values together"),
         (fresh, "series so closely correlated need closer values of autocorrelation_1h"),
@@ -127,7 +129,7 @@ class Sampler:
         }
         self._ranges = {key: physical_range(site, key) for key in [*errors, *site.uncertainty.histories]}
         if errors:
-            memory, matrix, fresh = _covariances(site)
+            memory, matrix, fresh = _covariances(errors, site.clock.step_h)
             self._process = memory, _root(matrix), _root(fresh)
 
     def draw(self, seed: int, block: int, lanes: int, purpose: str = "") -> dict[str, Array]:
