@@ -18,6 +18,7 @@ from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tables.time_columns import Stamps, find_stamps
 from hearthgrid.scenarios.text import name_key, quoted
 from hearthgrid.scenarios.zones import DAY_S, HOUR_S, offsets_s, zone_of
+from hearthgrid.sim.errors import InputError
 
 
 def unfolded(table: Table, wanted: Column | None, options: StampOptions, clock: Clock) -> tuple[Table, Stamps] | None:
@@ -33,9 +34,7 @@ def unfolded(table: Table, wanted: Column | None, options: StampOptions, clock: 
         return None
     span = f"{table.title(slots.columns[0])} to {table.title(slots.columns[-1]).removeprefix('column ')}"
     if wanted is not None and not is_pattern:
-        is_held_all_day = (
-            days.columns and slots.name_times and table.find(wanted) in slots.columns and clock.step_h < 24
-        )
+        is_held_all_day = slots.name_times and table.find(wanted) in slots.columns and clock.step_h < 24
         if is_held_all_day and options.time_column is None:
             hint = f"If each is a series of daily values, set time_column to {table.choices(days.columns[:1])}"
             raise table.error(f"has one row per day, from {span}. Leave column out to read them all. {hint}")
@@ -90,7 +89,11 @@ def _unfold(
     assert days.readings.day is not None
     day, slot_s = days.readings.day, DAY_S // len(slots.columns)
     others = sorted(set(range(len(table.columns))) - {*slots.columns, *slots.spare})
-    check_table_size(table.name, len(table) * len(slots.columns), len(table) * len(slots.columns) * (1 + len(others)))
+    try:
+        check_table_size(table.name, count := len(table) * len(slots.columns), count * (1 + len(others)))
+    except InputError as error:
+        hint = f"Choose fewer rows with where, by any of: {table.choices(others)}"
+        raise InputError(f"{error} Each interval counts as a row. {hint}.") from None
     opening_s = closing_s = np.zeros(len(day), dtype=np.int64)
     if zone is not None and days.has_year:
         opening_s, closing_s = offsets_s(day * DAY_S, zone)[0], offsets_s((day + 1) * DAY_S, zone)[0]
