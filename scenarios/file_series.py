@@ -8,7 +8,7 @@ from hearthgrid.scenarios.records import SeriesRecord, column_reading, with_valu
 from hearthgrid.scenarios.tables.align import aligned
 from hearthgrid.scenarios.tables.locating import locate
 from hearthgrid.scenarios.tables.options import Column, FileName, SeriesOptions
-from hearthgrid.scenarios.tables.spans import is_stand_in
+from hearthgrid.scenarios.tables.stand_ins import is_stand_in
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.text import quoted
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import tzinfo
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from hearthgrid.scenarios.tables.conversion import key_for, own_unit
 from hearthgrid.scenarios.tables.locating import locate
 from hearthgrid.scenarios.tables.options import Column, SeriesOptions, Where
 from hearthgrid.scenarios.tables.resample import averages
-from hearthgrid.scenarios.tables.spans import Need, Spans, read_spans
+from hearthgrid.scenarios.tables.spans import Spans, Wanted
+from hearthgrid.scenarios.tables.values import read_spans
 from hearthgrid.scenarios.zones import DAY_S, Seconds, iso, offsets_s, zone_of
 from hearthgrid.sim.errors import InputError
 from hearthgrid.sim.uncertainty import ErrorHistory
@@ -83,8 +85,8 @@ class _Reader:
             table.note("has values at times that the clocks skip. If it ignores clock changes, set timezone")
         # A share has no unit, so relative errors may be those of any quantity.
         key = key_for(own_unit(table, column, spec), self.key) if self.entry.relative else self.key
-        need = Need(when=lambda instant_s: iso(instant_s, timeline.zone), repeats_are_gaps=True)
-        return _Record(read_spans(table, column, timeline, key, spec, need), timeline.zone)
+        when = partial(iso, zone=timeline.zone)
+        return _Record(read_spans(Wanted(table, column, timeline, key, spec, when)), timeline.zone)
 
 
 def _local_days(spans: Spans, zone: tzinfo | None) -> tuple[np.ndarray, Seconds, int]:

@@ -18,14 +18,15 @@ from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.tables.align import calendar_hint, numbered_rows
 from hearthgrid.scenarios.tables.conversion import key_for, own_unit
 from hearthgrid.scenarios.tables.day_rows import unfolded
-from hearthgrid.scenarios.tables.lengths import has_no_resolution
 from hearthgrid.scenarios.tables.locating import Located, locate, value_columns
+from hearthgrid.scenarios.tables.registers import is_register
 from hearthgrid.scenarios.tables.repeats import hour_column, repeated, series_columns
 from hearthgrid.scenarios.tables.selection import column_name, selected, where_for
-from hearthgrid.scenarios.tables.spans import Need, is_register, read_spans
+from hearthgrid.scenarios.tables.spans import Wanted
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tables.time_columns import find_stamps
 from hearthgrid.scenarios.tables.timeline import Timeline
+from hearthgrid.scenarios.tables.values import read_spans
 from hearthgrid.scenarios.weather.opening import read_typical_file, read_weather
 from hearthgrid.scenarios.weather.series import Quantity, WeatherSeries, row_values, weather_reading
 from hearthgrid.scenarios.weather.station import Weather
@@ -141,8 +142,7 @@ class _Inspector:
         located = locate(table, spec.column, spec, self.clock)
         own, timeline, labels = located.table, located.timeline, []
         if timeline is not None and not spec.duplicates:
-            is_held = timeline.marks == "changes" or (timeline.marks is None and has_no_resolution(timeline.begin_s))
-            labels = series_columns(own, located.column, timeline, spec.where, is_held)
+            labels = series_columns(own, located.column, timeline, spec.where)
         if not labels or timeline is None or hour_column(own, timeline, labels):
             self.add_series(table, spec)
             return
@@ -161,12 +161,13 @@ class _Inspector:
         timeline = located.timeline or numbered_rows(table, column, step_edges_s(self.clock))
         unit = own_unit(table, column, spec)
         key = key_for(unit, "p_kw")
-        if spec.cumulative is None and key == "p_kw" and is_register(table, column, timeline, key, spec):
+        when = self.namer(located, timeline)
+        wanted = Wanted(table, column, timeline, key, spec, when)
+        if spec.cumulative is None and key == "p_kw" and is_register(wanted):
             table.note(f"{table.title(column)} looks like a meter register, and is shown as its rise")
             self.add_series(whole, spec.model_copy(update={"cumulative": True}))
             return
-        when = self.namer(located, timeline)
-        spans = read_spans(table, column, timeline, key, spec, Need(when=when, repeats_are_gaps=True))
+        spans = read_spans(wanted)
         values = spec.scaled(spans.values)
         if np.isnan(values).all():
             raise table.error(f"{table.title(column)} has no values, or none with a stamp of its own")

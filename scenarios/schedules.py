@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,20 +10,18 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.clock import Clock
 from hearthgrid.assets.params import Section
 from hearthgrid.scenarios.faults import Faults, refusal, validated
 from hearthgrid.scenarios.formats.catalogue import read_table
 from hearthgrid.scenarios.loading import mapping_document
+from hearthgrid.scenarios.setpoints import Setpoints, Term
 from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.tables.align import counted_rows, horizon_edges_s, namer
-from hearthgrid.scenarios.tables.conversion import find_conversion
-from hearthgrid.scenarios.tables.headings import Headings
-from hearthgrid.scenarios.tables.options import Column, Scaling, StampOptions, UnitOption
+from hearthgrid.scenarios.tables.counters import find_counter
+from hearthgrid.scenarios.tables.options import Column, StampOptions
 from hearthgrid.scenarios.tables.selection import selected
 from hearthgrid.scenarios.tables.table import Table, table_from_frame
-from hearthgrid.scenarios.tables.time_columns import find_counter, named
 from hearthgrid.scenarios.tables.timeline import Timeline, read_timeline
 from hearthgrid.scenarios.tables.writing import inert
 from hearthgrid.scenarios.text import folded, name_key
@@ -33,20 +30,6 @@ from hearthgrid.scenarios.zones import Seconds
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.schedule import Schedule, schedule_columns
 from hearthgrid.sim.site import Site
-
-_SWITCH = {
-    **dict.fromkeys(("true", "on", "yes", "wahr", "vrai", "verdadero"), 1.0),
-    **dict.fromkeys(("false", "off", "no", "falsch", "faux", "falso"), 0.0),
-}
-# Solvers report a binary as 0.9999999.
-_SWITCH_TOLERANCE = 1e-5
-
-
-class Term(UnitOption, Scaling):
-    """A column of the other tool's table. A negative `scale` turns its sign."""
-
-    column: Column
-    """Its name, the start of its name, or its position from 1."""
 
 
 def _terms(given: Any) -> list[Any]:
@@ -87,7 +70,7 @@ def read_schedule(
     else:
         table = read_table(os.fspath(source), sources, options or StampOptions())
     table = selected(table, options.where if options else None)
-    reader = _Setpoints(table, options.missing if options else None, site.clock.step_h)
+    reader = Setpoints(table, options.missing if options else None, site.clock.step_h)
     errors: list[str] = []
 
     def attempt(action: Callable[..., Any], *arguments: Any) -> Any:
@@ -168,7 +151,7 @@ def _row_order(table: Table, options: ColumnMap | None, clock: Clock) -> tuple[S
     if options is not None and options.step_column is not None:
         step: int | None = table.find(options.step_column)
     else:
-        step = next(iter(named(table, "step")), None)
+        step = next(iter(table.named("step")), None)
         if step is None and options is not None and timeline is None:
             step = find_counter(table)
     if step is None:
@@ -242,53 +225,4 @@ def _is_bookkeeping(table: Table, column: int) -> bool:
     """Whether a column is empty and unnamed, numbers the rows, or tells the time."""
     if not table.headers[column].strip():
         return table.kinds[column] == "blank" or column == find_counter(table)
-    return table.kinds[column] == "stamp" or column in named(table, "step|time")[:2]
-
-
-@dataclass(frozen=True)
-class _Setpoints:
-    table: Table
-    missing: list[float | str] | None
-    step_h: float
-
-    def own(self, column: int, key: str) -> Array:
-        """A column under a schedule's own name. That name is no statement of a unit, but a row of units is."""
-        captions = [[caption] for caption in self.table.headings.captions_of(column)]
-        values = self.numbers(column, key)
-        if captions or self.table.cell_unit(column, self.missing):
-            alone = replace(
-                self.table, columns=[self.table.columns[column]], headings=Headings([key.rpartition(".")[2]], captions)
-            )
-            values = self.converted(alone, 0, values, key, UnitOption())
-        return _checked(self.table, values, key)
-
-    def mapped(self, terms: list[Term], key: str) -> Array:
-        columns = [self.table.find(term.column) for term in terms]
-        parts = [
-            term.scaled(self.converted(self.table, column, self.numbers(column, key), key, term))
-            for term, column in zip(terms, columns, strict=True)
-        ]
-        return _checked(self.table, np.sum(parts, axis=0), key)
-
-    def converted(self, table: Table, column: int, raw: Array, key: str, spec: UnitOption) -> Array:
-        conversion = find_conversion(table, column, key, spec, self.missing)
-        return conversion.applied(raw) / (self.step_h if conversion.per_hour else 1)
-
-    def numbers(self, column: int, key: str) -> Array:
-        table = self.table
-        if not key.endswith(".on"):
-            return table.complete_numbers(column, self.missing)
-        words = np.array([_SWITCH.get(cell.strip().lower(), np.nan) for cell in table.columns[column]])
-        values = np.where(np.isnan(words), table.numbers(column, self.missing)[0], words)
-        if np.isnan(values).any():
-            raise table.no_number(column, int(np.argmax(np.isnan(values))), "It takes 0, 1, true or false")
-        return values
-
-
-def _checked(table: Table, values: Array, key: str) -> Array:
-    is_switch = key.endswith(".on")
-    wrong = np.abs(np.abs(values - 0.5) - 0.5) > _SWITCH_TOLERANCE if is_switch else ~np.isfinite(values)
-    if wrong.any():
-        row, expected = int(np.argmax(wrong)), "0, 1, true or false" if is_switch else "finite"
-        raise table.error(f"{key} is {values[row]:g}, but must be {expected}", row)
-    return (values > 0.5).astype(float) if is_switch else values
+    return table.kinds[column] == "stamp" or column in table.named("step|time")[:2]

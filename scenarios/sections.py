@@ -43,7 +43,7 @@ def _start(text: str) -> datetime:
         readings = read_stamps([text], None)
     except StampError:
         readings = None
-    if readings is None or readings.day is None or readings.are_intervals:
+    if readings is None or readings.day is None or readings.are_intervals or not readings.has_year:
         form = f"a date such as 2024-10-27 00:00, from the years {YEARS[0]} to {YEARS[-1]}"
         raise KeyFault("start", f"is {shown(text)}, but must be {form}")
     offset_s = float(readings.offset_s[0])

@@ -8,10 +8,13 @@ import re
 from datetime import date
 from itertools import groupby
 
+import numpy as np
+
 from hearthgrid.scenarios.limits import check_table_size
 from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.tables.cells import Grid, trimmed
 from hearthgrid.scenarios.tables.headings import Headings
+from hearthgrid.scenarios.tables.stamp_text import any_year
 from hearthgrid.scenarios.tables.stated import Stated
 from hearthgrid.scenarios.tables.table import Table, columns_of
 from hearthgrid.sim.errors import InputError
@@ -37,8 +40,9 @@ def read(grid: Grid, name: str, sources: Sources) -> Table | None:
             if len(trimmed(row)) > len(header):
                 raise InputError(f"{name}:{line}: has {len(trimmed(row))} cells, but the header has {len(header)}.")
             found.append(((int(stamp[1]), int(stamp[2])), stamp[3], row, line))
-    year = 2000 if any(day == (2, 29) for day, *_ in found) else 2001
-    skipped = _design_day_rows([day for day, *_ in found], year)
+    days = [day for day, *_ in found]
+    year = any_year(*np.array(days).T)
+    skipped = _design_day_rows(days, year)
     # A sum over a month stands in that month's last row, where it would pass for the value of one hour.
     is_kept = [not _LONG_FREQUENCY.search(cell) for cell in header]
     rows = []

@@ -7,7 +7,7 @@ from hearthgrid.scenarios.tables.table import Table
 
 
 def stated(table: Table) -> Stated | None:
-    named = table.headings.named
+    named = table.named
     if not (named("state") and named("last (changed|updated)")):
         return None
     return replace(

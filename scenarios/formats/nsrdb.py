@@ -13,8 +13,8 @@ FORM = "an NSRDB file"
 
 def stated(table: Table) -> Stated | None:
     has_place = all(table.stated.fact(name) for name in ("latitude", "longitude", "time zone"))
-    if not (has_place and all(map(table.headings.named, ("month", "day", "hour")))):
+    if not (has_place and all(map(table.named, ("month", "day", "hour")))):
         return None
-    minutes = table.headings.named("minute")
+    minutes = table.named("minute")
     is_on_the_hour = not minutes or any(not cell.strip(" 0.,") for cell in table.columns[minutes[0]])
     return replace(table.stated, form=FORM, marks="start" if is_on_the_hour else "within")

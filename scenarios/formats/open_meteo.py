@@ -47,7 +47,7 @@ def stated(table: Table) -> Stated | None:
     )
     if not is_own:
         return None
-    named = table.headings.named
+    named = table.named
     marks: dict[int, Marks] = dict.fromkeys(named(f"{_RADIATION}(?! sum| instant).*"), "end")
     marks |= dict.fromkeys(named(f"{_RADIATION} instant.*"), "middle")
     return replace(table.stated, form=FORM, marks="start", column_marks=marks)

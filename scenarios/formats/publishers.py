@@ -42,7 +42,7 @@ _PUBLISHERS = (
 def stated(table: Table) -> Stated | None:
     columns = sum(bool(header.strip()) for header in table.headers)
     for own in _PUBLISHERS:
-        if columns <= own.most_columns and all(map(table.headings.named, own.headers)):
+        if columns <= own.most_columns and all(map(table.named, own.headers)):
             facts = (*table.stated.facts, *((f"{column} units", unit) for column, unit in own.units))
             zone = find_zone(own.zone) if own.zone else None
             return replace(table.stated, form=own.form, facts=facts, marks=own.marks, zone=zone)

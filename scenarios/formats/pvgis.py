@@ -14,7 +14,7 @@ FORM = "a PVGIS file"
 
 
 def stated(table: Table) -> Stated | None:
-    times, headers = table.headings.named("time"), {header.strip().lower() for header in table.headers}
+    times, headers = table.named("time"), {header.strip().lower() for header in table.headers}
     first = table.columns[times[0]][0].strip() if times else ""
     is_own = re.fullmatch(r"\d{8}:\d{4}", first) or (times and table.stated.fact("latitude (decimal degrees)"))
     if not (is_own and headers & {"t2m", "h_sun", "g(i)", "g(h)", "gb(i)"}):

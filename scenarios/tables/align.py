@@ -7,14 +7,15 @@ import numpy as np
 
 from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.clock import Clock
-from hearthgrid.scenarios.tables.gaps import Gaps
+from hearthgrid.scenarios.tables.counters import find_counter, unnamed_calendar
+from hearthgrid.scenarios.tables.gaps import filled
 from hearthgrid.scenarios.tables.locating import Located
 from hearthgrid.scenarios.tables.options import SeriesOptions
 from hearthgrid.scenarios.tables.resample import Pieces
-from hearthgrid.scenarios.tables.spans import Need, Spans, read_spans
+from hearthgrid.scenarios.tables.spans import Spans, Wanted
 from hearthgrid.scenarios.tables.table import Table
-from hearthgrid.scenarios.tables.time_columns import find_counter, unnamed_calendar
 from hearthgrid.scenarios.tables.timeline import Timeline
+from hearthgrid.scenarios.tables.values import read_spans
 from hearthgrid.scenarios.zones import DAY_S, Seconds, fixed_offset_hint, iso, offsets_s, step_edges_s, zone_of
 
 
@@ -38,13 +39,14 @@ def aligned(located: Located, key: str, spec: SeriesOptions, clock: Clock) -> Al
     else:
         edges_s, when = horizon_edges_s(table, timeline, clock, bool(spec.cumulative)), namer(timeline, clock)
         _check_skipped_rows(table, column, timeline, edges_s, spec)
-    spans = read_spans(table, column, timeline, key, spec, Need(edges_s[0], edges_s[-1], when))
+    wanted = Wanted(table, column, timeline, key, spec, when, (edges_s[0], edges_s[-1]))
+    spans = read_spans(wanted)
     if spans.begin_s[0] > edges_s[0] or spans.end_s[-1] < edges_s[-1]:
         cause = f"has rows from {when(timeline.begin_s[0])} to {when(timeline.begin_s[-1])}"
         horizon = f"the horizon runs from {when(edges_s[0])} to {when(edges_s[-1])}"
         raise table.error(f"{cause}, but {horizon}{_coverage_hint(table, timeline, spans, spec, edges_s)}")
     pieces = Pieces.cut(spans.begin_s, spans.end_s, edges_s)
-    values, gaps = Gaps(table, column, timeline, spans, spec, when).filled(pieces)
+    values, gaps = filled(wanted, spans, pieces)
     return Aligned(spans, pieces, values, gaps, when)
 
 
@@ -123,18 +125,18 @@ def horizon_edges_s(table: Table, timeline: Timeline, clock: Clock, is_register:
 
 def _check_skipped_rows(table: Table, column: int, timeline: Timeline, edges_s: Seconds, spec: SeriesOptions) -> None:
     """A value at a time that the clocks skip says that the file may keep winter time all year."""
-    filled = timeline.skipped[~np.isnan(table.numbers(column, spec.missing)[0][timeline.skipped])]
-    if not filled.size or timeline.zone is None:
+    valued = timeline.skipped[~np.isnan(table.numbers(column, spec.missing)[0][timeline.skipped])]
+    if not valued.size or timeline.zone is None:
         return
     if spec.duplicates:
-        table.note(f"dropped {len(filled)} rows at times that the clocks skip, from {table.row_name(filled[0])}")
+        table.note(f"dropped {len(valued)} rows at times that the clocks skip, from {table.row_name(valued[0])}")
         return
     year_s = offsets_s(edges_s[0] + DAY_S * np.arange(0, 366, 30), timeline.zone)[0]
     horizon_s = np.append(np.arange(edges_s[0], edges_s[-1], DAY_S), edges_s[-1]) + year_s.min()
     if np.any(offsets_s(horizon_s, timeline.zone)[0] != year_s.min()):
         cause = f"has a value at a time that the clocks skip in {timeline.zone}"
         hint = f"{fixed_offset_hint(timeline.zone, edges_s[0])}. If it follows them, set duplicates to drop this row"
-        raise table.error(f"{cause}. {hint}", filled[0])
+        raise table.error(f"{cause}. {hint}", valued[0])
 
 
 def _coverage_hint(table: Table, timeline: Timeline, spans: Spans, spec: SeriesOptions, edges_s: Seconds) -> str:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hearthgrid.assets.clock import Clock
+from hearthgrid.scenarios.tables.counters import find_counter
 from hearthgrid.scenarios.tables.day_rows import unfolded
 from hearthgrid.scenarios.tables.options import Column, StampOptions
 from hearthgrid.scenarios.tables.selection import selected
 from hearthgrid.scenarios.tables.table import Table
-from hearthgrid.scenarios.tables.time_columns import Stamps, find_counter, find_stamps
+from hearthgrid.scenarios.tables.time_columns import Stamps, find_stamps
 from hearthgrid.scenarios.tables.timeline import Timeline, place_rows
 
 _SERIAL_NAME = r"(.* )?(id|ptid|serial( number)?|ean( code)?|duration)"
@@ -58,7 +59,7 @@ def _is_serial_number(table: Table, column: int) -> bool:
     cells = table.columns[column]
     if not re.fullmatch(r"[\s'=\"]*\d+[\s\"]*", cells[0]):
         return False
-    return column in table.headings.named(_SERIAL_NAME) or (len(cells[0].strip()) > 7 and len(set(cells)) == 1)
+    return column in table.named(_SERIAL_NAME) or (len(cells[0].strip()) > 7 and len(set(cells)) == 1)
 
 
 def _value_column(table: Table, wanted: Column | None, stamps: Stamps | None, key: str) -> int:

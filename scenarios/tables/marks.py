@@ -81,6 +81,12 @@ def _said(table: Table, stamps: Stamps, wall_s: Seconds, moved_s: Seconds) -> tu
     return None, ""
 
 
+def _has_days(table: Table, stamps: Stamps) -> bool:
+    """Whether another column of stamps, such as one in UTC beside local time, begins at midnight."""
+    others = (table.columns[c] for c, kind in enumerate(table.kinds) if kind == "stamp" and c not in stamps.columns)
+    return any(cells[0] != cells[1] and re.search(r"\d[ T]0?0:00(?!:[1-5])", cells[0]) for cells in others)
+
+
 def _shown_by_span(table: Table, stamps: Stamps, wall_s: Seconds, horizon: Horizon) -> tuple[Marks | None, str]:
     # Coarser rows begin one interval past midnight too often by chance.
     if len(wall_s) < 2 or (spacing_s := wall_s[1] - wall_s[0]) > HOUR_S:
@@ -89,7 +95,7 @@ def _shown_by_span(table: Table, stamps: Stamps, wall_s: Seconds, horizon: Horiz
     if first_s == spacing_s:
         # Either of these explains the span with stamps that mark starts.
         is_the_horizon = horizon.begin_s == wall_s[0] and horizon.end_s > wall_s[-1]
-        is_days_elsewhere = stamps.readings.offset_s[0] == spacing_s or horizon.midnight_s == spacing_s
+        is_days_elsewhere = spacing_s in (stamps.readings.offset_s[0], horizon.midnight_s) or _has_days(table, stamps)
         if last_s == 0 and not (is_the_horizon or is_days_elsewhere):
             return "end", "its days run from one interval past midnight to midnight"
         if wall_s[-1] + spacing_s - wall_s[0] >= DAY_S and not is_the_horizon:

@@ -22,11 +22,11 @@ def repeated(timeline: Timeline) -> Mask:
     return np.append(False, np.diff(timeline.begin_s) == 0)
 
 
-def series_columns(table: Table, column: int, timeline: Timeline, where: Where | None, is_held: bool) -> list[int]:
+def series_columns(table: Table, column: int, timeline: Timeline, where: Where | None) -> list[int]:
     """The columns that tell the series of a long table apart. There are none if the table holds one series."""
 
     def find() -> list[int]:
-        mixed = mixed_columns(table, timeline.rows, where, is_held)
+        mixed = mixed_columns(table, timeline.rows, where, timeline.marks == "changes" or timeline.is_irregular)
         is_shared = np.bincount(groups := np.cumsum(~repeated(timeline)))[groups] > 1
         # A few repeats are a clock change, or a row that was sent twice.
         if mixed or is_shared.mean() < 0.5:
@@ -34,7 +34,7 @@ def series_columns(table: Table, column: int, timeline: Timeline, where: Where |
         return telling_columns(table, timeline.rows[is_shared], timeline.begin_s[is_shared], timeline.columns, column)
 
     is_plain = not (table.stated.series_columns or repeated(timeline).any())
-    return table.once(("series", timeline, None if is_plain else column, repr(where), is_held), find)
+    return table.once(("series", timeline, None if is_plain else column, repr(where)), find)
 
 
 def several_series(table: Table, timeline: Timeline, columns: list[int]) -> InputError:

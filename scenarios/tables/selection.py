@@ -16,7 +16,8 @@ _SERIES_NAME = (
     r"(entity|sensor|device|meter|channel|station|item|topic|tag|series|variable|parameter|metric|field|measurement)"
     r"( ?(id|name))?"
 )
-_FEW_REPEATS = 0.1
+# Shares of the rows: more than a clock change repeats, and more than a flag of quality changes in.
+_FEW_REPEATS, _RESTLESS_SHARE = 0.1, 0.2
 _PLAIN_NUMBER = re.compile(r"[-+]?\d{1,40}(\.\d{0,40})?")
 
 
@@ -113,21 +114,27 @@ def telling_columns(
 
 def mixed_columns(table: Table, rows: Seconds, where: Where | None, is_irregular: bool) -> list[int]:
     """The columns that show `rows`, in order of time, to be of several series even if no two share a stamp."""
-    chosen = [] if is_irregular else [table.find(name) for name in where or {}]
+    in_where = [table.find(name) for name in where or {}]
+    # Rows that come at any time never collide, so nothing else would show that `where` has left several sensors.
+    chosen = [] if is_irregular else in_where
     fixed = [column for column in table.stated.series_columns if column not in chosen]
     if mixed := [column for column in fixed if len(rows_by_label(table, column)) > 1]:
         return mixed
     # One meter may follow another. Two that take turns are two series.
-    named = [c for c in table.headings.named(_SERIES_NAME) if c not in chosen and len(rows_by_label(table, c)) > 1]
-    return [column for column in named if _takes_turns(table, column, rows)][:1]
+    named = [c for c in table.named(_SERIES_NAME) if c not in chosen and len(rows_by_label(table, c)) > 1]
+    texts = [column for column, kind in enumerate(table.kinds) if kind == "text" and column not in in_where]
+    ids = table.named(".* ?id")
+    found = [c for c in named if (table.kinds[c] == "text" or c in ids) and _turns(table, c, rows)]
+    found += [column for column in texts if is_irregular and _turns(table, column, rows) > _RESTLESS_SHARE * len(rows)]
+    return found[:1]
 
 
-def _takes_turns(table: Table, column: int, rows: Seconds) -> bool:
-    cells = np.array([cell.strip() for cell in table.columns[column]])[rows]
+def _turns(table: Table, column: int, rows: Seconds) -> int:
+    """How often a column of a few labels goes back to one that it has had."""
+    cells = np.array([cell.strip() for cell in table.columns[column]], dtype=object)[rows]
     cells = cells[cells != ""]
-    labels = np.unique(cells)
-    is_label = table.kinds[column] == "text" or table.headings.named(r".* ?id").count(column)
-    return bool(is_label and np.sum(cells[1:] != cells[:-1]) >= len(labels) > 0 and 2 * len(labels) <= len(cells))
+    labels = len(set(cells))
+    return int(np.sum(cells[1:] != cells[:-1])) - (labels - 1) if 0 < 2 * labels <= len(cells) else 0
 
 
 def choice_of_rows(table: Table, columns: Sequence[int], row: int) -> str:

@@ -67,9 +67,19 @@ _ZONE = (
 )
 _CLOCK = rf"(?P<hour>00?)(?:[:.h](?P<minute>00?){_SECONDS})?{_HALF}{_ZONE}"
 _HOUR_TO_HOUR = re.compile(r"(?P<hour>00) ?[-–] ?00")
+# These need a time with minutes, or its hour could be a year.
+_YEARLESS = tuple(
+    rf"(?P<yearless>){date},? +(?=00?:00){_CLOCK}"
+    for date in (
+        rf"(?P<name>{_WORD})\.? (?P<day>00?)",
+        rf"(?P<day>00?)\.? (?P<name>{_WORD})",
+        r"(?P<day>00)\.(?P<month>00)\.",
+    )
+)
 _FORMS = [
     re.compile(form)
     for form in (
+        *_YEARLESS,
         *(rf"(?:(?:{_WEEKDAY})\.?,? )?{date}(?:(?:,? |[t_:]| - | at ){_CLOCK})?" for date in _DATES),
         rf"(?P<year>0000)(?P<month>00)(?P<day>00)"
         rf"(?:[t:_ ]?(?P<hour>00)(?::?(?P<minute>00):?(?P<sec>00)?)?{_ZONE})?",
@@ -104,6 +114,8 @@ class Readings:
     """The UTC offset, NaN where none is written."""
     are_intervals: bool = False
     """Whether the cells give both a start and an end. The start is what was read."""
+    has_year: bool = True
+    """If not, `day` is in a year that merely has the dates."""
 
 
 def month_number(word: str) -> int | None:
@@ -137,13 +149,16 @@ def stamp_parts(cell: str) -> tuple[bool, bool]:
     """Whether a cell holds a date, and whether it holds a time of day."""
     found = _match(_tidy(cell).translate(_TO_SHAPE))
     groups = found[0].groupdict() if found else {}
-    return bool(groups.get("year")), bool(groups.get("hour"))
+    return bool(groups.get("year")) or "yearless" in groups, bool(groups.get("hour"))
 
 
 def read_stamps(cells: Sequence[str], date_order: str | None, within_days: bool = False) -> Readings:
     """Read a column. `within_days` says that another column gives each row a time of day."""
     fields, offset_s, half_day, are_intervals = _fields(cells)
     hour, minute = fields["hour"], fields["minute"]
+    yearless = fields["yearless"] > 0
+    _require(yearless == yearless[0], "has a year where the first row has none, or the reverse")
+    fields["year"][yearless] = any_year(fields["month"], fields["day"])
     dated = fields["year"] >= 0
     _require(dated == dated[0], "has a date where the first row has none, or the reverse")
     _require((half_day == 0) | (hour <= 12), "is not a time of day")
@@ -157,7 +172,7 @@ def read_stamps(cells: Sequence[str], date_order: str | None, within_days: bool 
             offset_s, are_intervals = np.full(len(cells), np.nan), True
     _require(~(np.abs(offset_s) > 14 * 3600), "has an impossible UTC offset")
     day = _days(fields, date_order, within_days or bool(np.ptp(second))) if dated[0] else None
-    return Readings(day, second, offset_s, are_intervals)
+    return Readings(day, second, offset_s, are_intervals, not yearless[0])
 
 
 def _require(holds: Mask, cause: str) -> None:
@@ -177,7 +192,7 @@ def _fields(cells: Sequence[str]) -> tuple[dict[str, Seconds], Array, Seconds, b
     codes = np.frombuffer(text.encode("latin-1", errors="replace"), dtype=np.uint8)
     starts = np.concatenate([[0], np.flatnonzero(codes == ord("\n")) + 1])
 
-    fields = {name: np.zeros(len(cells), dtype=np.int64) for name in (*_FIELDS, "dotted", "short_year")}
+    fields = {name: np.zeros(len(cells), dtype=np.int64) for name in (*_FIELDS, "dotted", "short_year", "yearless")}
     fields["year"][:], fields["first"][:], fields["day"][:] = -1, -1, 1
     offset_s, half_day, are_intervals = (np.full(len(cells), np.nan), np.zeros(len(cells), dtype=np.int64), False)
     for shape, shape_id in shape_ids.items():
@@ -192,6 +207,7 @@ def _fields(cells: Sequence[str]) -> tuple[dict[str, Seconds], Array, Seconds, b
         if "name" in groups:
             fields["month"][rows] = month_number(groups["name"]) or 0
         fields["dotted"][rows], fields["short_year"][rows] = (groups.get("mark") == ".", groups.get("year") == "00")
+        fields["yearless"][rows] = "yearless" in match.groupdict()
         half_day[rows] = " ap".index(groups.get("half", " "))
         if "sign" in groups:
             size_s = fields["zone_h"][rows] * 3600 + fields["zone_min"][rows] * 60
@@ -199,6 +215,11 @@ def _fields(cells: Sequence[str]) -> tuple[dict[str, Seconds], Array, Seconds, b
         elif "zone" in groups or re.search(r"0(z| \(?utc\)?)$", shape):  # the latter after an interval's end
             offset_s[rows] = _ZONE_OFFSET_H[groups.get("zone", "utc")] * 3600
     return fields, offset_s, half_day, are_intervals
+
+
+def any_year(month: Seconds, day: Seconds) -> int:
+    """A year for dates that have none: a leap year only if they need one."""
+    return 2000 if np.any((month == 2) & (day == 29)) else 2001
 
 
 def days_since_1970(year: Seconds, month: Seconds, day: Seconds) -> tuple[Seconds, Mask]:

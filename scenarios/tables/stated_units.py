@@ -74,7 +74,7 @@ def _is_compass_point(table: Table, header: str) -> bool:
 
 def _in_unit_column(table: Table, column: int, targets: tuple[Unit, ...]) -> StatedUnit | None:
     fixed = table.stated.unit_column
-    candidates = table.headings.named(_UNIT_NAME) if fixed is None else [fixed]
+    candidates = table.named(_UNIT_NAME) if fixed is None else [fixed]
     # Units follow their values more often than they lead them.
     own = min(candidates, key=lambda other: (abs(other - column), other < column), default=None)
     if own is None or own == column:
@@ -90,7 +90,7 @@ def _in_unit_column(table: Table, column: int, targets: tuple[Unit, ...]) -> Sta
     is_its_own = fixed is not None or (is_neighbour and table.kinds[own] == "text")
     if first is None and is_its_own:
         unknown = f"is in {quoted(spellings[0])}, which is no unit known here" if spellings else "has no unit"
-        if fixed is not None or own not in table.headings.named(_MACHINE_NAME):
+        if fixed is not None or own not in table.named(_MACHINE_NAME):
             raise UnclearUnit(unknown)
         table.note(f"{table.title(own)} holds {quoted(spellings[0])}, which was not taken for a unit of measure")
     if first is None or not (is_its_own or any(map(first.fits, targets))):

@@ -100,7 +100,7 @@ def _find(table: Table, columns: tuple[int, ...]) -> tuple[_Named, str] | None:
     heading = " ".join([*(table.headers[column] for column in columns), *about_stamps])
     if named := _in_text(table, heading):
         return named, "its header"
-    for column in table.headings.named(ZONE_COLUMN):
+    for column in table.named(ZONE_COLUMN):
         values = {cell.strip() for cell in table.columns[column]}
         if len(values) == 1 and (named := _in_value(table, table.headers[column], values.pop())):
             return named, table.title(column)

@@ -98,6 +98,11 @@ class Table:
     def choices(self, columns: Sequence[int]) -> str:
         return listed([self.headers[column].strip()[:60] or str(column + 1) for column in columns])
 
+    def named(self, pattern: str, among: Sequence[int] | None = None) -> list[int]:
+        """The columns whose header, without brackets and punctuation, matches `pattern`."""
+        found = self.headings.named(pattern)
+        return found if among is None else sorted(set(found) & set(among))
+
     def find(self, wanted: Column) -> int:
         """The column with this name, else the only one that begins with it, else the one at this position."""
         text, found = str(wanted), self.headings.matches(wanted)

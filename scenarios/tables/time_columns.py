@@ -1,4 +1,4 @@
-"""Finds the columns of a table that tell the time, or that count its rows."""
+"""Finds the columns of a table that tell the time."""
 
 import re
 from collections.abc import Callable
@@ -9,12 +9,21 @@ import numpy as np
 
 from hearthgrid.assets.arrays import Array
 from hearthgrid.scenarios.tables.cells import samples
+from hearthgrid.scenarios.tables.counters import PERIOD
 from hearthgrid.scenarios.tables.options import StampOptions
-from hearthgrid.scenarios.tables.stamp_text import Readings, StampError, days_since_1970, read_stamps, stamp_parts
+from hearthgrid.scenarios.tables.stamp_numbers import compact_stamps, day_counts, readings_at, unix_time
+from hearthgrid.scenarios.tables.stamp_text import (
+    Readings,
+    StampError,
+    any_year,
+    days_since_1970,
+    read_stamps,
+    stamp_parts,
+)
 from hearthgrid.scenarios.tables.stated_zones import ZONE_COLUMN
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.text import name_key, quoted
-from hearthgrid.scenarios.zones import DAY_S, YEARS, Seconds
+from hearthgrid.scenarios.zones import DAY_S, Seconds
 
 _TIME = (
     r"((start|end|local|utc|unix) ?)?"
@@ -22,18 +31,12 @@ _TIME = (
     r"( (utc|local|m?s))?"
 )
 _HOUR = r"hours?( (ending|beginning|of day))?|hr|he|hh?|stunde|heure|hora|ora"
-_PERIOD = r"((settlement|trading|delivery) ?)?(period|interval)"
 _CALENDAR = ("year|yr|jahr", "month|mo|monat", "day|dy|tag")
-_COUNTER = rf"index|row|time|snapshot|hours?|stunde|heure|hora|{_PERIOD}"
 _END = re.compile(r"\b(end(ing|e|time|date)?|to|until|bis|fin|fim|fine|tot|eind\w*)\b|(interval|period|hour)end")
 _START = re.compile(r"\b(start|begin|from|von|van|d[eé]but)")
 _OF_RECORDING = r".*(revis|update|creat|modif|publi|issue|export).*"
 _ABOUT_DATES = r".*(date|datum|time|zeit|stamp|fecha|yyyymmdd).*"
 _ABOUT_INSTANTS = r".*(date|time|stamp|unix|epoch).*|(.* )?(ts|start|end|from|to|at|dt)( .*)?"
-_CUT_SHORT = re.compile(r"[12][.,]\d{1,6}[eE]\+(09|1[123])")
-_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?P<time>([01]\d|2[0-4])([0-5]\d){0,2})?")
-# The day counts of 1 January 1970 in the two date systems of spreadsheets.
-_DAYS_FROM_1900, _DAYS_FROM_1904 = 25569, 24107
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,46 +63,6 @@ class Stamps:
         return read
 
 
-def named(table: Table, pattern: str, among: list[int] | None = None) -> list[int]:
-    """The columns whose header, without brackets and punctuation, matches `pattern`."""
-    found = table.headings.named(pattern)
-    return found if among is None else sorted(set(found) & set(among))
-
-
-def unnamed_calendar(table: Table) -> list[int]:
-    """The first columns of a table that has no stamps, if they could be a year, a month, a day and an hour."""
-    first = table.number_columns[:4]
-    if len(table.number_columns) <= len(first):
-        return []
-    ranges = zip(first, ((YEARS[0], YEARS[-1]), (1, 12), (1, 31), (0, 100)), strict=True)
-    cells = ((cell.strip(), low, high) for column, (low, high) in ranges for cell in samples(table.columns[column]))
-    return (
-        first
-        if all(cell.isdecimal() and len(cell) < 5 and low <= int(cell) <= high for cell, low, high in cells)
-        else []
-    )
-
-
-def find_counter(table: Table) -> int | None:
-    """The column that numbers the rows of a table without stamps, in any order."""
-    return table.once("counter", lambda: _find_counter(table))
-
-
-def _find_counter(table: Table) -> int | None:
-    if len(table.number_columns) < 2:
-        return None
-    first = table.kinds.index("number")
-    counts = np.sort(table.numbers(first)[0])
-    is_one_up = np.diff(counts) == 1
-    # A name that leaves no doubt also makes a number that is missing or repeated an error.
-    if named(table, "(time ?)?step", [first]):
-        return first
-    if named(table, _COUNTER, [first]) and len(counts) > 1 and np.all(np.diff(counts) > 0):
-        return first if counts[0] % 1 == 0 and is_one_up.mean() > 0.5 else None
-    could_count = named(table, f"|t|no|nr|{_COUNTER}", [first]) and counts[0] in (0, 1)
-    return first if could_count and is_one_up.all() else None
-
-
 def find_stamps(table: Table, options: StampOptions, rows_are_days: bool = False) -> Stamps | None:
     """The table's stamps, or None if it has none."""
     key = ("stamps", repr(options.time_column), options.date_order, options.stamps, rows_are_days)
@@ -119,7 +82,7 @@ def _find_stamps(table: Table, options: StampOptions, rows_are_days: bool) -> St
         raise table.error(str(error), error.row) from None
     if stamps is None:
         # Taking such rows in their order would put a file that starts elsewhere on the wrong steps.
-        time_named = named(table, _TIME)
+        time_named = table.named(_TIME)
         for column in columns:
             cell = table.columns[column][0]
             like_stamp = r"\d\D+\d" if column in time_named else r"\d[-/.]\d.*\d:\d\d"
@@ -130,7 +93,7 @@ def _find_stamps(table: Table, options: StampOptions, rows_are_days: bool) -> St
     stated = table.stated
     if stated.length_column is not None:
         stamps = replace(stamps, marks="start", length_s=table.complete_numbers(stated.length_column).astype(np.int64))
-    return replace(stamps, has_year=stamps.has_year and stated.has_year)
+    return replace(stamps, has_year=stamps.has_year and stamps.readings.has_year and stated.has_year)
 
 
 def _is_end(header: str) -> bool:
@@ -163,17 +126,17 @@ class _Finder:
         """The stamps of the column that marks starts. Ends, and dates that never change, come second."""
         table = self.table
         ends = [column for column in candidates if _is_end(table.headers[column])]
-        of_use = [column for column in candidates if column not in table.headings.named(_OF_RECORDING)] or candidates
+        of_use = [column for column in candidates if column not in table.named(_OF_RECORDING)] or candidates
         starts = [column for column in of_use if column not in ends] or of_use
         variety = [len(set(table.columns[column])) for column in starts]
         varied = [column for column, count in zip(starts, variety, strict=True) if count >= 0.9 * max(variety)]
         in_utc = [column for column in varied if re.search("utc|gmt", table.headers[column].lower())]
-        column = [*in_utc, *named(table, ".*local.*", varied), *varied][0]
+        column = [*in_utc, *table.named(".*local.*", varied), *varied][0]
         cells = list(table.columns[column])
-        if candidates is self.dates and (self.clocks or named(table, f"{_HOUR}|{_PERIOD}", self.numeric)):
+        if candidates is self.dates and (self.clocks or table.named(f"{_HOUR}|{PERIOD}", self.numeric)):
             for row in range(1, len(cells)):  # a date written once for all the rows of its day
                 cells[row] = cells[row] if cells[row].strip() else cells[row - 1]
-        for extra in named(table, ZONE_COLUMN)[:1]:
+        for extra in table.named(ZONE_COLUMN)[:1]:
             joined = [f"{cell} {zone}" for cell, zone in zip(cells, table.columns[extra], strict=True)]
             cells = joined if stamp_parts(joined[0])[1] and table.kinds[extra] != "number" else cells
         readings = self.read(cells, column)
@@ -197,68 +160,50 @@ class _Finder:
             raise StampError(error.row, f"{cell} {error}") from None
 
     def is_within_days(self) -> bool:
-        return bool(self.daily or self.clocks or named(self.table, f"{_HOUR}|{_PERIOD}|{_TIME}", self.numeric))
+        return bool(self.daily or self.clocks or self.table.named(f"{_HOUR}|{PERIOD}|{_TIME}", self.numeric))
 
     def from_calendar(self) -> Stamps | None:
-        found = [named(self.table, pattern, self.numeric) for pattern in _CALENDAR]
+        found = [self.table.named(pattern, self.numeric) for pattern in _CALENDAR]
         if not all(found[1:]) and self.chosen and len(self.numeric) == len(self.columns) >= len(_CALENDAR):
             found = [[column] for column in self.columns[: len(_CALENDAR)]]
         if not all(found[1:]):
             return None
         month, day = (self.whole_numbers(columns[0]) for columns in found[1:])
-        any_year = 2000 if np.any((month == 2) & (day == 29)) else 2001
-        year = self.whole_numbers(found[0][0]) if found[0] else np.full(len(day), any_year)
+        year = self.whole_numbers(found[0][0]) if found[0] else np.full(len(day), any_year(month, day))
         days, exists = days_since_1970(year, month, day)
         if not exists.all():
             row = int(np.argmin(exists))
             raise StampError(row, f"year {year[row]}, month {month[row]}, day {day[row]} is not a date")
         return Stamps(
-            _readings(days * DAY_S), tuple(columns[0] for columns in found if columns), has_year=bool(found[0])
+            readings_at(days * DAY_S), tuple(columns[0] for columns in found if columns), has_year=bool(found[0])
         )
 
     def from_numbers(self) -> Stamps | None:
         """Stamps that look like numbers: 202401311800, a spreadsheet's day count, or Unix time."""
-        time_named = self.numeric if self.chosen else named(self.table, _TIME, self.numeric)
+        table = self.table
+        time_named = self.numeric if self.chosen else table.named(_TIME, self.numeric)
         for column in dict.fromkeys([*time_named, *self.numeric]):
-            if cells := self.compact_cells(column, column in time_named):
+            is_time = column in time_named
+            cells = compact_stamps(table, column, is_time or self.daily or column in table.named(_ABOUT_DATES))
+            # One date in every row, with no hours beside it, is that of the export.
+            if cells and (is_time or len(cells) == 1 or len(set(cells)) > 1 or self.is_within_days()):
                 return Stamps(self.read(cells, column), (column,))
-            if column not in time_named:
-                continue
-            values = self.table.complete_numbers(column)
-            if values.min() > 25_000 and values.max() < 80_000:
-                # Days are written with few decimals, which can put a stamp some seconds off.
-                days = values - (_DAYS_FROM_1904 if self.table.stated.counts_from_1904 else _DAYS_FROM_1900)
-                unit_s = 60 if len(np.unique(np.round(days * 1440))) == len(np.unique(values)) else 1
-                return Stamps(_readings(np.round(days * DAY_S / unit_s) * unit_s), (column,))
-            if seconds := _unix_time(values):
-                return Stamps(seconds, (column,))
+            if is_time:
+                values = table.complete_numbers(column)
+                if readings := day_counts(values, table.stated.counts_from_1904) or unix_time(values):
+                    return Stamps(readings, (column,))
         return self.from_unix_time()
 
     def from_unix_time(self) -> Stamps | None:
         """Unix time under a header such as `start_timestamp`, with any column of ends beside it."""
         table = self.table
-        values = {column: table.numbers(column)[0] for column in named(table, _ABOUT_INSTANTS, self.numeric)}
-        columns = [c for c, own in values.items() if np.isfinite(own).any() and _unix_time(own[np.isfinite(own)])]
+        values = {column: table.numbers(column)[0] for column in table.named(_ABOUT_INSTANTS, self.numeric)}
+        columns = [column for column, own in values.items() if unix_time(own[np.isfinite(own)])]
         columns.sort(key=lambda column: _is_end(table.headers[column]))
-        if not columns or (readings := _unix_time(table.complete_numbers(columns[0]))) is None:
+        if not columns or (readings := unix_time(table.complete_numbers(columns[0]))) is None:
             return None
         ends = [_is_end(table.headers[column]) for column in columns]
         return Stamps(readings, tuple(columns), "end" if ends[0] else "start" if ends[-1] else None)
-
-    def compact_cells(self, column: int, is_time_named: bool) -> list[str]:
-        """A column of stamps such as 2025011503, or nothing. Only a header can show that 20250115 is a date."""
-        table, cells = self.table, self.table.columns[column]
-        is_dated = is_time_named or self.daily or column in table.headings.named(_ABOUT_DATES)
-        found = [_COMPACT.fullmatch(_digits(cell) if is_dated else cell.strip()) for cell in samples(cells)]
-        if is_dated and _CUT_SHORT.fullmatch(cells[0].strip()) and len(set(cells)) < len(cells):
-            cause = (
-                f"{quoted(cells[0])} in {table.title(column)} is a stamp whose last digits a spreadsheet has cut off"
-            )
-            raise StampError(0, f"{cause}. Download the file again")
-        if not (sum(map(bool, found)) > len(found) / 2 if is_dated else all(own and own["time"] for own in found)):
-            return []
-        is_varied = len(set(cells)) > 1 or (is_dated and (len(cells) == 1 or self.is_within_days()))
-        return list(map(_digits, cells)) if is_varied or is_time_named else []
 
     def with_time_of_day(self, dates: Stamps) -> Stamps:
         table, day = self.table, dates.readings.day
@@ -272,10 +217,10 @@ class _Finder:
                 read_ends=times.read_ends,
             )
         unused = [column for column in self.numeric if column not in dates.columns]
-        found = unused if self.chosen else named(table, f"{_HOUR}|{_PERIOD}|{_TIME}", unused)
+        found = unused if self.chosen else table.named(f"{_HOUR}|{PERIOD}|{_TIME}", unused)
         if not found or dates.readings.second.any():
             return dates
-        column, minutes = found[0], named(table, "min(ute)?s?", unused)[:1]
+        column, minutes = found[0], table.named("min(ute)?s?", unused)[:1]
         second, period_s, marks = self.clock_from_numbers(column, minutes)
         readings = replace(dates.readings, second=second)
         return replace(
@@ -290,11 +235,11 @@ class _Finder:
         values = table.complete_numbers(column)
         if values.min() < 0 or values.max() > 2400:
             raise StampError(int(np.argmax(np.abs(values))), f"{table.title(column)} is not a time of day")
-        is_period = bool(named(table, _PERIOD, [column]))
+        is_period = bool(table.named(PERIOD, [column]))
         if minutes and (past := self.whole_numbers(minutes[0])).any():
             return self.whole_numbers(column) * 3600 + past * 60, None, None
         if np.any(values % 1):
-            return _fractional_clock(values, bool(named(table, _HOUR, [column]))), None, None
+            return _fractional_clock(values, bool(table.named(_HOUR, [column]))), None, None
         counts = values.astype(np.int64)
         if counts.max() > 300 and not is_period and np.all(counts % 100 < 60):  # 1830 is 18:30
             return counts // 100 * 3600 + counts % 100 * 60, None, None
@@ -303,7 +248,7 @@ class _Finder:
         if per_day is None or (is_period and counts.max() < per_day - per_day // 24 - 1):
             raise StampError(0, f"{table.title(column)} counts to {counts.max()}, which does not fill a day")
         from_one = counts.min() > 0 and (
-            is_period or counts.max() >= per_day or bool(named(table, "he|hour ending", [column]))
+            is_period or counts.max() >= per_day or bool(table.named("he|hour ending", [column]))
         )
         if counts.min() == 1 and not from_one and self.options.stamps is None:
             hint = "Set stamps to end if hour 1 begins at midnight, or to start if it begins at 01:00"
@@ -327,26 +272,3 @@ def _fractional_clock(values: Array, in_hours: bool) -> Seconds:
     else:  # 18.30 is 18:30
         minutes = values // 1 * 60 + hundredths
     return np.round(minutes).astype(np.int64) * 60
-
-
-def _digits(cell: str) -> str:
-    """A whole number without what a spreadsheet may have made of it: `2,025,011,503` or `2.025011503E+09`."""
-    text = cell.strip()
-    if text.isdigit():
-        return text
-    if re.fullmatch(r"\d[.,]\d+[eE]\+?\d\d?", text):
-        return f"{float(text.replace(',', '.')):.0f}"
-    return re.sub(r"[\s.,']", "", re.sub(r"[.,]0{1,2}$", "", text)) if re.fullmatch(r"[\d\s.,']+", text) else text
-
-
-def _unix_time(values: Array) -> Readings | None:
-    """Seconds, or thousandths of them and so on, from the years 1980 to 2128."""
-    for per_second in (1, 1e3, 1e6, 1e9):
-        if values.min() / per_second > 3e8 and values.max() / per_second < 5e9:
-            return _readings(np.round(values / per_second), offset_s=0)
-    return None
-
-
-def _readings(wall_s: Array | Seconds, offset_s: float = np.nan) -> Readings:
-    day, second = np.divmod(wall_s.astype(np.int64), DAY_S)
-    return Readings(day, second, np.full(len(day), offset_s, dtype=float))

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import tzinfo
+from functools import cached_property
 
 import numpy as np
 
 from hearthgrid.assets.arrays import Mask
 from hearthgrid.assets.clock import Clock
-from hearthgrid.scenarios.tables.lengths import row_lengths_s
+from hearthgrid.scenarios.tables.lengths import has_no_resolution, row_lengths_s
 from hearthgrid.scenarios.tables.marks import Horizon, settle_marks, usual_spacing_s
 from hearthgrid.scenarios.tables.options import StampOptions
 from hearthgrid.scenarios.tables.stated import Marks
@@ -38,6 +39,11 @@ class Timeline:
     """Whether the file gives each row an interval, not just an instant."""
     has_year: bool = True
     """False if the rows are of no one year, and were laid on the scenario's."""
+
+    @cached_property
+    def is_irregular(self) -> bool:
+        """Whether nothing says what the stamps mark, and they follow no resolution."""
+        return self.marks is None and has_no_resolution(self.begin_s)
 
 
 def read_timeline(table: Table, options: StampOptions, clock: Clock) -> Timeline | None:

@@ -91,7 +91,7 @@ def from_table(table: Table) -> Weather:
     if table.stated.form == pvgis.FORM:
         return _as_pvgis(weather, table)
     if table.stated.form == nsrdb.FORM:
-        return weather if table.headings.named("minute") else replace(weather, sun_at_s=length_s // 2)
+        return weather if table.named("minute") else replace(weather, sun_at_s=length_s // 2)
     marks = {table.stated.column_marks[column] for name, column in found.columns.items() if name in LIGHT}
     if len(marks) > 1:
         raise table.error("mixes instant and mean radiation. Download one kind")

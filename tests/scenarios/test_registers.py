@@ -45,6 +45,7 @@ def test_the_repeated_hour_has_its_own_rise(series):
         ([500, 502, 0, 508, 511], 4, [2, 2, 2, 3]),  # a reading lost
         ([500, 502, 0, 0, 511, 514], 4, [2, 2, 2, 2, 3]),
         ([500, 502, 9000, 508, 511], 4, [2, 2, 2, 3]),  # a spike
+        ([0, 7000, 7001, 7003, 7004, 7006], 3, [1, 1, 2, 1, 2]),  # a logger that starts up
         ([*range(14), 70000, 70001], 16, [1] * 15),  # a meter that has counted elsewhere
     ],
 )
@@ -67,6 +68,7 @@ def test_energy_is_kept_across_missing_readings(series, rows, refusal):
     [
         ("value", READINGS + 33565),
         ("value", READINGS),
+        ("value", [*READINGS, -999]),
         ("value", [7000, 7000.5, 7001, 7001.5]),
         ("Export kWh", [1200, 1200, 1200.1, 1200.1]),
         ("Zählerstand", [1, 2, 3, 4]),
@@ -132,6 +134,7 @@ def test_a_stand_in_cannot_hide_in_a_mean(series, rows, refusal):
     content = rows("time,kW", [2000, -999, 2000, 1999], every="15min")
     assert "data.csv:3: column 'kW' holds '-999'" in refusal(series, content, steps=1)
     assert series(content, steps=1, missing=[]) == [1250]
+    assert "holds '-999'" in refusal(series, rows("time,kW", [1, -9999, -999]), missing=[-9999], fill_gaps="zero")
     assert series(rows("time,price", [-999, -500, 80]), "buy_price_per_kwh") == [-999, -500, 80]
     assert "far above its other values" in series(rows("time,kW", [1, 9999, 2])).notes
 

@@ -171,3 +171,18 @@ def test_days_of_another_zone_are_not_mistaken_for_end_stamps(series, rows, refu
 )
 def test_stamps_that_look_like_numbers(at, rows, header, form):
     assert at(rows(f"{header},v", DAY, form=form), "2024-03-13 05:00") == [5]
+
+
+def test_local_time_beside_whole_days_in_utc_stays_start_stamped(at, rows):
+    local = rows("", DAY, "2024-03-13 01:00").splitlines()[1:]
+    assert at(rows("time,local_time,v", local), "2024-03-13 05:00", zone=BERLIN) == [4]
+
+
+@pytest.mark.parametrize("form", ['"%b %d, %I:%M %p"', "%d %b %H:%M", "%d.%m. %H:%M"])
+def test_stamps_with_no_year_are_laid_on_the_scenarios(at, rows, form):
+    assert at(rows("time,v", DAY, form=form), "2031-03-13 13:00") == [13]
+
+
+def test_irregular_rows_of_two_sources_are_not_one_series(series, refusal):
+    lines = [f"2024-03-13 {time},{room},{value}" for room, (time, value) in zip("abababa", CHANGES, strict=True)]
+    assert "column 'room' (a, b)" in refusal(series, "\n".join(["time,room,v", *lines]))
