@@ -54,7 +54,7 @@ class MeritOrder:
         units = [np.array([points.cost_per_kwh]) for points in self._points.values()]
         sources = [prices for prices in (*bids, *units) if prices.any()]
         if not sources:
-            return self._dearest
+            return float(self._dearest)
         middle = median_low(float(np.median(own[own > 0])) for own in sources)
         return max(float(own.max(where=own <= NEVER * middle, initial=0.0)) for own in sources)
 

@@ -85,6 +85,8 @@ def mpc(site: Site, request: Request, actual: Mapping[str, Array] | None = None)
         notes += ["Each took its end levels from an outlook over the whole horizon.", *whole_plans[0].notes]
     if outlook and outlook.refused:
         notes.append(f"In {outlook.refused} windows the outlook was followed, since their plans led to worse later.")
+    # What a solver ran into is worth knowing once. That one window was infeasible is not.
+    notes += dict.fromkeys(note for own in proposals if own.status != "infeasible" for note in own.notes)
     if cut := sum(proposal.status == "time_limit" for proposal in proposals):
         notes.append(f"{cut} windows reached the time limit of {each.time_limit_s:g} s.")
     return Proposal(

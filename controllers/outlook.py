@@ -1,6 +1,6 @@
 """A plan for the whole horizon, which keeps short windows from planning themselves into a corner."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -56,8 +56,7 @@ class Outlook:
             for column, values in standing.items()
         }
         foreseen, tried = self._trouble[:, steps].sum(axis=1), []
-        for schedule in (joined, standing):
-            model = run_as_wishes(ahead, schedule, rebalance=True)
+        for model in _ways_on(ahead, joined, standing):
             tried.append((tuple(_trouble(model).sum(axis=1)), model))
             if is_safe := np.all(tried[-1][0] <= foreseen * (1 + TROUBLE_MARGIN)):
                 break
@@ -77,6 +76,13 @@ class Outlook:
         """The site from where the window begins, as it is now forecast."""
         begin, whole = window.clock.first - self._whole.clock.first, self._whole
         return self._revise(whole.window(begin, min(begin + most_steps, whole.clock.steps), window.state))
+
+
+def _ways_on(site: Site, joined: Schedule, standing: Schedule) -> Iterator[SiteModel]:
+    """The window's plan and then the outlook; the outlook to the letter; and the outlook fitted to what has changed."""
+    yield run_as_wishes(site, joined, rebalance=True)
+    yield simulate(site, standing).model
+    yield run_as_wishes(site, standing, rebalance=True)
 
 
 def _trouble(model: SiteModel) -> Array:

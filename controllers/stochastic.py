@@ -49,7 +49,7 @@ class StochasticOptions(Section):
     cvar_level: Annotated[Fraction, Field(lt=1)] = 0.95
     """Where that tail begins."""
     imbalance_price_per_kwh: Positive | None = None
-    """The penalty on energy that a scenario cannot balance. Left out: 50 times the dearest source that is meant to run."""
+    """The penalty on energy that a scenario cannot balance. Left out: 50 times the dearest source in use."""
 
 
 class _Dispatcher:

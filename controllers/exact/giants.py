@@ -6,14 +6,17 @@ to the site's own size, and leaves out no schedule that matters.
 """
 
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import cvxpy as cp
 import numpy as np
 
+from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.formulation import Expr
 from hearthgrid.controllers.exact.feeder_cone import ConeFeeder
+from hearthgrid.controllers.exact.feeder_model import FeederModel, FeederTerms, Softness
 from hearthgrid.controllers.exact.goal import Goal
-from hearthgrid.controllers.exact.program import Form, Refinements
+from hearthgrid.controllers.exact.program import Form, Program, Refinements
 from hearthgrid.controllers.exact.ranges import TRIAL_SIZES, narrowable_giants
 from hearthgrid.controllers.exact.site_program import SiteProgram
 from hearthgrid.controllers.exact.solver_calls import SolverFailure
@@ -24,6 +27,16 @@ from hearthgrid.controllers.request import interruption
 MARGIN = 1e-3
 # A range is cut only by this factor or more, which also ends the rounds.
 LEAST_CUT = 2.0
+
+
+@dataclass
+class _OneBus(FeederModel):
+    """A feeder of which nothing is known but the range of what it draws."""
+
+    drawn_range_kw: Array
+
+    def state(self, program: Program, injections_kw: list[Expr], softness: Softness, deviation: bool) -> FeederTerms:
+        return FeederTerms(program.variable(*self.drawn_range_kw), 0.0, 0.0)
 
 
 def trial_reach_kw(goal: Goal) -> dict[str, float]:
@@ -42,29 +55,26 @@ def proven_reach_kw(goal: Goal, value: float, deadline: float) -> dict[str, floa
         for name in sorted(most_kw, key=most_kw.__getitem__, reverse=True):
             if most_kw[name] <= small_kw or time.monotonic() > deadline or interruption.is_set():
                 continue
-            share = _share_used(replace(goal, most_kw=most_kw), name, value, deadline) + MARGIN
-            if share < 1 / LEAST_CUT:
-                most_kw[name], cut = max(share * most_kw[name], small_kw), True
+            # A feeder's own equations can bound a giant that its price does not, but the solver copes worse with them.
+            for one_bus in (True, False) if models[0].feeder else (True,):
+                share = _share_used(replace(goal, most_kw=most_kw), name, value, deadline, one_bus) + MARGIN
+                if share < 1 / LEAST_CUT:
+                    most_kw[name], cut = max(share * most_kw[name], small_kw), True
+                    break
     return most_kw
 
 
-def _share_used(goal: Goal, name: str, value: float, deadline: float) -> float:
+def _share_used(goal: Goal, name: str, value: float, deadline: float, one_bus: bool) -> float:
     """A bound on the giant's flow as a share of its reach: the most that it comes to over all steps, when relaxed."""
-    models, known, share = goal.models(), Refinements(), np.inf
-    feeders = [ConeFeeder(model.feeder, soft=False) if model.feeder else None for model in models]
-    # The first solution lays the tangent planes for the second.
-    for _ in range(2):
-        program = SiteProgram(goal, models, feeders, Form("relaxed", whole_cones=False, coarse=True), known, None)
-        if np.isfinite(value):
-            program.require(program.value <= value)
-        program.minimised = -cp.sum(cp.hstack(program.flows_kw(name))) / goal.most_kw[name]
-        try:
-            answer = Solvers().solve(program, deadline - time.monotonic(), 0.0)
-        except SolverFailure:
-            break
-        if answer.status != "solved":
-            break
-        share = max(-answer.bound, 0.0)
-        if share < MARGIN or not program.learn(MARGIN):
-            break
-    return share
+    models = goal.models()
+    cones = [ConeFeeder(model.feeder, soft=False) if model.feeder else None for model in models]
+    feeders = [_OneBus(cone.drawn_range_kw) if cone and one_bus else cone for cone in cones]
+    program = SiteProgram(goal, models, feeders, Form("relaxed", whole_cones=False, coarse=True), Refinements(), None)
+    if np.isfinite(value):
+        program.require(program.value <= value)
+    program.minimised = -cp.sum(cp.hstack(program.flows_kw(name))) / goal.most_kw[name]
+    try:
+        answer = Solvers().solve(program, deadline - time.monotonic(), 0.0)
+    except SolverFailure:
+        return np.inf
+    return max(-answer.bound, 0.0) if answer.status == "solved" else np.inf

@@ -152,6 +152,7 @@ class Highs(HIGHS):  # type: ignore[misc]
         sides = (settings.LOWER_BOUNDS, -np.inf), (settings.UPPER_BOUNDS, np.inf)
         columns = np.array([np.full(len(costs), none) if data[key] is None else data[key] for key, none in sides])
         rows = np.array([np.where(np.arange(len(limits)) < data[settings.DIMS].zero, limits, -np.inf), limits])
+        rows += solver_opts.pop("row_slack", 0.0) * np.array([[-1.0], [1.0]])
         whole = _Matrices(
             data[settings.A].tocsc(), costs, columns, rows, data[settings.OFFSET], tuple(data[settings.INT_IDX])
         )

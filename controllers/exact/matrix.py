@@ -20,8 +20,8 @@ USUAL_COST = 100.0
 FAINT_COST = 0.01
 # A scaled cost above this means "never" just as well when cut to it.
 CEILING_COST = 1e4
-# A row with fewer terms than this is no sum of costs.
-LEAST_SUMMED_TERMS = 8
+# About how large a variable without bounds gets.
+USUAL_AUXILIARY = 10.0
 # A variable this close to a bound is at it.
 AT_BOUND = 1e-7
 # A binary that switches this many times what the rest of its row can hold leaks through the solver's tolerance.
@@ -33,8 +33,6 @@ class Matrix:
     data: dict[str, Any]
     """As cvxpy hands it to a solver."""
     offset: float
-    coarse: bool = False
-    """Whether its largest terms are the ones of interest."""
 
     @staticmethod
     def fits(data: dict[str, Any]) -> bool:
@@ -47,15 +45,23 @@ class Matrix:
 
     @cached_property
     def _rows(self) -> sparse.csr_array:
-        """A row that sums costs, as for a cap or a CVaR, has its steepest cut like the objective's."""
-        rows, low = self._given_rows.copy(), self.box[0]
-        long = np.flatnonzero(np.diff(rows.indptr) >= LEAST_SUMMED_TERMS)
-        for row in long[(long >= self._inequalities.start) & (long < self._inequalities.stop) & (not self.coarse)]:
-            entries = slice(rows.indptr[row], rows.indptr[row + 1])
-            factors = rows.data[entries]
-            ceiling = np.sort(np.abs(factors))[len(factors) // 4] * CEILING_COST / FAINT_COST
-            factors[(factors > ceiling) & (low[rows.indices[entries]] == 0)] = ceiling
+        """The rows, with any term cut down that would use up its inequality's room many times over."""
+        rows = self._given_rows.copy()
+        ceilings = np.repeat(CEILING_COST * self._greatest_sizes, np.diff(rows.indptr))
+        np.copyto(rows.data, ceilings, where=(rows.data > ceilings) & (self.box[0, rows.indices] == 0))
         return rows
+
+    @cached_property
+    def _greatest_sizes(self) -> Array:
+        """A row that sums costs, as a cap or a CVaR does, must not be scaled by a price that means "never"."""
+        rows, sizes = self._given_rows[self._inequalities], np.full(self._given_rows.shape[0], np.inf)
+        low, high = np.nan_to_num(self.box, posinf=USUAL_AUXILIARY, neginf=-USUAL_AUXILIARY)
+        room = self.data[settings.B][self._inequalities] - rows.maximum(0) @ low - rows.minimum(0) @ high
+        uncut = rows.copy()
+        uncut.data *= (rows.data < 0) | (low[rows.indices] != 0)
+        sums = (np.diff(rows.indptr) > 2) & (room > 0)
+        sizes[self._inequalities] = np.where(sums, np.maximum(USUAL_COST * room, _largest(uncut)), np.inf)
+        return sizes
 
     @cached_property
     def _given_rows(self) -> sparse.csr_array:
@@ -71,9 +77,7 @@ class Matrix:
     @cached_property
     def row_sizes(self) -> Array:
         """What each row is divided by."""
-        sizes, limits = _largest(self._rows), self.data[settings.B]
-        was_cut = _largest(self._given_rows - self._rows) > 0
-        sizes[was_cut] /= CEILING_COST
+        sizes, limits = np.minimum(_largest(self._rows), self._greatest_sizes), self.data[settings.B]
         # An interior-point solver's accuracy follows the largest limit, so a far one is scaled down too.
         sizes[self._inequalities] = np.maximum(sizes, limits / USUAL_COST)[self._inequalities]
         sizes[sizes == 0] = sizes[self._inequalities.stop :] = 1.0

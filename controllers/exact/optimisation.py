@@ -169,7 +169,7 @@ class Optimisation:
                 self._polish(point)
             self.needs_integers |= overlaps
             if self.needs_integers or not (tightened or self._sharpen(program)):
-                self.needs_integers |= bool(program.switches) or answer.bound == -np.inf or answer.doubted
+                self.needs_integers |= bool(program.switches) or answer.bound == -np.inf or answer.claimed > -np.inf
                 return
 
     def branch(self) -> None:
@@ -199,7 +199,10 @@ class Optimisation:
             # Branching cannot win back what a loose cone gives away.
             if self.loose and relaxed - self.bound < 0.1 * (self._incumbent - self.bound) < np.inf:
                 return
-            settled = answer.doubted or answer.bound == -np.inf or self._within(enclosed, self.bound, 0.5)
+            # Going on would prove no more, where the solver's word cannot be taken.
+            if self._within(self._incumbent, answer.claimed):
+                return
+            settled = answer.bound == -np.inf or self._within(enclosed, max(self.bound, answer.claimed), 0.5)
             if not tightened and settled and not self._sharpen(program):
                 return
             if self._leeway not in (None, np.inf):

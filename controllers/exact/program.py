@@ -171,7 +171,12 @@ class Program:
         # Dividing by `on` keeps the relaxation from halving the cost by running two halves of a unit.
         share = on if isinstance(on, cp.Expression) else np.ones(self.steps)
         seeds = [np.full((1, self.steps), ratio / scale) for ratio in np.linspace(low, high, 9)]
-        self.cone([value / scale + np.zeros(self.steps)], squared, share, lambda _: seeds)
+        if self.form.coarse:
+            # Planes ever closer to zero, where a giant's good schedules lie.
+            for ratio in (sign * 4.0**-power for power in range(6) for sign in (1, -1)):
+                self.require(squared >= 2 * ratio * value / scale - ratio**2 * share)
+        else:
+            self.cone([value / scale + np.zeros(self.steps)], squared, share, lambda _: seeds)
         return scale**2 * squared
 
     def curves(

@@ -30,6 +30,8 @@ LIMIT_OPTIONS: dict[str, Callable[[float, float], dict[str, Any]]] = {
         "scip_params": {"limits/time": seconds, "limits/gap": gap, "nlhdlr/perspective/enabled": False}
     },
 }
+# The detail of a coarse program lies at the solver's tolerance, where it can seem contradictory. So it is blurred.
+COARSE_OPTIONS = {"row_slack": 1e-6, "presolve": "off"}
 
 
 class SolverFailure(RuntimeError):
@@ -51,6 +53,7 @@ class Limits:
     cutoff: float
     """Solutions above this are of no interest, so finding none proves it a bound."""
     integrality: float
+    coarse: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,7 @@ def call(compiled: Compiled, name: str, limits: Limits, unit: float, ceiling: fl
     if name == "HIGHS":
         options = {"time_limit": seconds, "mip_rel_gap": limits.gap, "mip_abs_gap": 1e-9}
         options |= {"objective_bound": cutoff / unit, "mip_feasibility_tolerance": limits.integrality} if mixed else {}
+        options |= COARSE_OPTIONS if limits.coarse else {}
     raw = chain.solve_via_data(problem, matrix.scaled(unit, ceiling) if matrix else data, solver_opts=options)
     if name == "SCIP" and raw["scip_status"] == "userinterrupt":
         # SCIP takes Ctrl-C for itself, so pass it on. cvxpy would call this a failure, and drop the best solution.

@@ -30,8 +30,8 @@ class Answer:
     """`solved` means that the variables hold a solution, which a time limit may have left short of the best."""
     bound: float = -np.inf
     """No solution of the program is better than this."""
-    doubted: bool = False
-    """Whether the solver claimed more than could be confirmed."""
+    claimed: float = -np.inf
+    """The solver's own bound, where that could not be confirmed."""
 
 
 @dataclass
@@ -62,7 +62,8 @@ class Solvers:
             value = float(program.minimised.value)
             self.negligible = 1e-12 * abs(value)
             return Answer("solved", value)
-        limits = Limits(time.monotonic() + seconds, gap, cutoff, FINE_INTEGRALITY if program.oversized else INTEGRALITY)
+        integrality = FINE_INTEGRALITY if program.oversized else INTEGRALITY
+        limits = Limits(time.monotonic() + seconds, gap, cutoff, integrality, program.form.coarse)
         failures = []
         conic = any(isinstance(constraint, cp.SOC) for constraint in program.constraints)
         # cvxpy's link to SCIP is slow on cones and fails on a linear program's duals, so SCIP only branches.
@@ -76,9 +77,7 @@ class Solvers:
                 )
             except cp.SolverError:
                 continue
-            matrix = (
-                Matrix(data, float(inverse[-1][settings.OFFSET]), program.form.coarse) if Matrix.fits(data) else None
-            )
+            matrix = Matrix(data, float(inverse[-1][settings.OFFSET])) if Matrix.fits(data) else None
             try:
                 reply = self._reply(Compiled(problem, data, chain, inverse, matrix), name, limits, program.aim)
             # A solver is foreign code, and may fail with any exception.
@@ -92,9 +91,9 @@ class Solvers:
                 _snap_to_bounds(problem)
             if mixed and program.oversized and matrix and matrix.binaries_leak():
                 self.note(WITHHELD)
-                return Answer("solved" if reply.solution else "stopped")
-            doubted = reply.claimed - reply.bound > DOUBT * abs(reply.claimed) + self.negligible
-            return Answer(reply.status, reply.bound, bool(np.isfinite(reply.claimed) and doubted))
+                return Answer("solved" if reply.solution else "stopped", claimed=reply.bound)
+            doubted = reply.claimed - DOUBT * abs(reply.claimed) - self.negligible > reply.bound
+            return Answer(reply.status, reply.bound, reply.claimed if doubted else -np.inf)
         raise SolverFailure("; ".join(failures))
 
     def _reply(self, compiled: Compiled, name: str, limits: Limits, aim: str) -> Reply:

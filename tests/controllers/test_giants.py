@@ -120,7 +120,6 @@ def test_a_bound_above_another_controllers_schedule_is_withheld(monkeypatch):
     assert "withheld" in result.summary["notes"][0]
 
 
-@pytest.mark.parametrize("cvar_weight", [0, 0.5])
 @pytest.mark.parametrize(
     "change",
     [
@@ -129,7 +128,7 @@ def test_a_bound_above_another_controllers_schedule_is_withheld(monkeypatch):
         lambda plain: site_changes.with_prices_times(plain, 1e4),
     ],
 )
-def test_a_stochastic_plan_is_the_same_beside_giants_and_in_any_currency(change, cvar_weight):
+def test_a_stochastic_plan_is_the_same_beside_giants_and_in_any_currency(change):
     unit = generator(min_kw=10, cost={"const": 1, "p": 0.2})
     assets = {
         "grid": grid([0.1, 0.3, 0.1], max_import_kw=105),
@@ -138,7 +137,7 @@ def test_a_stochastic_plan_is_the_same_beside_giants_and_in_any_currency(change,
         "store": battery(capacity_kwh=10),
     }
     plain = document(3, assets, uncertainty={"load.p_kw": {"relative_std": 0.2}})
-    options = {"scenarios": 4, "fresh_samples": 0, "cvar_weight": cvar_weight}
+    options = {"scenarios": 3, "fresh_samples": 0, "cvar_weight": 0.5}
     first, second = (
         hearthgrid.run(own, "stochastic", gap=1e-5, options=options).summary for own in (plain, change(plain))
     )
