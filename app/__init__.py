@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from hearthgrid.studies.monte_carlo import montecarlo
     from hearthgrid.studies.risk import Risk
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "Comparison",
     "Front",

@@ -118,7 +118,7 @@ class NetworkSection(Section):
     vm_max_pu: Positive = 1.1
     """The highest voltage allowed at any bus."""
     max_loading_percent: Positive = 100.0
-    """The highest loading allowed on lines and transformers that have a rating."""
+    """The highest loading allowed on lines, transformers and switches that have a rating."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

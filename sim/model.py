@@ -65,6 +65,7 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         self.emission_price_per_kg = site.emission_price_per_kg
         self.horizon = self.span = slice(0, site.clock.steps)
         self._series = {key: values[:, None] for key, values in site.series.items()} | dict(actual or {})
+        self.size_kw = np.inf  # until the devices are set up
         self.devices: list[AnyDevice] = [asset.device(self, name, asset.params) for name, asset in site.assets.items()]
         # Mesa 3.3 keeps a counter per model in a class attribute, which would keep every model alive.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)

@@ -11,6 +11,7 @@ import pandas as pd
 from hearthgrid.arguments import Location, ObjectiveLike, ScenarioLike, as_scenario, make_request, require_whole
 from hearthgrid.controllers.catalogue import is_search, unformulated
 from hearthgrid.controllers.request import Progress, Request
+from hearthgrid.controllers.verdicts import checked_bound
 from hearthgrid.output import SUMMARY, Content, check_folder
 from hearthgrid.product import Product, step_file
 from hearthgrid.result import relative_gap
@@ -173,6 +174,8 @@ def compare(
             trials[name].append(trial_of(record))
         lower_bound = trials["exact"][0].lower_bound if "exact" in trials else None
         notes = [note for name, own in trials.items() for note in gathered(name, [trial.notes for trial in own])]
+        values = [request.objective.value(own.objectives) for name in trials for own in trials[name] if own.feasible]
+        lower_bound = checked_bound(lower_bound, min(values, default=np.inf), notes)
         comparison = Comparison(scenario, request, {name: trials[name] for name in names}, lower_bound, notes)
         if out is not None:
             comparison.save(out)

@@ -13,10 +13,12 @@ from hearthgrid.api import digest_with, files_among
 from hearthgrid.arguments import Location, ObjectiveLike, ScenarioLike, as_scenario, make_request, require_whole
 from hearthgrid.controllers.catalogue import controller_named
 from hearthgrid.controllers.request import Progress, Request, silent
+from hearthgrid.controllers.verdicts import infeasibility_note
 from hearthgrid.output import check_folder
 from hearthgrid.scenarios import read_schedule
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.feeder_flow import choose_engine, fastest_engine
+from hearthgrid.sim.replay import simulate
 from hearthgrid.sim.site import Site
 from hearthgrid.studies.checkpoint import Record
 from hearthgrid.studies.chunks import Experiment, block_lanes, simulate_chunk
@@ -41,7 +43,10 @@ DEFAULT_CHUNK_BLOCKS = 4
 
 def _plan(site: Site, controller: str, request: Request) -> Record:
     proposal = controller_named(controller)(site, request)
-    return pack_schedule(proposal.schedule) | {"notes": json.dumps(notes_of(proposal))}
+    notes = notes_of(proposal)
+    if not simulate(site, proposal.schedule).feasible:
+        notes.append(f"On the forecast: {infeasibility_note(proposal.proven_infeasible, controller)}")
+    return pack_schedule(proposal.schedule) | {"notes": json.dumps(notes)}
 
 
 def _named(

@@ -12,6 +12,7 @@ import numpy as np
 
 from hearthgrid.controllers.catalogue import check_options, controller_named, option_names
 from hearthgrid.controllers.request import Proposal, Request
+from hearthgrid.controllers.verdicts import infeasibility_note
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.replay import replay
 from hearthgrid.sim.schedule import Schedule
@@ -61,10 +62,13 @@ def unpack_notes(record: Record) -> Any:
     return json.loads(str(record.get("notes", "[]")))
 
 
-def judged(site: Site, proposal: Proposal, seconds: float = 0.0) -> Record:
+def judged(site: Site, proposal: Proposal, seconds: float = 0.0, controller: str = "") -> Record:
     outcome = replay(site, proposal.schedule)
     facts = {"feasible": outcome.feasible, "objectives": outcome.objectives, "seconds": seconds}
-    facts["notes"] = notes_of(proposal) + outcome.notes
+    verdict = (
+        [infeasibility_note(proposal.proven_infeasible, controller)] if controller and not outcome.feasible else []
+    )
+    facts["notes"] = notes_of(proposal) + verdict + outcome.notes
     facts |= {key: getattr(proposal, key) for key in ("evaluations", "lower_bound", "convergence")}
     return pack_schedule(outcome.schedule) | {"facts": json.dumps(facts)}
 
@@ -73,7 +77,7 @@ def attempt(site: Site, controller: str, request: Request) -> Record:
     propose = controller_named(controller)
     began = time.perf_counter()
     proposal = propose(site, request)
-    return judged(site, proposal, time.perf_counter() - began)
+    return judged(site, proposal, time.perf_counter() - began, controller)
 
 
 def trial_of(record: Record) -> Trial:

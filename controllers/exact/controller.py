@@ -145,7 +145,8 @@ def conclude(search: Optimisation) -> Proposal:
         notes.append(
             "Extra losses would pay here, so the cone relaxation is not tight and the gap may overstate what is left."
         )
-    proven = search.proven_infeasible and not search.feasible
+    # Under a cap or a given bid, the proof would be about those too.
+    proven = search.proven_infeasible and not (search.feasible or search.goal.objective.caps or search.goal.pinned)
     return Proposal(search.best.schedules[0], status, lower_bound=bound, proven_infeasible=proven, notes=notes)
 
 

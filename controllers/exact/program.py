@@ -121,7 +121,7 @@ class Program:
     def either(self, first: Expr, first_max: Values, second: Expr, second_max: Values) -> None:
         """Most optima keep the flows apart by themselves, so binaries come only where one did not."""
         key, limits = self.key("either"), np.array([self.per_step(first_max), self.per_step(second_max)])
-        if not (isinstance(first, cp.Expression) and isinstance(second, cp.Expression)):
+        if any(not isinstance(flow, cp.Expression) and not np.any(flow) for flow in (first, second)):
             return
         scales = np.minimum(limits.max(axis=1), self.largest_scale)
         marked = self.known.exclusive.setdefault(key, np.zeros(self.steps, dtype=bool))

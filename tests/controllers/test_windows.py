@@ -112,3 +112,13 @@ def test_infeasible_says_whether_it_is_proven(name, keys, proven):
     assert faults(result) == [("heat", 1, "heat_balance", 30)]
     assert result.summary["infeasibility_proven"] is proven
     assert ("It is proven" if proven else "not proven") in result.summary["notes"][-1]
+
+
+def test_studies_say_so_too():
+    scenario = site(
+        2, {"heat": heat_load([50, 130]), "boiler": boiler(max_heat_kw=100), "grid": grid(0.1), "unit": generator()}
+    )
+    compared = " ".join(hearthgrid.compare(scenario, ["exact", "rule"], runs=1).summary["notes"])
+    assert "exact: It is proven that no schedule" in compared
+    assert "rule: No schedule that keeps every limit was found, but it is not proven" in compared
+    assert "It is proven" in " ".join(hearthgrid.montecarlo(scenario, controller="exact", samples=2).summary["notes"])
