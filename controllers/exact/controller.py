@@ -7,22 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from hearthgrid.assets.loads import Load, LoadParams
 from hearthgrid.controllers.catalogue import unformulated
+from hearthgrid.controllers.exact import windows
 from hearthgrid.controllers.exact.candidates import Candidate
-from hearthgrid.controllers.exact.giants import proven_reach_kw, trial_reach_kw
+from hearthgrid.controllers.exact.giants import proven_reach_kw, roomy, trial_reach_kw
 from hearthgrid.controllers.exact.goal import Goal
 from hearthgrid.controllers.exact.optimisation import Optimisation
 from hearthgrid.controllers.exact.solver_calls import SolverFailure
 from hearthgrid.controllers.exact.solvers import Solvers
 from hearthgrid.controllers.request import Proposal, Request, Status, interruption, silent
-from hearthgrid.controllers.rolling import Levels, aimed, roll
 from hearthgrid.controllers.rule import rule
 from hearthgrid.controllers.verdicts import checked_bound
 from hearthgrid.sim.errors import InputError
-from hearthgrid.sim.replay import simulate
-from hearthgrid.sim.schedule import Schedule
-from hearthgrid.sim.site import Asset, Site
+from hearthgrid.sim.site import Site
 
 DEFAULT_GAP = 1e-4
 SECONDS_FOR_A_DAY = 60.0
@@ -30,8 +27,6 @@ SECONDS_FOR_A_DAY = 60.0
 MOST_BRANCHING_STEPS = 400
 # The feeder's cone over more bus-steps than this takes minutes and gigabytes, so no bound is tried.
 MOST_BUS_STEPS = 60_000
-WINDOW_STEPS, FEEDER_WINDOW_STEPS = 168, 48
-WINDOW_GAP = 0.002
 # The windows' share of the time. The rest is for branching over the whole horizon, should they fail.
 WINDOWS_SHARE = 0.7
 # A site with giants first gets a rough schedule. That, and narrowing them, may each take this share of the time.
@@ -51,17 +46,18 @@ def start(goal: Goal, request: Request) -> Optimisation:
             f"exact cannot model {', '.join(names)}, whose type states no constraints. Use a search, such as fa"
         )
     gap = DEFAULT_GAP if request.gap is None else request.gap
-    began, seconds, solvers, best = time.monotonic(), time_limit_s(site, request), Solvers(request.solver), None
+    began, seconds, best = time.monotonic(), time_limit_s(site, request), None
     # Longer horizons branch in windows, which narrow their own giants.
     if site.clock.steps <= MOST_BRANCHING_STEPS and not too_large(site) and (trial_kw := trial_reach_kw(goal)):
+        best = _rough_schedule(replace(goal, most_kw=trial_kw), request, TRIAL_SHARE * seconds)
         if site.feeder and not site.feeder.network.radial:
-            solvers.note(f"Ratings far above the site's size were taken as {max(trial_kw.values()):g} kW.")
-            goal = replace(goal, most_kw=trial_kw)
+            # Nothing is proven on such a network, so the trial's ranges stand wherever they proved roomy.
+            goal = replace(goal, most_kw=roomy(trial_kw, best.models) if best else {})
         else:
-            best = _rough_schedule(replace(goal, most_kw=trial_kw), request, TRIAL_SHARE * seconds)
             value = best.value if best and not best.violation else np.inf
             goal = replace(goal, most_kw=proven_reach_kw(goal, value, time.monotonic() + TRIAL_SHARE * seconds))
-    search = Optimisation(goal, solvers, max(seconds - (time.monotonic() - began), 1e-3), gap, request.progress)
+    seconds_left = max(seconds - (time.monotonic() - began), 1e-3)
+    search = Optimisation(goal, Solvers(request.solver), seconds_left, gap, request.progress)
     search.best = best
     return search
 
@@ -70,12 +66,14 @@ def _rough_schedule(goal: Goal, request: Request, seconds: float) -> Candidate |
     search = Optimisation(goal, Solvers(request.solver), seconds, TRIAL_GAP)
     with suppress(SolverFailure):
         search.relax()
+        if not search.provable:
+            search.consider([rule(site, request).schedule for site in goal.sites])
         search.branch()
     return search.best
 
 
 def too_large(site: Site) -> bool:
-    if not site.feeder or site.clock.steps <= 2 * FEEDER_WINDOW_STEPS:
+    if not site.feeder or site.clock.steps <= 2 * windows.FEEDER_WINDOW_STEPS:
         return False
     return not site.feeder.network.radial or len(site.feeder.network.buses) * site.clock.steps > MOST_BUS_STEPS
 
@@ -128,7 +126,7 @@ def conclude(search: Optimisation) -> Proposal:
     assert search.best
     notes, value = search.solvers.notes, search.best.value
     bound = search.bound if search.feasible and np.isfinite(search.bound) else None
-    if bound is not None and abs(bound - value) <= 10 * search.solvers.negligible:
+    if bound is not None and -search.solvers.negligible <= bound - value <= 100 * search.solvers.negligible:
         # So close that only the solver's rounding tells them apart.
         bound = value
     bound = checked_bound(bound, value, notes)
@@ -151,47 +149,15 @@ def conclude(search: Optimisation) -> Proposal:
 
 
 def _solve_in_windows(search: Optimisation, request: Request) -> None:
-    site, gap = search.goal.sites[0], search.gap
-    levels = _levels_on_one_bus(site, request) if too_large(site) else search.levels
-    schedule = _in_windows(site, levels, request, WINDOWS_SHARE * search.seconds_left, search.solvers.notes)
-    if search.consider([schedule]).violation and not too_large(site):
+    site, gap, guide = search.goal.sites[0], search.gap, search
+    if too_large(site):
+        guide = start(Goal(request.objective, [windows.on_one_bus(site, request)]), replace(request, progress=silent))
+        guide.relax(polish=False)
+    rolled = windows.in_windows(exact, site, guide.levels, request, WINDOWS_SHARE * search.seconds_left)
+    search.solvers.notes.extend(rolled.notes)
+    if search.consider([rolled.schedule]).violation and not too_large(site):
         # The relaxation's levels can fall short of what whole units need, and only the whole horizon shows that.
         search.solvers.note("The windows broke a limit, so the whole horizon was then solved as one.")
-        search.gap = max(gap, WINDOW_GAP)
+        search.gap = max(gap, windows.WINDOW_GAP)
         search.branch()
         search.gap = gap
-
-
-def _levels_on_one_bus(site: Site, request: Request) -> Levels:
-    """Where the feeder is too large to relax, its demand and the losses under `rule` stand in for it."""
-    feeder = simulate(site, rule(site, request).schedule).model.feeder
-    assert feeder
-    drawn_kw = feeder.nominal_kw[:, 0] + np.nan_to_num(feeder.trace["loss_kw"][:, 0])
-    assets = {**site.assets, "network": Asset(Load, LoadParams(p_kw=drawn_kw, allow_negative=True))}
-    one_bus = replace(site.with_series({"network.p_kw": drawn_kw}), assets=assets, feeder=None)
-    search = start(Goal(request.objective, [one_bus]), replace(request, progress=silent))
-    search.relax(polish=False)
-    return search.levels
-
-
-def _in_windows(site: Site, levels: Levels, request: Request, seconds: float, notes: list[str]) -> Schedule:
-    clock = site.clock
-    size = FEEDER_WINDOW_STEPS if site.feeder else WINDOW_STEPS
-    kept = size - min(size // 2, clock.steps_in(24 if not site.feeder else 12))
-    deadline = time.monotonic() + seconds
-
-    def plan(window: Site) -> Schedule:
-        windows_left = math.ceil((clock.first + clock.steps - window.clock.first) / kept)
-        share = max(deadline - time.monotonic(), 0.0) / windows_left
-        if not share or interruption.is_set():
-            return rule(window, request).schedule
-        own = replace(request, time_limit_s=share, gap=max(request.gap or 0.0, WINDOW_GAP), hint=None, progress=silent)
-        proposal = exact(aimed(window, site, levels), own)
-        if proposal.status == "infeasible" and not simulate(window, proposal.schedule).feasible:
-            # A load goes before the levels that the relaxation suggests.
-            return exact(window, own).schedule
-        return proposal.schedule
-
-    schedule = roll(site, plan, size, kept, request.progress)
-    notes.append(f"Solved in rolling windows of {size * clock.step_h:g} h, keeping {kept * clock.step_h:g} h of each.")
-    return schedule

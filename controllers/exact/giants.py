@@ -6,6 +6,7 @@ to the site's own size, and leaves out no schedule that matters.
 """
 
 import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import cvxpy as cp
@@ -22,6 +23,7 @@ from hearthgrid.controllers.exact.site_program import SiteProgram
 from hearthgrid.controllers.exact.solver_calls import SolverFailure
 from hearthgrid.controllers.exact.solvers import Solvers
 from hearthgrid.controllers.request import interruption
+from hearthgrid.sim.model import SiteModel
 
 # What is kept of a range beyond the use that was found, as a share of it: far more than the solver can be out by.
 MARGIN = 1e-3
@@ -43,6 +45,13 @@ def trial_reach_kw(goal: Goal) -> dict[str, float]:
     """A reach for each giant that will most likely do. Nothing that is found within it is a proof."""
     models = replace(goal, most_kw={}).models()
     return dict.fromkeys(narrowable_giants(models), TRIAL_SIZES * max(model.size_kw for model in models))
+
+
+def roomy(most_kw: Mapping[str, float], models: Sequence[SiteModel]) -> dict[str, float]:
+    """Those of the reaches that the simulated models stay well inside."""
+    ports = [port for model in models for own in model.ports.values() for port in own if port.name in most_kw]
+    tight = {port.name for port in ports if np.abs(port.delivered(slice(None))).max() > most_kw[port.name] / LEAST_CUT}
+    return {name: reach_kw for name, reach_kw in most_kw.items() if name not in tight}
 
 
 def proven_reach_kw(goal: Goal, value: float, deadline: float) -> dict[str, float]:

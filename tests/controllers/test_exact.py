@@ -6,7 +6,7 @@ from sites import GRID, battery, best, boiler, cost, faults, generator, grid, he
 
 import hearthgrid
 from hearthgrid import InputError
-from hearthgrid.controllers.exact import controller, solvers
+from hearthgrid.controllers.exact import controller, solvers, windows
 from hearthgrid.controllers.exact.curves import Segments
 
 
@@ -179,7 +179,7 @@ def test_a_long_linear_horizon_by_blocks_is_still_optimal():
 
 def test_a_long_horizon_with_commitment_rolls(monkeypatch):
     monkeypatch.setattr(controller, "MOST_BRANCHING_STEPS", 30)
-    monkeypatch.setattr(controller, "WINDOW_STEPS", 16)
+    monkeypatch.setattr(windows, "WINDOW_STEPS", 16)
     unit = generator(min_kw=80, cost={"const": 5, "p": 0.1}, min_up_h=2)
     result = hearthgrid.run(site(48, {"grid": grid([0.05, 0.5, 0.04, 0.04] * 12), "load": load(60), "unit": unit}))
     # Each dear hour needs a run of two, best paired with the hour before: 26 + 2 × 2.4.

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandapower
 import pytest
 import site_changes
 from pytest import approx
@@ -146,3 +147,17 @@ def test_a_stochastic_plan_is_the_same_beside_giants_and_in_any_currency(change)
     assert second["notes"] == []
     for key in ("value", "lower_bound", "imbalance_price_per_kwh"):
         assert second["stochastic"][key] == approx(factor * first["stochastic"][key], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("unit", "expected_kw"), [(GIANTS["rating"], 0), (generator(max_kw=1000, cost={"p": 0.1}), 1000)]
+)
+def test_on_a_meshed_network_a_giant_is_narrowed_only_if_it_is_not_wanted(unit, expected_kw, tmp_path):
+    net = pandapower.create_empty_network()
+    pandapower.create_buses(net, 3, 20)
+    pandapower.create_ext_grid(net, 0)
+    pandapower.create_lines(net, [0, 1, 2], [1, 2, 0], 1, "NA2XS2Y 1x95 RM/25 12/20 kV")
+    pandapower.to_json(net, tmp_path / "ring.json")
+    assets = {"grid": grid(0.3, 0.2), "load": load(5) | {"bus": 1}, "unit": unit | {"bus": 2}}
+    result = hearthgrid.run(site(1, assets, network={"file": str(tmp_path / "ring.json")}), "exact")
+    assert (result.feasible, result.schedule["unit.p_kw"][0]) == (True, approx(expected_kw, abs=0.01))

@@ -11,7 +11,7 @@ from random_sites import random_document
 from sites import cost
 
 import hearthgrid
-from hearthgrid.controllers.exact import controller
+from hearthgrid.controllers.exact import controller, windows
 
 # Consecutive seeds cycle through the device types.
 pytestmark = pytest.mark.parametrize("seed", range(*map(int, os.environ.get("HEARTHGRID_SITES", "0:15").split(":"))))
@@ -57,7 +57,7 @@ def test_loosening_limits_never_raises_the_optimum(seed):
 def test_a_site_built_round_a_schedule_is_never_called_infeasible(seed, monkeypatch):
     # Twelve steps then roll, as a long horizon does.
     monkeypatch.setattr(controller, "MOST_BRANCHING_STEPS", 8)
-    monkeypatch.setattr(controller, "WINDOW_STEPS", 6)
+    monkeypatch.setattr(windows, "WINDOW_STEPS", 6)
     rng, built = np.random.default_rng(seed), None
     steps = int(rng.choice([3, 8, 12]))
     for other in range(seed, seed + 1500, 15):

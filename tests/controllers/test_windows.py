@@ -6,7 +6,7 @@ from pytest import approx
 from sites import battery, boiler, cost, faults, generator, grid, heat_load, load, site
 
 import hearthgrid
-from hearthgrid.controllers.exact import controller
+from hearthgrid.controllers.exact import controller, windows
 from hearthgrid.controllers.mpc import mpc
 from hearthgrid.controllers.request import Request
 
@@ -29,8 +29,8 @@ def test_a_tank_is_kept_for_an_outage_hundreds_of_steps_ahead():
 @pytest.fixture
 def short_windows(monkeypatch):
     monkeypatch.setattr(controller, "MOST_BRANCHING_STEPS", 10)
-    monkeypatch.setattr(controller, "WINDOW_STEPS", 8)
-    monkeypatch.setattr(controller, "FEEDER_WINDOW_STEPS", 8)
+    monkeypatch.setattr(windows, "WINDOW_STEPS", 8)
+    monkeypatch.setattr(windows, "FEEDER_WINDOW_STEPS", 8)
 
 
 @pytest.mark.usefixtures("short_windows")
