@@ -27,7 +27,7 @@ from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tables.time_columns import find_stamps
 from hearthgrid.scenarios.tables.timeline import Timeline
 from hearthgrid.scenarios.tables.values import read_spans
-from hearthgrid.scenarios.weather.opening import read_typical_file, read_weather
+from hearthgrid.scenarios.weather.opening import read_epw, read_weather
 from hearthgrid.scenarios.weather.series import Quantity, WeatherSeries, row_values, weather_reading
 from hearthgrid.scenarios.weather.station import Weather
 from hearthgrid.scenarios.yaml_reader import Document
@@ -107,8 +107,8 @@ class _Inspector:
             self.result.problems.append(str(error))
 
     def weather(self) -> Weather | None:
-        if (typical := read_typical_file(self.name, self.sources)) is not None:
-            return typical
+        if (weather := read_epw(self.name, self.sources)) is not None:
+            return weather
         try:
             return read_weather(self.name, self.sources)
         except InputError as error:  # its columns may still be read one by one

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from hearthgrid.scenarios.formats import energyplus, home_assistant, nem12, nsrdb, open_meteo, publishers, pvgis
+from hearthgrid.scenarios.formats import energyplus, home_assistant, nem12, nsrdb, open_meteo, publishers, pvgis, tmy3
 from hearthgrid.scenarios.formats.green_button import read_green_button
 from hearthgrid.scenarios.formats.html_table import read_html
 from hearthgrid.scenarios.formats.json_table import is_json, read_json
@@ -26,6 +26,7 @@ _CONVENTIONS: tuple[Callable[[Table], Stated | None], ...] = (
     nsrdb.stated,
     open_meteo.stated,
     pvgis.stated,
+    tmy3.stated,
     publishers.stated,
 )
 _HTML = re.compile(r"(?i)<(!doctype html|html|table|body)\b")

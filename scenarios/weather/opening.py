@@ -1,6 +1,5 @@
 """Tells the formats of weather files apart."""
 
-import re
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -9,35 +8,30 @@ from hearthgrid.scenarios.formats.catalogue import read_table
 from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.tables.options import TableOptions
 from hearthgrid.scenarios.text import decode
+from hearthgrid.scenarios.weather import epw
 from hearthgrid.scenarios.weather.station import Weather
 from hearthgrid.scenarios.weather.tables import from_table, is_weather
-from hearthgrid.scenarios.weather.typical_files import EPW, TMY3, from_epw, from_tmy3
 from hearthgrid.sim.errors import InputError
-
-_BY_FIRST_LINES = {r"LOCATION,": (EPW, from_epw), r".*\nDate \(MM/DD/YYYY\)": (TMY3, from_tmy3)}
 
 
 def read_weather(name: str, sources: Sources) -> Weather | None:
     """The weather in a file, or None if it is a table of another kind."""
 
     def read() -> Weather | None:
-        if (typical := read_typical_file(name, sources)) is not None:
-            return typical
+        if (weather := read_epw(name, sources)) is not None:
+            return weather
         table = read_table(name, sources, TableOptions())
         return _parsed(name, table.stated.form, partial(from_table, table)) if is_weather(table) else None
 
     return sources.once(("weather", sources.locate(name)), read)
 
 
-def read_typical_file(name: str, sources: Sources) -> Weather | None:
-    """The weather in an EPW or TMY3 file, or None if it is neither."""
+def read_epw(name: str, sources: Sources) -> Weather | None:
+    """The weather in an EPW file, or None if it is not one."""
     data = sources.read(name)
     # Only place names can be outside ASCII, so the code page does not matter.
     text = "" if data.startswith((b"PK", b"PAR1")) else decode(data, name, lambda _: None).lstrip()
-    for start, (form, parse) in _BY_FIRST_LINES.items():
-        if re.match(start, text):
-            return _parsed(name, form, partial(parse, text))
-    return None
+    return _parsed(name, epw.FORM, partial(epw.from_epw, text)) if text.startswith("LOCATION,") else None
 
 
 def _parsed(name: str, form: str, parse: Callable[[], Weather]) -> Weather:
@@ -47,6 +41,6 @@ def _parsed(name: str, form: str, parse: Callable[[], Weather]) -> Weather:
             return parse()
     except InputError:
         raise
-    except Exception as error:  # pvlib's readers check nothing, and fail wherever a damaged file takes them
+    except Exception as error:  # pvlib checks nothing, and fails wherever a damaged file takes it
         detail = str(error).partition("\n")[0][:100]
         raise InputError(f"{name}: begins like {form}, but cannot be read as one ({detail}).") from None

@@ -1,4 +1,4 @@
-"""Weather that comes as a table: from NSRDB, PVGIS and Open-Meteo."""
+"""Weather that comes as a table: from TMY3, NSRDB, PVGIS and Open-Meteo."""
 
 import re
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from hearthgrid.assets.arrays import Array
 from hearthgrid.assets.clock import Clock
-from hearthgrid.scenarios.formats import nsrdb, open_meteo, pvgis
+from hearthgrid.scenarios.formats import nsrdb, open_meteo, pvgis, tmy3
 from hearthgrid.scenarios.tables.conversion import converter, quietly_stated
 from hearthgrid.scenarios.tables.marks import usual_spacing_s
 from hearthgrid.scenarios.tables.options import StampOptions
@@ -22,6 +22,7 @@ from hearthgrid.scenarios.zones import DAY_S, HOUR_S, offsets_s
 
 # For each format: the header, in lower case and without its unit, of each column that it may have.
 _HEADERS = {
+    tmy3.FORM: {"ghi": "ghi", "dni": "dni", "dhi": "dhi", "temp_air": "dry.?bulb", "wind_speed": "wspd"},
     nsrdb.FORM: {
         "ghi": "ghi|gh",
         "dni": "dni|dn|beam",
@@ -88,6 +89,8 @@ def from_table(table: Table) -> Weather:
         is_typical=not stamps.has_year or bool(np.abs(np.diff(stamp_s)).max(initial=0) > 300 * DAY_S),
         units={name: unit.unit.name for name in found.columns if (unit := found.unit(name))},
     )
+    if table.stated.form == tmy3.FORM:
+        return replace(weather, begin_s=stamp_s - length_s, sun_at_s=length_s // 2, marks="end", is_typical=True)
     if table.stated.form == pvgis.FORM:
         return _as_pvgis(weather, table)
     if table.stated.form == nsrdb.FORM:
@@ -132,7 +135,9 @@ def _place(table: Table) -> Place:
     latitude, longitude, local_h = (_number(table, name) for name in ("latitude", "longitude", "local time zone"))
     if latitude is None or longitude is None:
         raise table.error(f"is {table.stated.form}, but the lines that give its latitude and longitude are missing")
-    if local_h is None and table.stated.form == nsrdb.FORM:
+    if table.stated.form == tmy3.FORM:
+        local_h = _number(table, "time zone")
+    elif local_h is None and table.stated.form == nsrdb.FORM:
         local_h = _number(table, "time zone") or None  # 0 may be a download in UTC
     return Place(latitude, longitude, None if local_h is None else round(local_h * HOUR_S))
 

@@ -1,5 +1,6 @@
 """Weather files. Temperatures in the made-up files spell out month, day and hour."""
 
+import csv
 import json
 from pathlib import Path
 
@@ -87,6 +88,20 @@ def test_tmy3_stamps_mark_ends(values):
     # The file's first rows, stamped 01:00 to 03:00, have 6.2, 5.2 and 5.7 m/s.
     assert values({"weather": TMY3, "quantity": "wind_speed_m_per_s"}, start="2024-01-01") == [6.2, 5.2, 5.7]
     assert len(values(temperatures(TMY3), start="2024-01-01", steps=8784, zone="America/New_York")) == 8784
+
+
+@pytest.mark.parametrize("keys", [{"sep": ","}, {"sep": ";", "decimal": ","}, {"sep": "\t", "quoting": csv.QUOTE_ALL}])
+def test_tmy3_saved_again_by_a_spreadsheet_reads_as_pvlib_reads_the_original(write, values, refusal, keys):
+    station = pd.read_csv(TMY3, header=None, nrows=1).to_csv(header=False, index=False, **keys)
+    rows = pd.read_csv(TMY3, skiprows=1, nrows=48).to_csv(index=False, **keys)
+    hours, meta = pvlib.iotools.read_tmy3(TMY3)
+    assert meta["TZ"] == -5
+    from_local_midnight = {"start": "2024-01-01 05:00", "steps": 48, "zone": "UTC"}
+    air = values(temperatures(write("a.csv", station + rows)), **from_local_midnight)
+    assert air == hours.temp_air.iloc[:48].tolist()
+    assert "is a TMY3 file, but the lines that give its time zone" in refusal(
+        values, temperatures(write("b.csv", rows))
+    )
 
 
 def test_faults_of_weather(write, values, refusal):
