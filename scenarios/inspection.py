@@ -167,7 +167,8 @@ class _Inspector:
             table.note(f"{table.title(column)} looks like a meter register, and is shown as its rise")
             self.add_series(whole, spec.model_copy(update={"cumulative": True}))
             return
-        spans = read_spans(wanted)
+        # Without a unit the numbers are shown as they stand, not as a power.
+        spans = read_spans(wanted if unit or spec.cumulative else replace(wanted, key=""))
         values = spec.scaled(spans.values)
         if np.isnan(values).all():
             raise table.error(f"{table.title(column)} has no values, or none with a stamp of its own")

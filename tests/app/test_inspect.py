@@ -80,6 +80,13 @@ def test_a_weather_file_is_shown_by_quantity():
     assert (air["zone"], air["gaps"], air["yaml"][:24]) == ("UTC-05:00", 0, "temperature_c: {weather:")
 
 
+def test_a_column_with_no_unit_is_not_called_a_power():
+    Path("a.csv").write_text("time,price\n2024-03-13 00:00,0.2\n2024-03-13 00:30,0.4\n")
+    shown = hearthgrid.inspect("a.csv")
+    assert shown["series"][0]["mean"] == pytest.approx(0.3)
+    assert "kW" not in str(shown)
+
+
 def test_the_command():
     shown = call("inspect long.csv --set where.<b>area</b>=N --set time.timezone=Asia/Tokyo")
     assert shown.exit_code == 0
