@@ -14,7 +14,7 @@ from hearthgrid.scenarios.text import folded
 from hearthgrid.sim.errors import InputError
 from hearthgrid.sim.site import Feeder
 
-_LABELS = ("", "name", "id", "no", "line", "branch", "comment", "note")
+_LABELS = ("", "name", "id", "no", "line", "branch", "comment", "comments", "note", "notes", "remark", "remarks")
 
 
 def read_feeder(section: NetworkSection, sources: Sources) -> Feeder:

@@ -146,12 +146,15 @@ def _short_day(table: Table, row: int, slots: Slots, skipped: int, count: int, o
     """The day without its unused hour: the one that the clocks skip, the one that ends then, or the last."""
     day = slots.columns
     hours = [day[first : first + count] for first in (skipped, max(skipped - count, 0), len(day) - count)]
-    unused = [hour for hour in hours if _are_blank(table, row, hour, options)]
-    if not unused and len(unused := [hour for hour in hours if _are_zero(table, row, hour)]) == 1:
-        table.note(f"the 0 in {table.title(unused[0][0])} of {table.row_name(row)} fills a day of 23 hours")
-    elif unused and _are_zero(table, row, unused[0]) and not _are_blank(table, row, unused[0], options):
+    blank = [hour for hour in hours if _are_blank(table, row, hour, options)]
+    zero = [hour for hour in hours if _are_zero(table, row, hour)]
+    # Of several hours at 0, any could be a true value.
+    if not blank and len(zero) != 1:
         return day
-    return [column for column in day if not unused or column not in unused[0]]
+    unused = (blank or zero)[0]
+    if not blank:
+        table.note(f"the 0 in {table.title(unused[0])} of {table.row_name(row)} fills a day of 23 hours")
+    return [column for column in day if column not in unused]
 
 
 def _with_spare(
