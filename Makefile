@@ -7,9 +7,9 @@ LAYERS := assets controllers networks scenarios sim
 TREE ?= build/tree
 LOWEST ?= build/lowest
 # Between them, these use every dependency.
-LOWEST_TESTS := tests/app/test_command_line.py tests/app/test_report.py tests/app/test_stepping.py \
-	tests/controllers/test_exact.py tests/networks/test_power_flow.py tests/networks/test_ratings.py \
-	tests/scenarios tests/studies
+LOWEST_TESTS := tests/app/cli/test_command_line.py tests/app/report tests/app/stepping tests/app/studies \
+	tests/controllers/exact/test_exact.py tests/networks/test_power_flow.py tests/networks/test_ratings.py \
+	tests/scenarios
 
 # setuptools announces every editable install with a warning.
 $(VENV)/.product $(LOWEST)/.installed: export PYTHONWARNINGS = ignore:Editable installation

@@ -7,24 +7,27 @@ The names in `__all__`, and those that `hearthgrid.assets`, `hearthgrid.controll
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from hearthgrid.version import __version__ as __version__
+
 if TYPE_CHECKING:
-    from hearthgrid.api import run, validate
-    from hearthgrid.inspection import inspect
-    from hearthgrid.result import Result
+    from hearthgrid.api.inspection import inspect
+    from hearthgrid.api.schedules import run, validate
+    from hearthgrid.api.starter import init
+    from hearthgrid.results.schedule_result import Result
     from hearthgrid.scenarios import Scenario, bundled_scenarios, load_scenario, scenario_schema
     from hearthgrid.sim.errors import InputError
-    from hearthgrid.simulation import Simulation
-    from hearthgrid.starter import init
+    from hearthgrid.stepping.microgrid_model import MicrogridModel
+    from hearthgrid.stepping.simulation import Simulation
     from hearthgrid.studies.comparison import Comparison, compare
     from hearthgrid.studies.front import Front, pareto
     from hearthgrid.studies.monte_carlo import montecarlo
     from hearthgrid.studies.risk import Risk
 
-__version__ = "1.1.0"
 __all__ = [
     "Comparison",
     "Front",
     "InputError",
+    "MicrogridModel",
     "Result",
     "Risk",
     "Scenario",
@@ -43,13 +46,14 @@ __all__ = [
 
 # Imported on first use, so that `hearthgrid --help` starts at once.
 _HOMES = {
-    "api": ("run", "validate"),
-    "inspection": ("inspect",),
-    "result": ("Result",),
+    "api.schedules": ("run", "validate"),
+    "api.inspection": ("inspect",),
+    "api.starter": ("init",),
+    "results.schedule_result": ("Result",),
     "scenarios": ("Scenario", "bundled_scenarios", "load_scenario", "scenario_schema"),
     "sim.errors": ("InputError",),
-    "simulation": ("Simulation",),
-    "starter": ("init",),
+    "stepping.microgrid_model": ("MicrogridModel",),
+    "stepping.simulation": ("Simulation",),
     "studies.comparison": ("Comparison", "compare"),
     "studies.front": ("Front", "pareto"),
     "studies.monte_carlo": ("montecarlo",),

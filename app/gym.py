@@ -6,10 +6,10 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hearthgrid.arguments import ObjectiveLike, ScenarioLike
+from hearthgrid.api.argument_checks import ObjectiveLike, ScenarioLike
 from hearthgrid.sim.errors import InputError
 from hearthgrid.sim.objective import parse_objective
-from hearthgrid.simulation import Simulation
+from hearthgrid.stepping.simulation import Simulation
 
 __all__ = ["MicrogridEnv"]
 

@@ -1,10 +1,10 @@
 """Devices as Mesa agents. The names exported here are what a device in another package builds on."""
 
-from hearthgrid.assets.device import Device
-from hearthgrid.assets.formulation import Formulation
-from hearthgrid.assets.params import InZone, OnBus, Params, Series, SizeSeries
-from hearthgrid.assets.ports import POWER, Balance
-from hearthgrid.assets.registry import register_device
+from hearthgrid.assets.kit.device import Device
+from hearthgrid.assets.kit.formulation import Formulation
+from hearthgrid.assets.kit.params import InZone, OnBus, Params, Series, SizeSeries
+from hearthgrid.assets.kit.ports import POWER, Balance
+from hearthgrid.assets.kit.registry import register_device
 
 __all__ = [
     "POWER",

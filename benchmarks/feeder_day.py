@@ -5,9 +5,10 @@ import pandapower as pp
 from timing import best_seconds
 
 import hearthgrid
-from hearthgrid.arguments import make_request
+from hearthgrid.api.argument_checks import make_request
 from hearthgrid.controllers.decoder import Decoder
 from hearthgrid.controllers.exact.controller import exact
+from hearthgrid.controllers.genes import genes_of
 from hearthgrid.sim.replay import simulate
 
 POPULATION = 80
@@ -30,13 +31,14 @@ def pandapower_day(site):
 def stage_seconds(decoder, points):
     """The stages of scoring one population, each timed alone."""
     model = decoder.run(points)
-    genes = {device: [np.full_like(model.cost_per_h, 0.6) for _ in device.genes()] for device in model.devices}
-    need = np.zeros_like(model.cost_per_h)
+    genes = [gene for device in model.devices for gene in genes_of(device)]
+    values = np.full_like(model.books.cost_per_h, 0.6)
+    need = np.zeros_like(model.books.cost_per_h)
     stages = {
-        "decoding": lambda: [device.decode(own) for device, own in genes.items()],
-        "stepping devices": lambda: [device.step() for device in model.devices],
+        "decoding": lambda: [gene.wish(values) for gene in genes],
+        "stepping devices": lambda: model.move(model.devices),
         "closing balances": lambda: [
-            (each.begin(model.span, POPULATION), each.close(need, True)) for each in model.closers.values()
+            (each.begin(model.span, POPULATION), each.close(need)) for each in model.balances.closers.values()
         ],
         "auditing": lambda: [device.audit() for device in model.devices],
         "costs and emissions": lambda: [device.account() for device in model.devices],

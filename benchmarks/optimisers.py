@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.search import Search, minimise, optimiser_types
 
 DIMENSION = 30

@@ -5,7 +5,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from hearthgrid.assets.params import Section
+from hearthgrid.assets.kit.params import Section
 from hearthgrid.controllers.request import Proposal, Request, read_options
 from hearthgrid.controllers.search import optimiser_types
 from hearthgrid.controllers.searching import search

@@ -1,71 +1,85 @@
 """The one decoder that turns points of the unit box into schedules, for every search."""
 
-import numpy as np
+from typing import NamedTuple
 
-from hearthgrid.assets.arrays import Array, Mask
-from hearthgrid.assets.device import AnyDevice
-from hearthgrid.assets.renewable import FULL_GENE, Renewable
-from hearthgrid.sim.model import TOLERANCE, SiteModel
+import numpy as np
+from numpy.typing import NDArray
+
+from hearthgrid.assets.bases.renewable import Renewable
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.device import AnyDevice
+from hearthgrid.controllers.genes import Gene, genes_of, renewable_genes
+from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.steering import UNITS_FIRST, Steering, ranked_prices
+from hearthgrid.sim.tolerance import TOLERANCE
 
 # Stricter than the replay, so that a search cannot live off the tolerance or the engines' differences.
 SEARCH_TOLERANCE = TOLERANCE / 10
 # Steps times lanes in one batch, which bounds memory on long horizons.
 MOST_CELLS = 200_000
+# Optimisers keep to one or two batch sizes, but a user's may not.
+MOST_BATCHES = 5
+# Most of a plant's gene means full output. Where that overloads the feeder, the search needs finer control.
+FULL_GENE_ON_WEAK_FEEDER = 0.8
+
+
+class _Batch(NamedTuple):
+    """A model of one number of lanes, ready to be run again."""
+
+    steering: Steering
+    genes: list[Gene]
+    steps: list[NDArray[np.intp]]
+    """Each gene's steps, by number."""
 
 
 class Decoder:
     def __init__(self, site: Site) -> None:
         self.site = site
         self.most_lanes = max(1, MOST_CELLS // site.clock.steps)
-        self._steerings: dict[int, Steering] = {}
-        self._steps = [
-            [np.flatnonzero(mask) for mask in self.genes(device)] for device in self._steering(1).model.devices
-        ]
-        self.dimension = sum(len(steps) for own in self._steps for steps in own)
+        self._batches: dict[int, _Batch] = {}
         self._curtailing = False
+        self.dimension = sum(map(len, self._batch(1).steps))
         if site.feeder:
-            findings = self.run(np.full((1, self.dimension), 0.5)).findings
+            findings = self.run(np.full((1, self.dimension), 0.5)).books.findings
             self._curtailing = any(finding.constraint in ("voltage_max", "line_loading") for finding in findings)
+            self._batches.clear()
 
-    def genes(self, device: AnyDevice) -> list[Mask]:
-        return device.genes()
-
-    def wish(self, device: AnyDevice, genes: list[Array]) -> None:
-        # Most of a plant's gene means full output. Where that overloads the feeder, the search needs finer control.
+    def genes(self, device: AnyDevice) -> list[Gene]:
         if self._curtailing and isinstance(device, Renewable):
-            genes = [values * (FULL_GENE / 0.8) for values in genes]
-        device.decode(genes)
+            return renewable_genes(device, FULL_GENE_ON_WEAK_FEEDER)
+        return genes_of(device)
 
     def steering_for(self, model: SiteModel) -> Steering:
         return Steering(model, ranked_prices(UNITS_FIRST))
 
-    def _steering(self, lanes: int) -> Steering:
-        if lanes not in self._steerings:
-            # Optimisers keep to one or two batch sizes, but a user's may not.
-            if len(self._steerings) > 4:
-                self._steerings.clear()
-            self._steerings[lanes] = self.steering_for(
-                SiteModel(self.site, lanes, tolerance=SEARCH_TOLERANCE, steered=True)
+    def begin(self, model: SiteModel) -> None:
+        """Make the model ready for the genes' wishes."""
+        model.reset()
+
+    def _batch(self, lanes: int) -> _Batch:
+        if lanes not in self._batches:
+            if len(self._batches) >= MOST_BATCHES:
+                self._batches.clear()
+            model = SiteModel(self.site, lanes, tolerance=SEARCH_TOLERANCE, steered=True)
+            genes = [gene for device in model.devices for gene in self.genes(device)]
+            self._batches[lanes] = _Batch(
+                self.steering_for(model), genes, [np.flatnonzero(gene.steps) for gene in genes]
             )
-        return self._steerings[lanes]
+        return self._batches[lanes]
 
     def run(self, points: Array) -> SiteModel:
         """Simulate one lane per point. The model is reused by the next call of the same size."""
-        steering = self._steering(len(points))
-        model, rows, taken = steering.model, np.ascontiguousarray(points.T), 0
-        model.reset()
-        for device, own in zip(model.devices, self._steps, strict=True):
-            genes = []
-            for steps in own:
-                values, taken = rows[taken : taken + len(steps)], taken + len(steps)
-                if len(steps) < model.clock.steps:
-                    values, given = np.full_like(model.cost_per_h, 0.5), values
-                    values[steps] = given
-                genes.append(values)
-            self.wish(device, genes)
-        steering.run()
+        batch = self._batch(len(points))
+        model, rows, taken = batch.steering.model, np.ascontiguousarray(points.T), 0
+        self.begin(model)
+        for gene, steps in zip(batch.genes, batch.steps, strict=True):
+            values, taken = rows[taken : taken + len(steps)], taken + len(steps)
+            if len(steps) < model.clock.steps:
+                values, given = np.full((model.clock.steps, model.lanes), 0.5), values
+                values[steps] = given
+            gene.wish(values)
+        batch.steering.run()
         return model
 
     def score(self, points: Array) -> tuple[dict[str, Array], Array]:
@@ -73,6 +87,6 @@ class Decoder:
         parts = []
         for begin in range(0, len(points), self.most_lanes):
             model = self.run(points[begin : begin + self.most_lanes])
-            parts.append((model.objectives(), model.severity))
+            parts.append((model.objectives(), model.books.severity))
         objectives = {name: np.concatenate([part[name] for part, _ in parts]) for name in parts[0][0]}
         return objectives, np.concatenate([severity for _, severity in parts])

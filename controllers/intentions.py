@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Mask
-from hearthgrid.assets.unit import UnitParams
+from hearthgrid.assets.bases.unit import UnitParams
+from hearthgrid.assets.kit.arrays import Mask
 from hearthgrid.sim.site import Site
 
 

@@ -5,10 +5,11 @@ from statistics import median_low
 import numpy as np
 from numpy.typing import NDArray
 
-from hearthgrid.assets.arrays import Array, clip
-from hearthgrid.assets.device import AnyDevice
-from hearthgrid.assets.ports import Balance, Bid, Points, Port
-from hearthgrid.sim.levers import Table
+from hearthgrid.assets.kit.arrays import Array, clip
+from hearthgrid.assets.kit.device import AnyDevice
+from hearthgrid.assets.kit.ports import Balance, Port
+from hearthgrid.controllers.bids import Points, expected_draw_kw, points_of, store_prices
+from hearthgrid.sim.levers import BalanceLevers
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.steering import Steering
@@ -17,6 +18,18 @@ from hearthgrid.sim.steering import Steering
 SCARCITY = 50.0
 # A source at this many times the middle one's price is priced never to run.
 NEVER = 1e4
+# The price level of a site on which nothing costs anything.
+TOKEN_PRICE = 1e-6
+# A port with no price of its own moves only at about half the scarcity value, once all with a price have.
+STICKY_CURVE = np.array([-1.1, -1.0, 1.0, 1.1]) / 2
+# A unit's two products are priced within this share of the scarcity value, so that it moves before those do.
+PRICED_WITHIN = 1 / 3
+# Equal prices are nudged apart by this share of the cheapest source's, and by enough to show beside a huge one.
+NUDGE, LEAST_NUDGE = 1e-6, 1e-12
+# A by-product's worth is probed over this share of its range.
+PROBE_SHARE = 0.05
+# A range narrower than this is a point.
+POINT_KW = 1e-9
 
 
 class MeritOrder:
@@ -31,18 +44,16 @@ class MeritOrder:
         self._steering = Steering(model, always=True)
         self._zero = np.zeros((site.clock.steps, 1))
         ports = [port for table in self._steering.tables.values() for port in table.ports]
-        self._bids = {
-            port: bid for port in ports if port.kind != "store" and (bid := port.device.bid(port, self._zero))
-        }
-        self._points = {device: points for device in model.devices if (points := device.points())}
+        self._bids = {port: bid for port in ports if port.kind != "store" and (bid := port.device.port_prices(port))}
+        self._points = {device: points for device in model.devices if (points := points_of(device))}
         sizes = [np.abs(price).max() for port, bid in self._bids.items() if port.kind != "last_resort" for price in bid]
         sizes = [size for size in (*sizes, *(points.cost_per_kwh for points in self._points.values())) if size] or [
-            1e-6
+            TOKEN_PRICE
         ]
         self._dearest, self._cheapest = max(sizes), min(sizes)
         self.scarcity = SCARCITY * self._dearest
         """The value of a kWh that is missing."""
-        self._sticky = self.scarcity / 2 * np.array([-1.1, -1.0, 1.0, 1.1])
+        self._sticky = self.scarcity * STICKY_CURVE
         self.wishes: dict[str, Array] = {}
         """Setpoints to rest at, by schedule column, as (steps, 1)."""
         self._prices: dict[tuple[str, str], Array] = {}
@@ -80,12 +91,12 @@ class MeritOrder:
         # They must rise strictly, also where a cost curve is concave or a sale pays more than a purchase.
         prices = np.minimum.accumulate(prices[:, ::-1], axis=1)[:, ::-1]
         # The nudge is sized by the cheapest source, or one that is priced never to run would reorder the rest.
-        nudge = 1e-6 * self._cheapest + 1e-12 * np.abs(prices).max(axis=1, keepdims=True)
+        nudge = NUDGE * self._cheapest + LEAST_NUDGE * np.abs(prices).max(axis=1, keepdims=True)
         self._prices[port.device.name, port.column] = prices + nudge * np.arange(4)
 
     def _worth(self, balance: Balance, need: Array) -> Array:
         """What the closers would charge to deliver `need`, or pay to take it if negative."""
-        ports = [port for port in self._model.closers[balance].ports if port in self._bids]
+        ports = [port for port in self._model.balances.closers[balance].ports if port in self._bids]
         total, left = 0 * need, need - sum(clip(0.0, port.low, port.high) for port in ports)
         for port in sorted(ports, key=lambda port: float(self._bids[port].above.mean())):
             taken = clip(left, 0.0, port.high - np.maximum(port.low, 0.0))
@@ -106,7 +117,7 @@ class MeritOrder:
                 if port.kind == "renewable":
                     need[port.balance] -= port.high
                 elif port.kind == "store":
-                    need[port.balance] += port.expected_draw
+                    need[port.balance] += expected_draw_kw(port)
                 elif port.device in units and port.device.params.always_on:
                     need[port.balance] -= port.low
 
@@ -143,7 +154,7 @@ class MeritOrder:
         if len(points.flows) == 1:
             # One product: its incremental cost, as a straight line over the range.
             ((port, flows),) = points.flows.items()
-            widths = np.maximum(np.diff(flows + self._zero, axis=1), 1e-9)
+            widths = np.maximum(np.diff(flows + self._zero, axis=1), POINT_KW)
             slopes = np.diff(cost, axis=1) / widths
             half, mean = slopes.shape[1] // 2, slopes.mean(axis=1, keepdims=True)
             rise = np.maximum(slopes[:, half:].mean(axis=1, keepdims=True) - mean, 0.0) * 2
@@ -153,13 +164,13 @@ class MeritOrder:
         # Two products: each costs what the unit costs, less what the other is worth.
         rises = {port: flows[:, -1:] - flows[:, :1] + self._zero for port, flows in points.flows.items()}
         for port, other in (list(rises), list(rises)[::-1]):
-            left, own_kw = need[other.balance], np.where(np.abs(rises[port]) > 1e-9, rises[port], 1e-9)
-            step_kw = 0.05 * rises[other] * np.sign(own_kw)
-            per_step = 0.05 * np.abs(own_kw)
+            left, own_kw = need[other.balance], np.where(np.abs(rises[port]) > POINT_KW, rises[port], POINT_KW)
+            step_kw = PROBE_SHARE * rises[other] * np.sign(own_kw)
+            per_step = PROBE_SHARE * np.abs(own_kw)
             running = (cost[:, -1:] - cost[:, :1]) / own_kw
             below = running - (self._worth(other.balance, left + step_kw) - self._worth(other.balance, left)) / per_step
             above = running - (self._worth(other.balance, left) - self._worth(other.balance, left - step_kw)) / per_step
-            limit = self.scarcity / 3
+            limit = PRICED_WITHIN * self.scarcity
             below, above = clip(below, -limit, limit), clip(above, -limit, limit)
             self._set_prices(port, below, below, above, above)
 
@@ -176,15 +187,14 @@ class MeritOrder:
             price = clip(self._clear_without_stores(table), -self._dearest, 2 * self._dearest)
             usual = (np.bincount(day, price[:, 0]) / np.maximum(np.bincount(day), 1))[day, None]
             for port in stores:
-                bid: Bid | None = port.device.bid(port, usual)
-                if bid:
+                if bid := store_prices(port, usual):
                     self._set_prices(port, bid.below, bid.below, bid.above, bid.above)
 
-    def _clear_without_stores(self, table: Table) -> Array:
+    def _clear_without_stores(self, table: BalanceLevers) -> Array:
         table.lay_out()
         for port in table.ports:
             if port.kind == "store":
-                port.lever.low[:] = port.lever.high[:] = -port.expected_draw
+                port.lever.low[:] = port.lever.high[:] = -expected_draw_kw(port)
             elif port.role != "closing" and port.device in self._points:
                 port.lever.wish[:] = port.sign * self.wishes[f"{port.device.name}.{port.column}"]
                 port.lever.high[:] *= self.wishes[f"{port.device.name}.on"]

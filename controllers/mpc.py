@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, clip
-from hearthgrid.assets.params import Positive, Section
+from hearthgrid.assets.kit.arrays import Array, clip
+from hearthgrid.assets.kit.params import Positive, Section
 from hearthgrid.controllers.catalogue import controller_named, default_controller, unformulated
 from hearthgrid.controllers.outlook import Outlook
 from hearthgrid.controllers.request import Proposal, Request, interruption, read_options, silent
@@ -75,7 +75,7 @@ def mpc(site: Site, request: Request, actual: Mapping[str, Array] | None = None)
         rest = {column: np.resize(values[kept:], window.clock.steps) for column, values in latest.items()}
         asked = replace(asked, seed=seed, hint=outlook.schedule_for(window) if outlook else rest or None)
         proposal = (rule if interruption.is_set() else planner)(outlook.aimed(window) if outlook else window, asked)
-        proposals.append(replace(proposal, schedule={}, scenarios=[]))
+        proposals.append(replace(proposal, schedule={}, scenarios=[], rule_schedule=None))
         latest.update(outlook.safe_plan(window, proposal.schedule) if outlook else proposal.schedule)
         return latest | {column: values[window.clock.first :] for column, values in request.pinned.items()}
 

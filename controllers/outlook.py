@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.rolling import aimed
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.replay import simulate
@@ -88,7 +88,7 @@ def _ways_on(site: Site, joined: Schedule, standing: Schedule) -> Iterator[SiteM
 def _trouble(model: SiteModel) -> Array:
     """By step: the sum of all excesses, and the priced demand that is shed."""
     excess, shed_kw = trouble = np.zeros((2, model.clock.steps))
-    for finding in model.findings:
+    for finding in model.books.findings:
         excess += np.where(finding.broken, np.abs(np.subtract(finding.value, finding.limit)), 0.0)[:, 0]
     for port in (port for ports in model.ports.values() for port in ports if port.kind == "last_resort"):
         shed_kw += port.delivered(model.horizon)[:, 0]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 
 
 def forward_selection(samples: Mapping[str, Array], count: int) -> tuple[list[int], Array]:

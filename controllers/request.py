@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import ValidationError
 
-from hearthgrid.assets.params import Section
+from hearthgrid.assets.kit.params import Section
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.objective import Objective
 from hearthgrid.sim.schedule import Schedule
@@ -56,6 +56,8 @@ class Proposal:
     notes: list[str] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
     """Further results for the summary, under the controller's name."""
+    rule_schedule: Schedule | None = None
+    """What `rule` would do on the same site, if that was worked out along the way."""
     scenarios: list[tuple[float, Schedule]] = field(default_factory=list)
     """A stochastic plan's scenarios: each one's probability and dispatch."""
 

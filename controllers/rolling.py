@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.request import Progress
 from hearthgrid.sim.recourse import carry_out
 from hearthgrid.sim.replay import simulate

@@ -7,9 +7,11 @@ from typing import ClassVar, Literal
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hearthgrid.assets.arrays import Array, Mask
-from hearthgrid.assets.device import AnyDevice
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.controllers.decoder import Decoder
+from hearthgrid.controllers.genes import Gene, genes_of
+from hearthgrid.controllers.habits import habits
 from hearthgrid.controllers.merit_order import MeritOrder
 from hearthgrid.controllers.request import Proposal, Request, Status, interruption, read_options
 from hearthgrid.controllers.search import INFEASIBLE, Optimiser, Search, minimise, optimiser_types
@@ -75,17 +77,19 @@ class CommitmentDecoder(Decoder):
         self._order = MeritOrder(site)
         super().__init__(site)
 
-    def genes(self, device: AnyDevice) -> list[Mask]:
-        free = device.first_stage.get("on") == "commitment" and not device.params.always_on
-        return device.genes()[:1] if free else []
-
-    def wish(self, device: AnyDevice, genes: list[Array]) -> None:
-        self._order.wish(device)
-        for bits in genes:
+    def genes(self, device: AnyDevice) -> list[Gene]:
+        def wish(bits: Array) -> None:
             device.asked["on"][:] = bits > 0.5
 
+        free = device.first_stage.get("on") == "commitment" and not device.params.always_on
+        return [Gene(genes_of(device)[0].steps, wish)] if free else []
+
+    def begin(self, model: SiteModel) -> None:
+        super().begin(model)
+        model.devices.do(self._order.wish)
+
     def steering_for(self, model: SiteModel) -> Steering:
-        return Steering(model, self._order.prices, always=True)
+        return Steering(model, self._order.prices, always=True, habits=habits(model))
 
 
 def qea_uc(site: Site, request: Request) -> Proposal:

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.params import Fraction, Positive, Section
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.params import Fraction, Positive, Section
 from hearthgrid.controllers.exact.candidates import Candidate
 from hearthgrid.controllers.exact.controller import conclude, solve, start
 from hearthgrid.controllers.exact.goal import Goal
@@ -27,6 +27,8 @@ from hearthgrid.sim.site import Site
 DISPATCH_GAP, JOINT_GAP = 0.001, 0.002
 # A time limit covers everything, and the joint program gets this share of it.
 JOINT_SHARE = 0.25
+# A time limit of zero would mean none at all.
+LEAST_SECONDS = 1e-3
 MOST_SCENARIO_STEPS = 20_000
 
 Stage = Literal["bids", "commitment", "storage"]
@@ -63,7 +65,7 @@ class _Dispatcher:
 
     def __call__(self, site: Site, pinned: Schedule, hint: Candidate | None = None) -> Candidate:
         self._request.progress("dispatching scenarios", 1 - self._left / self._total)
-        share_s = None if self._seconds_left is None else max(self._seconds_left / self._left, 1e-3)
+        share_s = None if self._seconds_left is None else max(self._seconds_left / self._left, LEAST_SECONDS)
         asked = replace(self._request, time_limit_s=share_s, hint=hint.schedules[0] if hint else None, progress=silent)
         began = time.monotonic()
         goal = Goal(self._goal.objective, [site], pinned=pinned, imbalance_price=self._goal.imbalance_price)
@@ -198,5 +200,5 @@ def _fresh_results(planned: list[Candidate], naive: list[Candidate]) -> dict[str
         "stochastic": mean_with_interval(values[0]),
         "forecast_only": mean_with_interval(values[1]),
         "gain": mean_with_interval(values[1] - values[0]),
-        "share_with_violations": float(np.mean([bool(candidate.models[0].findings) for candidate in planned])),
+        "share_with_violations": float(np.mean([bool(candidate.models[0].books.findings) for candidate in planned])),
     }

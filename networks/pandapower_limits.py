@@ -38,6 +38,8 @@ _SCENARIO_KEYS = {
     "vm_max_pu": (("bus",), "max_vm_pu"),
     "max_loading_percent": (("line", "trafo", "trafo3w", "line_dc"), "max_loading_percent"),
 }
+# A value that passes its limit by less than this is at it.
+ROUNDING = 1e-6
 
 
 def _stated(net: Any, table: str, column: str) -> Any:
@@ -65,7 +67,7 @@ def unapplied_limits(net: Any) -> Iterator[str]:
         for column, least, most in ranges:
             values = _stated(net, table, column)
             for limit, side in ((least, -1), (most, 1)):
-                if (past := side * (values - _stated(net, table, limit)) > 1e-6).any():
+                if (past := side * (values - _stated(net, table, limit)) > ROUNDING).any():
                     yield f"{_first_of(table, past)} is set past its {limit}."
     for table, columns, advice in _FOUND_LIMITS:
         if net[table].empty or (advice == _REACTIVE_ADVICE and net._options["enforce_q_lims"]):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.params import Section
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.params import Section
 from hearthgrid.scenarios.overrides import plain
 from hearthgrid.scenarios.scenario import Scenario
 from hearthgrid.scenarios.sources import Sources

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from hearthgrid.assets.params import KeyFault
+from hearthgrid.assets.kit.params import KeyFault
 from hearthgrid.scenarios.text import printable, quoted
 from hearthgrid.scenarios.yaml_reader import Document, Fault, KeyPath, plain_scalar
 from hearthgrid.sim.errors import InputError, did_you_mean

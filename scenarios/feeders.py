@@ -2,7 +2,7 @@
 
 import re
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.networks import Network, NetworkError, builtin_network, network_from_branches, read_pandapower
 from hearthgrid.scenarios.faults import Faults, unreadable
 from hearthgrid.scenarios.formats.catalogue import read_table

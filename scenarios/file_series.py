@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.scenarios.records import SeriesRecord, column_reading, with_values
 from hearthgrid.scenarios.tables.align import aligned
 from hearthgrid.scenarios.tables.locating import locate

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.clock import Clock
-from hearthgrid.assets.params import KeyFault
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.clock import Clock
+from hearthgrid.assets.kit.params import KeyFault
 from hearthgrid.scenarios.formats.catalogue import read_table
 from hearthgrid.scenarios.limits import MAX_TABLE_CELLS
 from hearthgrid.scenarios.sections import HistoryEntry

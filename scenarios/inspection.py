@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.scenarios.faults import Faults, refusal, validated
 from hearthgrid.scenarios.file_series import FileSeries
 from hearthgrid.scenarios.formats.catalogue import read_table

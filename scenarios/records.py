@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.scenarios.tables.locating import Located
 from hearthgrid.scenarios.tables.options import SeriesOptions
 from hearthgrid.scenarios.tables.spans import Spans

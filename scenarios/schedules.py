@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from hearthgrid.assets.clock import Clock
-from hearthgrid.assets.params import Section
+from hearthgrid.assets.kit.clock import Clock
+from hearthgrid.assets.kit.params import Section
 from hearthgrid.scenarios.faults import Faults, refusal, validated
 from hearthgrid.scenarios.formats.catalogue import read_table
 from hearthgrid.scenarios.loading import mapping_document

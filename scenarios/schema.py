@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from hearthgrid.assets.params import Fuel, Section
-from hearthgrid.assets.registry import device_types
+from hearthgrid.assets.kit.params import Fuel, Section
+from hearthgrid.assets.kit.registry import device_types
 from hearthgrid.scenarios.sections import EmissionPrices, HistoryEntry, NetworkSection, ScenarioFile, Time
 from hearthgrid.scenarios.series import FORMS
 from hearthgrid.sim.uncertainty import ForecastError, Outage

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
-from hearthgrid.assets.clock import Clock
-from hearthgrid.assets.params import KeyFault, Positive, Section, Size, SizeSeries, require_order
+from hearthgrid.assets.kit.clock import Clock
+from hearthgrid.assets.kit.params import KeyFault, Positive, Section, Size, SizeSeries, require_order
 from hearthgrid.scenarios.faults import shown
 from hearthgrid.scenarios.limits import MAX_STEPS
 from hearthgrid.scenarios.tables.options import Column, FileName, MeterOptions, StampOptions, Where

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.clock import Clock
-from hearthgrid.assets.params import Section
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.clock import Clock
+from hearthgrid.assets.kit.params import Section
 from hearthgrid.scenarios.faults import Faults, validated, wrong_kind
 from hearthgrid.scenarios.file_series import FileSeries, column_values, source_of
 from hearthgrid.scenarios.formats.catalogue import read_table

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.scenarios.tables.conversion import find_conversion
 from hearthgrid.scenarios.tables.headings import Headings
 from hearthgrid.scenarios.tables.options import Column, Scaling, UnitOption

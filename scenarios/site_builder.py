@@ -4,10 +4,10 @@ import unicodedata
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.clock import Clock
-from hearthgrid.assets.params import Fuel, KeyFault, Section
-from hearthgrid.assets.registry import DeviceError, device_types
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.clock import Clock
+from hearthgrid.assets.kit.params import Fuel, KeyFault, Section
+from hearthgrid.assets.kit.registry import DeviceError, device_types
 from hearthgrid.scenarios.faults import Faults, refusal, shown, unreadable, validated, wrong_kind
 from hearthgrid.scenarios.feeders import read_feeder
 from hearthgrid.scenarios.histories import read_history

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from hearthgrid.assets.arrays import Array, Mask
-from hearthgrid.assets.clock import Clock
-from hearthgrid.assets.params import Section
+from hearthgrid.assets.kit.arrays import Array, Mask
+from hearthgrid.assets.kit.clock import Clock
+from hearthgrid.assets.kit.params import Section
 from hearthgrid.scenarios.faults import shown
 from hearthgrid.scenarios.limits import MAX_TABLE_ROWS
 from hearthgrid.scenarios.tables.options import Scaling

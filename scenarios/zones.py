@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator
 
-from hearthgrid.assets.arrays import Mask
-from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.kit.arrays import Mask
+from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.scenarios.text import quoted
 from hearthgrid.sim.errors import did_you_mean
 

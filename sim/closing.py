@@ -1,10 +1,39 @@
 """Closing a balance with the grid, boilers and dumps."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from hearthgrid.assets.arrays import Array, compiled
-from hearthgrid.assets.ports import Port
+from hearthgrid.assets.kit.arrays import Array, Mask, compiled
+from hearthgrid.assets.kit.params import Values
+from hearthgrid.assets.kit.ports import Port
+from hearthgrid.sim.tolerance import Tolerance
+
+# No closer is started for less than this share of its balance's tolerance: a price that means "never" would make
+# a solver's rounding dear.
+ROUNDING_SHARE = 0.1
+
+
+class _Flows(NamedTuple):
+    """By port and cell, where a cell is one step of one lane."""
+
+    low: Array
+    high: Array
+    start: Array
+    """The setpoint, or NaN where it is left out."""
+    flow: Array
+
+
+class _Ladder(NamedTuple):
+    """The order in which ports are turned to. A port has one rung for taking and one for supplying."""
+
+    port: NDArray[np.int64]
+    supplies: Mask
+    smallest: Array
+    """By port: it delivers nothing, or at least this."""
+    negligible: Array
+    """By port: a flow under this is none."""
 
 
 @compiled
@@ -15,21 +44,21 @@ def _runnable(flow: float, smallest: float, negligible: float) -> float:
 
 
 @compiled
-def _close(need: Array, table: Array, minimums: Array, segments: NDArray[np.int64], steered: bool) -> None:
-    """`table` is low, high, start and flow, by port and cell. `segments` are (port, supplies) by rising price."""
-    low, high, start, flow = table[0], table[1], table[2], table[3]
+def _close(need: Array, flows: _Flows, ladder: _Ladder, steered: bool) -> None:
+    low, high, start, flow = flows
     for port in range(len(flow)):
-        smallest, negligible = minimums[port, 0], minimums[port, 1]
+        smallest, negligible = ladder.smallest[port], ladder.negligible[port]
         for cell in range(need.size):
             begun = 0.0 if np.isnan(start[port, cell]) else start[port, cell]
             flow[port, cell] = _runnable(min(max(begun, low[port, cell]), high[port, cell]), smallest, negligible)
             need[cell] -= flow[port, cell]
     # Up the ladder for shortfalls, then down it for surpluses.
-    for turn in range(2 * len(segments)):
-        rising = turn < len(segments)
-        rung = turn if rising else 2 * len(segments) - 1 - turn
-        port, supplies = segments[rung, 0], segments[rung, 1]
-        smallest, negligible = minimums[port, 0], minimums[port, 1]
+    rungs = len(ladder.port)
+    for turn in range(2 * rungs):
+        rising = turn < rungs
+        rung = turn if rising else 2 * rungs - 1 - turn
+        port, supplies = ladder.port[rung], ladder.supplies[rung]
+        smallest, negligible = ladder.smallest[port], ladder.negligible[port]
         for cell in range(need.size):
             now = flow[port, cell]
             if rising:
@@ -44,40 +73,54 @@ def _close(need: Array, table: Array, minimums: Array, segments: NDArray[np.int6
 class Closers:
     """The closing ports of one balance. Shortfalls go to the cheapest first, surpluses to the best paid."""
 
-    def __init__(self, ports: list[Port], rounding: float) -> None:
-        """No port is started for less than `rounding`, which a price that means "never" would make dear."""
-        self.ports = ports
-        priced = []
+    def __init__(self, ports: list[Port], peak: Values, tolerance: Tolerance, steered: bool) -> None:
+        self.ports, self._steered = ports, steered
+        self._allocate((len(ports), 0, 0))
+        rungs = []
         for index, port in enumerate(ports):
-            bid = port.device.bid(port, np.zeros((len(port.low), 1))) if len(ports) > 1 else None
-            below, above = (float(np.mean(price)) for price in bid) if bid else (0.0, 0.0)
+            prices = port.device.port_prices(port) if len(ports) > 1 else None
+            below, above = (float(np.mean(price)) for price in prices) if prices else (0.0, 0.0)
             if port.low.min() < 0:
-                priced.append((False, min(below, above), index, 0))
+                rungs.append((False, min(below, above), index, False))
             if port.high.max() > 0:
-                priced.append((port.kind == "last_resort", above, index, 1))
-        self._segments = np.array([segment[2:] for segment in sorted(priced)], dtype=np.int64).reshape(-1, 2)
-        minimums = [
-            (port.smallest, port.device.host.allowance(port.high.max()) if port.smallest else rounding)
-            for port in ports
-        ]
-        self._minimums = np.array(minimums, dtype=float).reshape(-1, 2)
+                rungs.append((port.kind == "last_resort", above, index, True))
+        rungs.sort()
+        rounding = ROUNDING_SHARE * float(np.min(tolerance.allowance(peak)))
+        self._ladder = _Ladder(
+            port=np.array([index for _, _, index, _ in rungs], dtype=np.int64),
+            supplies=np.array([supplies for *_, supplies in rungs], dtype=bool),
+            smallest=np.array([port.smallest for port in ports], dtype=float),
+            negligible=np.array(
+                [tolerance.allowance(port.high.max()) if port.smallest else rounding for port in ports]
+            ),
+        )
+
+    def _allocate(self, shape: tuple[int, int, int]) -> None:
+        """One table, seen port by port for NumPy and cell by cell for the compiled code."""
+        ports, steps, lanes = self._shape = shape
+        table = np.empty((len(_Flows._fields), *shape))
+        self._by_port = [_Flows(*table[:, port]) for port in range(ports)]
+        self._by_cell = _Flows(*table.reshape(len(table), ports, steps * lanes))
 
     def begin(self, span: slice, lanes: int) -> None:
-        """Note the ports' ranges and their setpoints, which are NaN where left out."""
-        self._span, self._table = span, np.empty((4, len(self.ports), span.stop - span.start, lanes))
-        for index, port in enumerate(self.ports):
-            self._table[0, index], self._table[1, index] = port.device.closing_range(port)
-            np.multiply(port.sign, port.device.asked[port.column][span], out=self._table[2, index])
+        """Note the ports' ranges and their setpoints."""
+        self._span, shape = span, (len(self.ports), span.stop - span.start, lanes)
+        if shape != self._shape:
+            self._allocate(shape)
+        for port, (low, high, start, _) in zip(self.ports, self._by_port, strict=True):
+            # Only orders are bound by the device's other setpoints, such as being told to be off.
+            low[:], high[:] = (port.low[span], port.high[span]) if self._steered else port.device.closing_range(port)
+            np.multiply(port.sign, port.device.asked[port.column][span], out=start)
 
     def most(self, port: Port) -> Array:
         """The most that a port may deliver in the span begun. It can be lowered in place."""
-        return np.asarray(self._table[1, self.ports.index(port)])
+        return self._by_port[self.ports.index(port)].high
 
-    def close(self, need: Array, steered: bool) -> None:
-        """Set the ports to deliver `need` as far as they can. Given setpoints stay, unless `steered`."""
+    def close(self, need: Array) -> None:
+        """Set the ports to deliver `need` as far as they can. Given setpoints stay, unless they are only wishes."""
         if not self.ports:
             return
-        _close(need.flatten(), self._table.reshape(4, len(self.ports), -1), self._minimums, self._segments, steered)
-        for port, start, flow in zip(self.ports, self._table[2], self._table[3], strict=True):
-            settled = flow if steered else np.where(np.isnan(start), flow, start)
+        _close(need.flatten(), self._by_cell, self._ladder, self._steered)
+        for port, (_, _, start, flow) in zip(self.ports, self._by_port, strict=True):
+            settled = flow if self._steered else np.where(np.isnan(start), flow, start)
             np.multiply(port.sign, settled, out=port.device.asked[port.column][self._span])

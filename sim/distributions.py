@@ -4,13 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, clip
+from hearthgrid.assets.kit.arrays import TINY, Array, clip
 from hearthgrid.sim.uncertainty import ForecastError
 
 Transform = Callable[[Array], Array]
 
 # The inverse beta function is slow, so it is tabulated at these normal scores and interpolated.
 _SCORES = np.linspace(-6.0, 6.0, 241)
+# Keeps a share off the ends of its range, where a distribution or a table has no value.
+INSIDE = 1e-6
 
 
 def transform(error: ForecastError, forecast: Array, first_step: int) -> Transform:
@@ -45,7 +47,7 @@ def _weibull(forecast: Array, std: Array, fixed_shape: float | None) -> Transfor
     else:
         exponents = np.linspace(0.0, 5.0, 20001)
         variation = np.sqrt(np.maximum(gamma(1 + 2 * exponents) / gamma(1 + exponents) ** 2 - 1, 0.0))
-        exponent = np.interp(std / np.maximum(forecast, 1e-12), variation, exponents)
+        exponent = np.interp(std / np.maximum(forecast, TINY), variation, exponents)
     scale = forecast / gamma(1 + exponent)
     return lambda scores: scale * (-log_ndtr(-scores)) ** exponent
 
@@ -54,12 +56,12 @@ def _beta(forecast: Array, lower: Array, upper: Array, concentration: float) -> 
     from scipy.special import betaincinv, ndtr
 
     width = upper - lower
-    mean = clip((forecast - lower) / np.maximum(width, 1e-12), 1e-6, 1 - 1e-6)
+    mean = clip((forecast - lower) / np.maximum(width, TINY), INSIDE, 1 - INSIDE)
     means, row = np.unique(mean.ravel().round(6), return_inverse=True)
     table = betaincinv(concentration * means[:, None], concentration * (1 - means[:, None]), ndtr(_SCORES))
 
     def values(scores: Array) -> Array:
-        position = clip((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0]), 0.0, len(_SCORES) - 1.000001)
+        position = clip((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0]), 0.0, len(_SCORES) - 1 - INSIDE)
         left = position.astype(int)
         below, above = table[row[:, None], left], table[row[:, None], left + 1]
         return np.asarray(lower + width * (below + (position - left) * (above - below)))

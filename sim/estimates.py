@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 
 Z95 = 1.959964
 

@@ -2,24 +2,26 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.params import OnBus
-from hearthgrid.assets.ports import Port
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.params import OnBus
+from hearthgrid.assets.kit.ports import Port
 from hearthgrid.networks import PowerFlow, solve_power_flow
+from hearthgrid.sim.books import Books
 from hearthgrid.sim.errors import InputError
-from hearthgrid.sim.site import LOAD_SCALE, Feeder, Site
-
-if TYPE_CHECKING:
-    from hearthgrid.sim.model import SiteModel
+from hearthgrid.sim.site import Feeder, Site
 
 Engine = Literal["sweep", "pandapower"]
 # Beyond a week of hours pandapower takes seconds, so the sweep reports and pandapower checks a sample.
 MOST_PANDAPOWER_STEPS = 168
 RECHECKED_STEPS = 24
+# The tolerance on voltages is a share of this: 1e-6 p.u. by default.
+VOLTAGE_RATING_PU = 0.1
+# A step with no solution is as severe as a hundred ratings' excess.
+COLLAPSE_RATING = 0.01
 TRACES = ("demand_kw", "loss_kw", "vm_min_pu", "vm_max_pu", "deviation_pu", "loading_percent")
 
 
@@ -52,21 +54,23 @@ def connection(port: Port) -> tuple[int, float]:
 
 
 class FeederFlow:
-    def __init__(self, model: "SiteModel", feeder: Feeder, ports: list[Port], engine: Engine) -> None:
-        self.model, self.feeder, self.engine = model, feeder, engine
+    """`load_scale` is (steps, lanes). A `detailed` flow keeps each bus's voltage and each branch's loading."""
+
+    def __init__(self, feeder: Feeder, ports: list[Port], load_scale: Array, engine: Engine, detailed: bool) -> None:
+        self.feeder, self.load_scale, self.engine, self._detailed = feeder, load_scale, engine, detailed
+        self._steps, self._lanes = load_scale.shape
         self.ports = [port for port in ports if on_feeder(port, feeder)]
         self.buses = [connection(port)[0] for port in self.ports]
         self.kvar_per_kw = np.array([connection(port)[1] for port in self.ports]).reshape(-1, 1)
-        network, shape = feeder.network, (model.clock.steps, model.lanes)
-        self.load_scale = model.series(LOAD_SCALE) + np.zeros(shape)
-        self.nominal_kw = self.load_scale * network.load_kw + (network.shunt_kw - network.generation_kw)
+        self.load_kw = load_scale * feeder.network.load_kw
+        self.nominal_kw = self.load_kw + (feeder.network.shunt_kw - feeder.network.generation_kw)
         """The feeder's own net demand, without losses."""
-        self.trace = {name: np.zeros(shape) for name in TRACES}
+        self.trace = {name: np.zeros_like(load_scale) for name in TRACES}
         self.last: PowerFlow
 
     def injections_kw(self, span: slice) -> Array:
         """One row per port, one column per step and lane."""
-        p_kw = np.empty((len(self.ports), span.stop - span.start, self.model.lanes))
+        p_kw = np.empty((len(self.ports), span.stop - span.start, self._lanes))
         for row, port in zip(p_kw, self.ports, strict=True):
             row[:] = port.delivered(span)
         return p_kw.reshape(len(self.ports), p_kw.shape[1] * p_kw.shape[2])
@@ -77,19 +81,18 @@ class FeederFlow:
 
     def solve(self, span: slice) -> Array:
         """Run the power flows of `span`, and return what the feeder itself draws: its demand and losses."""
-        self.last = self.flow(self.load_scale[span].ravel(), self.injections_kw(span), self.engine, self.model.detailed)
+        self.last = self.flow(self.load_scale[span].ravel(), self.injections_kw(span), self.engine, self._detailed)
         for name, values in self.trace.items():
-            values[span] = getattr(self.last, name).reshape(-1, self.model.lanes)
+            values[span] = getattr(self.last, name).reshape(-1, self._lanes)
         return self.trace["demand_kw"][span] + self.trace["loss_kw"][span]
 
-    def audit(self, span: slice) -> None:
-        feeder, flow, check = self.feeder, self.last, partial(self.model.check, "network")
-        failed = 1.0 - flow.converged.reshape(-1, self.model.lanes)
+    def audit(self, span: slice, books: Books) -> None:
+        feeder, flow, check = self.feeder, self.last, partial(books.check, span, "network")
+        failed = 1.0 - flow.converged.reshape(-1, self._lanes)
         collapse = "has no power-flow solution: the feeder cannot carry this load or generation"
-        check("power_flow", failed, "max", 0.0, rating=0.01, unit="", sentence=collapse)
-        buses = [f"bus {bus}" for bus in feeder.network.buses] if self.model.detailed else []
-        # A tenth of the relative tolerance: 1e-6 p.u. by default.
-        volts = partial(check, rating=0.1, floor=0.0, unit="p.u.")
+        check("power_flow", failed, "max", 0.0, rating=COLLAPSE_RATING, unit="", sentence=collapse)
+        buses = [f"bus {bus}" for bus in feeder.network.buses] if self._detailed else []
+        volts = partial(check, rating=VOLTAGE_RATING_PU, floor=0.0, unit="p.u.")
         volts(
             "voltage_min",
             self.trace["vm_min_pu"][span],
@@ -126,7 +129,7 @@ class FeederFlow:
             return None
 
         def place(row: int, lane: int) -> str:
-            excess = side * (values[:, row * self.model.lanes + lane] - limit)
+            excess = side * (values[:, row * self._lanes + lane] - limit)
             others = int(np.sum(excess > 0)) - 1
             return names[np.nanargmax(excess)] + (f" (the worst of {others + 1})" if others > 0 else "")
 
@@ -134,7 +137,7 @@ class FeederFlow:
 
     def disagreement_pu(self) -> float:
         """How far pandapower's voltages lie from the sweep's, on the extreme steps and an even sample."""
-        steps = self.model.clock.steps
+        steps = self._steps
         traces = np.nan_to_num(np.array([values[:, 0] for values in self.trace.values()]), nan=-np.inf)
         sample = np.unique(
             [*traces.argmax(axis=1), *traces.argmin(axis=1), *np.linspace(0, steps - 1, RECHECKED_STEPS).astype(int)]

@@ -2,37 +2,41 @@
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.device import Device
-from hearthgrid.assets.ports import POWER, Balance, Lever
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.device import Device
+from hearthgrid.assets.kit.ports import POWER, Balance, Lever
 from hearthgrid.sim.model import SiteModel
-from hearthgrid.sim.share_out import share_out
+from hearthgrid.sim.share_out import SupplyCurve, share_out
 
 # Losses are not known before the power flow, so a balance counts as loose only with this much to spare.
 LOSS_MARGIN = 0.5
 
 
-class Table:
+class BalanceLevers:
     """Each port's lever, with the need that they must meet together."""
 
     def __init__(self, model: SiteModel, balance: Balance) -> None:
         shape = model.clock.steps, model.lanes
         self.ports = [port for port in model.ports[balance] if port.role != "fixed"]
-        self.fixed_need = np.zeros(shape) + model.fixed_need[balance]
+        self.fixed_need = np.zeros(shape) + model.balances.fixed_need[balance]
         self.feeder_kw: Array | float = model.feeder.nominal_kw if model.feeder and balance == POWER else 0.0
         self.need = self.fixed_need + self.feeder_kw
-        self.prices = np.zeros((model.clock.steps, len(self.ports), 4))
+        self.prices = np.zeros((model.clock.steps, len(self.ports), len(SupplyCurve._fields)))
         self.clearing = np.zeros(shape)
-        self.levers = np.zeros((4, len(self.ports), *shape))
+        self.levers = Lever(*np.zeros((len(Lever._fields), len(self.ports), *shape)))
         for index, port in enumerate(self.ports):
-            port.lever = Lever(*self.levers[:, index])
+            port.lever = Lever(*(values[index] for values in self.levers))
         sizes = [np.abs(limit) for port in self.ports for limit in (port.low, port.high)]
+        # A port without a limit gets one that nothing else in the balance can reach.
         self._ceiling = 2 * (np.abs(self.need) + sum(np.where(np.isfinite(size), size, 0.0) for size in sizes)) + 1
-        self.negligible = model.allowance(model.peak[balance]) / 2
+        # Half the tolerance, so that what is let pass here passes the audit too.
+        self.negligible = model.allowance(model.balances.peak[balance]) / 2
         self._last_resorts = [port for port in self.ports if port.kind == "last_resort"]
-        self.revisers = [
-            port for port in self.ports if len(port.device.ports) > 1 and type(port.device).revise is not Device.revise
+        linked = [
+            device for device in model.devices if len(device.ports) > 1 and type(device).revise is not Device.revise
         ]
+        self.revisers = [port for port in self.ports if port.device in linked]
+        """The ports of devices whose other ports depend on them."""
 
     def is_loose(self) -> bool:
         """Whether the closers can take up whatever the other ports do."""
@@ -56,7 +60,7 @@ class Table:
 
     def missing(self, step: int) -> Array:
         """What the shared-out flows lack in each lane: negative for a surplus, and zero for rounding."""
-        missing = self.need[step] - self.levers[3, :, step].sum(axis=0)
+        missing = self.need[step] - self.levers.flow[:, step].sum(axis=0)
         return np.where(np.abs(missing) > self.negligible, missing, 0.0)
 
     def shed(self, step: int) -> Array:

@@ -10,6 +10,8 @@ from hearthgrid.sim.site import Site
 
 RESULT_KEYS = {"cost": "cost", "loss": "loss_kwh", "voltage": "voltage_deviation", "emissions": "emissions_kg"}
 """Each objective's name in results, where it carries its unit."""
+# A cap that is passed by less than this share was met by the solver, to its tolerance.
+CAP_MARGIN = 1e-5
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Objective:
     def overshoot(self, objectives: Mapping[str, Any]) -> Any:
         """How far the caps are passed, each relative to its size, beyond a rounding margin."""
         shares = [(objectives[RESULT_KEYS[name]] - cap) / (abs(cap) or 1.0) for name, cap in self.caps.items()]
-        return sum(share * (share > 1e-5) for share in shares)
+        return sum(share * (share > CAP_MARGIN) for share in shares)
 
     def __str__(self) -> str:
         if list(self.weights.values()) == [1.0]:

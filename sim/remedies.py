@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.ports import Balance
-from hearthgrid.assets.store import Store
-from hearthgrid.assets.unit import Unit
-from hearthgrid.sim.levers import Table
+from hearthgrid.assets.bases.store import Store
+from hearthgrid.assets.bases.unit import Unit
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.ports import Balance
+from hearthgrid.sim.levers import BalanceLevers
 from hearthgrid.sim.model import SiteModel
+
+# A start that mends less than this share of what is amiss has changed nothing.
+LEAST_HELP = 1e-6
 
 
 class Remedies:
@@ -22,7 +25,7 @@ class Remedies:
     def __init__(
         self,
         model: SiteModel,
-        tables: Mapping[Balance, Table],
+        tables: Mapping[Balance, BalanceLevers],
         share: Callable[[int], None],
         *,
         standby: bool,
@@ -31,7 +34,7 @@ class Remedies:
         self._tables, self._share = tables, share
         self._energy_tables = [table for balance, table in tables.items() if balance.unit == "kW"]
         units = [unit for unit in model.devices if standby and isinstance(unit, Unit) and not unit.params.always_on]
-        self._units: list[Unit[Any]] = sorted(units, key=_cost_per_kwh)
+        self._units: list[Unit[Any]] = sorted(units, key=Unit.full_load_cost_per_kwh)
         stores = [store for store in model.devices if isinstance(store, Store) and not store.due_is_demand]
         self._stores = [store for store in stores if targets or store.starts_outside_band]
 
@@ -40,7 +43,7 @@ class Remedies:
         # Offering overwrites the wish to be on with what the unit will really do.
         wished_on = {unit: unit.asked["on"][step].copy() for unit in self._units}
         for store in self._stores:
-            store.respite_kw[step] = 0.0
+            store.traces.respite_kw[step] = 0.0
         self._share(step)
         if self._units:
             self._start_units(step, wished_on)
@@ -69,7 +72,7 @@ class Remedies:
             before_kw, on[tried] = unserved_kw + surplus_kw, 1.0
             self._share_again(step, wished_on)
             unserved_kw, surplus_kw = self._misses_kw(step)
-            if (useless := tried & (unserved_kw + surplus_kw > before_kw * (1 - 1e-6))).any():
+            if (useless := tried & (unserved_kw + surplus_kw > before_kw * (1 - LEAST_HELP))).any():
                 on[useless] = 0.0
                 self._share_again(step, wished_on)
                 unserved_kw, surplus_kw = self._misses_kw(step)
@@ -87,8 +90,3 @@ class Remedies:
                 missing_kw, shed_kw = missing_kw - given_kw + from_shed_kw, shed_kw - from_shed_kw
                 relieved |= bool(given_kw.any())
         return relieved
-
-
-def _cost_per_kwh(unit: Unit[Any]) -> float:
-    points = unit.points()
-    return points.cost_per_kwh if points else np.inf

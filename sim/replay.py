@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.sim.feeder_flow import MOST_PANDAPOWER_STEPS, Engine, choose_engine, fastest_engine
-from hearthgrid.sim.model import TOLERANCE, SiteModel
+from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.schedule import Schedule, schedule_of
 from hearthgrid.sim.site import Site
+from hearthgrid.sim.tolerance import TOLERANCE
 from hearthgrid.sim.violations import Violation
 
 ENGINES_AGREE_PU = 1e-6
@@ -24,7 +25,7 @@ class Outcome:
 
     @property
     def feasible(self) -> bool:
-        return not self.model.findings
+        return not self.model.books.findings
 
     @cached_property
     def objectives(self) -> dict[str, float]:
@@ -32,7 +33,7 @@ class Outcome:
 
     @cached_property
     def violations(self) -> list[Violation]:
-        found = [each for finding in self.model.findings for each in finding.violations(self.model.clock)]
+        found = [each for finding in self.model.books.findings for each in finding.violations(self.model.clock)]
         return sorted(found, key=lambda violation: violation.step)
 
     @cached_property

@@ -5,14 +5,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, clip, compiled
-from hearthgrid.assets.params import Section, SeriesKind, Values
+from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array, clip, compiled
+from hearthgrid.assets.kit.params import Section, SeriesKind, Values
 from hearthgrid.sim.distributions import transform
 from hearthgrid.sim.errors import did_you_mean
 from hearthgrid.sim.site import LOAD_SCALE, Site
 from hearthgrid.sim.uncertainty import ErrorHistory, ForecastError, Outage
 
 Fault = tuple[tuple[str, ...], str]
+# A series with less weight than this in an impossible combination is no party to it.
+LEAST_WEIGHT = 1e-6
 
 
 def series_kinds(site: Site) -> dict[str, SeriesKind]:
@@ -60,7 +62,7 @@ def uncertainty_faults(site: Site) -> Iterator[Fault]:
             if error.distribution == "weibull" and values.min() < 0:
                 yield path, "is Weibull, but its forecast is negative in some steps"
             if error.lower is not None and error.upper is not None:
-                outside = np.flatnonzero((values < error.lower - 1e-9) | (values > error.upper + 1e-9))
+                outside = np.flatnonzero((values < error.lower - FLOAT_SLACK) | (values > error.upper + FLOAT_SLACK))
                 if outside.size:
                     yield (path, f"has limits that leave out the forecast, {values[outside[0]]:g} at step {outside[0]}")
     yield from _correlation_faults(site)
@@ -87,8 +89,8 @@ def _correlation_faults(site: Site) -> list[Fault]:
         (fresh, "series so closely correlated need closer values of autocorrelation_1h"),
     ):
         values, vectors = np.linalg.eigh(covariance)
-        if values[0] < -1e-9:
-            names = [key for key, weight in zip(errors, vectors[:, 0], strict=True) if abs(weight) > 1e-6]
+        if values[0] < -FLOAT_SLACK:
+            names = [key for key, weight in zip(errors, vectors[:, 0], strict=True) if abs(weight) > LEAST_WEIGHT]
             owner = next(key for key in names if errors[key].correlation)
             return [(("uncertainty", owner, "correlation"), f"is impossible between {', '.join(names)}: {cause}")]
     return []
@@ -132,6 +134,10 @@ class Sampler:
             memory, matrix, fresh = _covariances(errors, site.clock.step_h)
             self._process = memory, _root(matrix), _root(fresh)
 
+    def day(self, seed: int | None) -> dict[str, Array]:
+        """The series of the one day that `seed` draws. Without a seed, none departs from the forecast."""
+        return {} if seed is None else {key: values[:, 0] for key, values in self.draw(seed, 0, 1).items()}
+
     def draw(self, seed: int, block: int, lanes: int, purpose: str = "") -> dict[str, Array]:
         """Each uncertain series as (steps, lanes). Draws for another `purpose` are independent."""
         site, steps = self.site, self.site.clock.steps
@@ -154,7 +160,7 @@ class Sampler:
     def _resampled(self, key: str, history: ErrorHistory, rng: np.random.Generator, lanes: int) -> Array:
         clock, forecast = self.site.clock, self.site.series[key][:, None]
         days = rng.integers(len(history.days), size=(lanes, clock.day[-1] + 1)).T
-        slots = np.minimum((clock.hour_of_day / clock.step_h + 1e-9).astype(int), history.errors.shape[1] - 1)
+        slots = np.minimum((clock.hour_of_day / clock.step_h + FLOAT_SLACK).astype(int), history.errors.shape[1] - 1)
         errors = history.errors[days[clock.day], slots[:, None]]
         return np.asarray(forecast * (1 + errors) if history.relative else forecast + errors)
 

@@ -1,6 +1,6 @@
 """Schedules: one setpoint per column and step."""
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.site import Site
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, clip
-from hearthgrid.assets.demand_shift import ShiftParams
-from hearthgrid.assets.loads import LoadParams
-from hearthgrid.assets.ports import Port
+from hearthgrid.assets.demand.load import LoadParams
+from hearthgrid.assets.demand.shift import ShiftParams
+from hearthgrid.assets.kit.arrays import Array, clip
+from hearthgrid.assets.kit.ports import Port
+from hearthgrid.sim.books import Books
 from hearthgrid.sim.closing import Closers
 
 
@@ -43,11 +44,11 @@ class ServedDemand:
             most_kw -= cut_kw
             overlap_kw = overlap_kw - cut_kw
 
-    def audit(self, span: slice) -> None:
+    def audit(self, span: slice, books: Books) -> None:
         taken_kw = sum(port.delivered(span) for port in (*self.shifts, *self.sheds))
         sentence = "and any other shifting or shedding take {value} kW off a demand of {limit}: {excess} kW too much"
-        rating = float(self.demand_kw.max())
-        self.shifts[0].device.check("max_decrease", taken_kw, "max", self.demand_kw[span], sentence, rating=rating)
+        asset, limit_kw, rating = self.shifts[0].device.name, self.demand_kw[span], float(self.demand_kw.max())
+        books.check(span, asset, "max_decrease", taken_kw, "max", limit_kw, rating=rating, unit="kW", sentence=sentence)
 
 
 def served_demands(power_ports: Sequence[Port], feeder_load_kw: Array | float) -> list[ServedDemand]:
@@ -59,17 +60,21 @@ def served_demands(power_ports: Sequence[Port], feeder_load_kw: Array | float) -
     if not by_load:
         return []
     shifts = [port for own in by_load.values() for port in own]
-    loads = {port.device.name: port for port in power_ports if port.role == "fixed" and port not in shifts}
+    loads = [port for port in power_ports if port.role == "fixed" and port not in shifts]
     sheds = [port for port in power_ports if port.kind == "last_resort" and isinstance(port.device.params, LoadParams)]
     sheds.sort(key=lambda port: -port.device.params.unserved_price_per_kwh)
     served = [
-        ServedDemand(_demand_kw([loads[name]], own, 0.0), own, [port for port in sheds if port.device.name == name])
+        ServedDemand(_demand_kw(_of(name, loads), own, 0.0), own, _of(name, sheds))
         for name, own in by_load.items()
         if name is not None
     ]
     if None in by_load:
-        served.append(ServedDemand(_demand_kw(list(loads.values()), shifts, feeder_load_kw), shifts, sheds))
+        served.append(ServedDemand(_demand_kw(loads, shifts, feeder_load_kw), shifts, sheds))
     return served
+
+
+def _of(name: str, ports: Sequence[Port]) -> list[Port]:
+    return [port for port in ports if port.device.name == name]
 
 
 def _demand_kw(loads: Sequence[Port], shifts: Sequence[Port], other_kw: Array | float) -> Array:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.clock import Clock
-from hearthgrid.assets.device import Device
-from hearthgrid.assets.params import Fuel, Params
-from hearthgrid.assets.tie import TieParams
+from hearthgrid.assets.bases.tie import TieParams
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.clock import Clock
+from hearthgrid.assets.kit.device import Device
+from hearthgrid.assets.kit.params import Fuel, Params
 from hearthgrid.networks import Network
 from hearthgrid.sim.errors import did_you_mean
 from hearthgrid.sim.uncertainty import Uncertainty

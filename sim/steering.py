@@ -5,13 +5,13 @@ rest, the balance is shared out among the devices. Searches, the rule controller
 in their wishes and in the prices that decide who gives way.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.ports import POWER, Kind, Port
-from hearthgrid.sim.levers import Table
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.ports import POWER, Kind, Port
+from hearthgrid.sim.levers import BalanceLevers
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.remedies import Remedies
 
@@ -22,10 +22,16 @@ UNITS_FIRST: Ranks = {"closer": (1, 1), "unit": (2, 3), "store": (3, 4), "renewa
 STORES_FIRST: Ranks = {"closer": (1, 1), "store": (2, 3), "unit": (3, 4), "renewable": (4, 2), "last_resort": (0, 5)}
 
 MOST_LOSS_PASSES = 12
+# Losses are judged anew where a balance misses by the first share of its tolerance, and they were out by the second.
+STRAINED_SHARE, MISJUDGED_SHARE = 1 / 4, 1 / 8
+
+Habit = Callable[[int], None]
+"""Adjusts one device's levers in a step, after it has made its offer."""
 
 
 def ranked_prices(ranks: Ranks) -> Callable[[Port], Array]:
     def prices(port: Port) -> Array:
+        """A `SupplyCurve` whose two climbs overlap no other rank's."""
         less, more = ranks[port.kind]
         return np.array([-less - 0.75, -less - 0.25, more + 0.25, more + 0.75])
 
@@ -47,13 +53,16 @@ class Steering:
         always: bool = False,
         standby: bool = False,
         spare_loads: bool = False,
+        habits: Sequence[Habit] = (),
     ) -> None:
-        self.model, self._always = model, always
-        tables = {balance: Table(model, balance) for balance in model.ports}
+        self.model, self._always, self._habits = model, always, habits
+        tables = {balance: BalanceLevers(model, balance) for balance in model.ports}
         self.tables = {balance: table for balance, table in tables.items() if table.ports}
-        self._scarce = [demand for demand in model.served if demand.can_be_overdrawn_by_shifts]
+        self._scarce = [demand for demand in model.balances.served if demand.can_be_overdrawn_by_shifts]
         self.stepwise = always or bool(self._scarce) or not all(table.is_loose() for table in self.tables.values())
-        self._steered = [device for device in model.moving if device.asked]
+        self._steered = model.moving.select(lambda device: bool(device.asked))
+        self._unsteered = model.moving.select(lambda device: not device.asked)
+        self._set_ports = [port for device in self._steered for port in device.ports if port.role == "set"]
         self._remedies = Remedies(model, self.tables, self._share, standby=standby, targets=spare_loads)
         if prices:
             self.set_prices(prices)
@@ -75,13 +84,13 @@ class Steering:
         """Steer the whole horizon, from the wishes in the devices' `asked`."""
         model, power = self.model, self.tables.get(POWER)
         if not self.stepwise:
-            model.step()
+            model.simulate_span()
             return
         if not (model.feeder and power):
             self._pass()
             return
         wishes = [(values, values.copy()) for device in model.devices for values in device.asked.values()]
-        assumed_kw, allowance = model.feeder.nominal_kw, model.allowance(model.peak[POWER])
+        assumed_kw, allowance = model.feeder.nominal_kw, model.allowance(model.balances.peak[POWER])
         for _ in range(MOST_LOSS_PASSES):
             power.need = power.fixed_need + assumed_kw
             model.reset()
@@ -89,15 +98,18 @@ class Steering:
                 values[:] = wished
             self._pass()
             drawn_kw = model.feeder.trace["demand_kw"] + model.feeder.trace["loss_kw"]
-            strained = np.abs(model.surplus[POWER]) + model.unserved_kw("power") > allowance / 4
-            misjudged = (strained & (np.abs(drawn_kw - assumed_kw) > allowance / 8)).any(axis=0)
+            strained = (
+                np.abs(model.balances.surplus[POWER]) + model.balances.unserved_kw("power") > STRAINED_SHARE * allowance
+            )
+            misjudged = (strained & (np.abs(drawn_kw - assumed_kw) > MISJUDGED_SHARE * allowance)).any(axis=0)
             if not misjudged.any():
                 break
             assumed_kw = np.where(misjudged, drawn_kw, assumed_kw)
 
     def _share(self, step: int) -> None:
-        for device in self._steered:
-            device.offer(step)
+        self._steered.do("offer", step)
+        for habit in self._habits:
+            habit(step)
         for demand in self._scarce:
             demand.offer(step)
         for table, revisers in self._passes:
@@ -112,15 +124,13 @@ class Steering:
         for step in range(model.clock.steps):
             self._remedies.share(step)
             model.span = slice(step, step + 1)
-            for device in self._steered:
-                device.accept(step)
-                device.step()
+            for port in self._set_ports:
+                port.device.asked[port.column][step] = port.sign * port.lever.flow[step]
+            model.move(self._steered)
         model.span = model.horizon
-        for device in model.moving:
-            if not device.asked:
-                device.step()
+        model.move(self._unsteered)
         if self._always:
-            for closers in model.closers.values():
+            for closers in model.balances.closers.values():
                 for port in closers.ports:
                     port.device.asked[port.column][:] = port.sign * port.lever.flow
         model.settle()

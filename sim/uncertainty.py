@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.params import Fraction, KeyFault, Positive, Section, Series, Size
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.params import Fraction, KeyFault, Positive, Section, Series, Size
 
 Coefficient = Annotated[float, Field(ge=-1, le=1)]
 

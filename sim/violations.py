@@ -6,10 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, Mask
-from hearthgrid.assets.clock import Clock
-from hearthgrid.assets.params import Values
-from hearthgrid.assets.ports import Balance
+from hearthgrid.assets.kit.arrays import Array, Mask
+from hearthgrid.assets.kit.clock import Clock
+from hearthgrid.assets.kit.params import Values
+from hearthgrid.assets.kit.ports import Balance
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from hearthgrid.sim.model import TOLERANCE, SiteModel
+from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.schedule import Schedule
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.steering import UNITS_FIRST, Steering, ranked_prices
+from hearthgrid.sim.tolerance import TOLERANCE
 
 # Stricter than the replay, so that what passes here passes there.
 PLANNING_TOLERANCE = TOLERANCE / 2

@@ -82,9 +82,9 @@ def built_round_a_schedule(document, rng):
     """The site with its limits drawn in to touch a random schedule, and that schedule. None if the draw is no good."""
     decoder = Decoder(hearthgrid.load_scenario(document).site)
     model = decoder.run(rng.random((8, decoder.dimension)))
-    if model.severity.min():
+    if model.books.severity.min():
         return None
-    lane, assets, steps = int(model.severity.argmin()), deepcopy(document["assets"]), model.clock.steps
+    lane, assets, steps = int(model.books.severity.argmin()), deepcopy(document["assets"]), model.clock.steps
     schedule = {column: values for column, values in schedule_of(model, lane).items() if not column.startswith("tie.")}
     schedule.pop("load.unserved_kw", None)
     traces = {

@@ -13,7 +13,7 @@ from hearthgrid.cli import flags
 from hearthgrid.cli.terminal import VIOLATIONS, console, guarded, print_page, print_table, progress_bar
 
 if TYPE_CHECKING:
-    from hearthgrid.product import Product
+    from hearthgrid.results.base import ResultBase
 
 app = typer.Typer(
     help="Schedule, audit and stress-test heat-and-power microgrids.",
@@ -43,7 +43,7 @@ def _root(
 
 def _carry_out(command: str, source: str, changes: list[str] | None, as_json: bool, **arguments: Any) -> None:
     with guarded(as_json), progress_bar() as progress:
-        from hearthgrid.output import to_json
+        from hearthgrid.results.folder import to_json
         from hearthgrid.scenarios import parse_overrides
 
         scenario = hearthgrid.load_scenario(source, parse_overrides(changes or []))
@@ -51,7 +51,7 @@ def _carry_out(command: str, source: str, changes: list[str] | None, as_json: bo
         gc.enable()
         if command != "validate":
             arguments |= {"options": parse_overrides(arguments["options"] or [], "--option"), "progress": progress}
-        function: Callable[..., Product] = getattr(hearthgrid, command)
+        function: Callable[..., ResultBase] = getattr(hearthgrid, command)
         product = function(scenario, **arguments)
         page = product._page()
     screen = console(stderr=as_json)
@@ -288,7 +288,7 @@ def inspect(
     """Show how a file is understood, and the YAML that reads it."""
     with guarded(as_json):
         from hearthgrid.cli.inspection import print_inspection
-        from hearthgrid.output import to_json
+        from hearthgrid.results.folder import to_json
         from hearthgrid.scenarios import parse_overrides
 
         gc.enable()
@@ -302,10 +302,10 @@ def inspect(
 def list_all(as_json: flags.Json = False) -> None:
     """List the bundled scenarios, the controllers and the device types."""
     with guarded(as_json):
-        from hearthgrid.assets.registry import device_summaries
+        from hearthgrid.assets.kit.registry import device_summaries
         from hearthgrid.controllers.catalogue import controller_summaries
-        from hearthgrid.output import to_json
         from hearthgrid.report.page import Table
+        from hearthgrid.results.folder import to_json
 
         groups = {
             "scenarios": hearthgrid.bundled_scenarios(),
@@ -331,7 +331,7 @@ def init(
 ) -> None:
     """Write a commented, working site with sample files."""
     with guarded(as_json):
-        from hearthgrid.output import to_json
+        from hearthgrid.results.folder import to_json
 
         path = hearthgrid.init(out or folder)
     console(stderr=as_json).print(
@@ -345,7 +345,7 @@ def init(
 def schema(as_json: flags.Json = False) -> None:
     """Print the JSON Schema of scenario files, for editors."""
     with guarded(as_json):
-        from hearthgrid.output import to_json
+        from hearthgrid.results.folder import to_json
 
         text = to_json(hearthgrid.scenario_schema())
     print(text, end="")

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.clock import Clock
-from hearthgrid.assets.ports import POWER, Balance
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.clock import Clock
+from hearthgrid.assets.kit.ports import POWER, Balance
 from hearthgrid.report.style import GREY, INK, add_legend, edges_h, held, new_figure, text, time_axis
 from hearthgrid.sim.model import SiteModel
 

@@ -8,7 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.networks import Network
 from hearthgrid.report.dispatch_charts import mark_violations
 from hearthgrid.report.style import BLUE, GREY, INK, VERMILION, add_legend, edges_h, held, new_figure, time_axis
@@ -37,8 +38,8 @@ def worst_step(feeder: FeederFlow) -> int:
     return int(np.nan_to_num(np.abs(_voltages(feeder) - 1)).max(axis=0).argmax())
 
 
-def voltage_range(feeder: FeederFlow, violated: list[int]) -> Figure:
-    clock, limits = feeder.model.clock, feeder.feeder
+def voltage_range(feeder: FeederFlow, clock: Clock, violated: list[int]) -> Figure:
+    limits = feeder.feeder
     figure, (axes,) = new_figure(legend_entries=4)
     entries = [
         (
@@ -62,8 +63,8 @@ def voltage_range(feeder: FeederFlow, violated: list[int]) -> Figure:
     return figure
 
 
-def voltage_map(feeder: FeederFlow) -> Figure:
-    clock, buses, values = feeder.model.clock, feeder.feeder.network.buses, _voltages(feeder)
+def voltage_map(feeder: FeederFlow, clock: Clock) -> Figure:
+    buses, values = feeder.feeder.network.buses, _voltages(feeder)
     figure, (axes,) = new_figure((3.4,))
     hours, by_hour = clock.steps * clock.step_h, clock.steps > MOST_MAP_STEPS
     if by_hour:

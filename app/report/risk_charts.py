@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.report.dispatch_charts import Entries
 from hearthgrid.report.page import Chart
 from hearthgrid.report.style import BLUE, INK, PALETTE, add_legend, edges_h, held, money, new_figure, text, time_axis

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from hearthgrid.assets.chp import Chp
-from hearthgrid.assets.device import AnyDevice
-from hearthgrid.assets.market import Market
-from hearthgrid.assets.ports import POWER, Balance
+from hearthgrid.assets.connections.market import Market
+from hearthgrid.assets.generation.chp import Chp
+from hearthgrid.assets.kit.device import AnyDevice
+from hearthgrid.assets.kit.ports import POWER, Balance
 from hearthgrid.controllers.request import Proposal
 from hearthgrid.report import network_charts
 from hearthgrid.report.dispatch_charts import Entries, Flows, dispatch, duration, mark_violations, totals
@@ -76,7 +76,7 @@ def run_charts(outcome: Outcome, proposal: Proposal, summary: Mapping[str, Any])
         yield Chart(
             "voltage",
             "Voltage range",
-            partial(network_charts.voltage_range, feeder, steps_of("network")),
+            partial(network_charts.voltage_range, feeder, model.clock, steps_of("network")),
             own_file=True,
         )
         yield Chart(
@@ -85,7 +85,9 @@ def run_charts(outcome: Outcome, proposal: Proposal, summary: Mapping[str, Any])
             partial(network_charts.feeder_drawing, feeder),
             f"At {worst}, when voltage is furthest from 1 p.u.",
         )
-        yield Chart("voltage_map", "Voltage by bus and hour", partial(network_charts.voltage_map, feeder), by_hour)
+        yield Chart(
+            "voltage_map", "Voltage by bus and hour", partial(network_charts.voltage_map, feeder, model.clock), by_hour
+        )
     for index, market in enumerate(device for device in model.devices if isinstance(device, Market)):
         yield Chart(
             f"bids_{index + 1}" if index else "bids",

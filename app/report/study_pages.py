@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.report.page import Headline, Page, Table, amount, objective_unit, percent
 from hearthgrid.sim.objective import RESULT_KEYS
 

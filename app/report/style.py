@@ -14,8 +14,8 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.sim.site import Site
 
 # Okabe and Ito's palette, then some of Paul Tol's: both are made for colour-blind readers.

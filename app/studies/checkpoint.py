@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-import hearthgrid
-from hearthgrid.arguments import Location
-from hearthgrid.output import plain
+from hearthgrid.api.argument_checks import Location
+from hearthgrid.results.folder import plain
 from hearthgrid.sim.errors import InputError
+from hearthgrid.version import __version__
 
 Record = dict[str, Any]
 """A task's result: arrays, numbers and strings by name."""
@@ -26,7 +26,7 @@ class Checkpoint:
 
     def __init__(self, out: Location, identity: Mapping[str, Any], restart: bool) -> None:
         self._folder = Path(out, FOLDER)
-        self._identity = plain({"version": hearthgrid.__version__, **identity})
+        self._identity = plain({"version": __version__, **identity})
         if not self._folder.exists():
             return
         try:

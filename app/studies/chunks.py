@@ -8,19 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, Mask
-from hearthgrid.assets.ports import POWER
+from hearthgrid.assets.kit.arrays import Array, Mask
+from hearthgrid.assets.kit.ports import POWER
 from hearthgrid.controllers.mpc import mpc
 from hearthgrid.controllers.request import Request
 from hearthgrid.sim.feeder_flow import Engine
 from hearthgrid.sim.model import SiteModel
-from hearthgrid.sim.recourse import carry_out
-from hearthgrid.sim.replay import simulate
+from hearthgrid.sim.recourse import Plan, carry_out
+from hearthgrid.sim.replay import Outcome, simulate
 from hearthgrid.sim.sampling import Sampler
 from hearthgrid.sim.schedule import Schedule, schedule_of
 from hearthgrid.sim.site import Site
+from hearthgrid.sim.violations import Finding
 from hearthgrid.studies.checkpoint import Record
-from hearthgrid.studies.records import notes_of, pack_schedule
+from hearthgrid.studies.records import notes_of, pack_schedules
 
 # Samples are drawn and simulated in blocks whose size depends on the scenario alone. Chunks are made of
 # whole blocks, which is why neither their size nor the number of workers can change a result.
@@ -48,10 +49,21 @@ class Experiment:
     samples: int
     request: Request
     """Its seed draws the samples. The rest is for re-planning."""
+    sampler: Sampler
+    planned: Plan
+    """What the devices do on the forecast."""
+    faults: list[Finding]
+    """See `device_faults`."""
 
-    def actual(self, sampler: Sampler, block: int) -> dict[str, Array]:
+    def actual(self, block: int) -> dict[str, Array]:
         lanes = block_lanes(self.site)
-        return sampler.draw(self.request.seed, block, min(lanes, self.samples - block * lanes))
+        return self.sampler.draw(self.request.seed, block, min(lanes, self.samples - block * lanes))
+
+
+def device_faults(on_forecast: Outcome) -> list[Finding]:
+    """Following a plan keeps devices within their limits, which must not hide that the plan itself did not."""
+    findings = on_forecast.model.books.findings
+    return [finding for finding in findings if finding.of_device and finding.constraint != "unavailable"]
 
 
 def _models(experiment: Experiment, begin: int, end: int) -> Iterator[tuple[int, SiteModel, list[list[str]]]]:
@@ -59,39 +71,38 @@ def _models(experiment: Experiment, begin: int, end: int) -> Iterator[tuple[int,
 
     Each comes with its first sample's number, and the notes of each sample that was planned again.
     """
-    site, sampler, lanes = experiment.site, Sampler(experiment.site), block_lanes(experiment.site)
+    site, lanes = experiment.site, block_lanes(experiment.site)
     if experiment.recourse == "mpc":
         bids = {column: values for column, values in experiment.schedule.items() if column.endswith(".bid_kw")}
         for sample in range(begin, end):
-            day = {
-                key: values[:, sample % lanes].copy()
-                for key, values in experiment.actual(sampler, sample // lanes).items()
-            }
+            day = {key: values[:, sample % lanes].copy() for key, values in experiment.actual(sample // lanes).items()}
             done = mpc(site, replace(experiment.request, pinned=bids), day)
             yield sample, simulate(site.with_series(day), done.schedule, experiment.engine).model, [notes_of(done)]
         return
-    planned = simulate(site, experiment.schedule, experiment.engine)
-    # Following a plan keeps devices within their limits, which must not hide that the plan itself did not.
-    faults = [
-        finding for finding in planned.model.findings if finding.of_device and finding.constraint != "unavailable"
-    ]
     for first in range(begin, end, lanes):
-        count, actual = min(lanes, end - first), experiment.actual(sampler, first // lanes)
+        count, actual = min(lanes, end - first), experiment.actual(first // lanes)
         model = carry_out(
-            site, planned.traces, actual, count, rebalance=experiment.recourse == "balance", engine=experiment.engine
+            site,
+            experiment.planned,
+            actual,
+            count,
+            rebalance=experiment.recourse == "balance",
+            engine=experiment.engine,
         )
-        model.findings += [replace(fault, broken=np.repeat(fault.broken, count, axis=1)) for fault in faults]
+        model.books.findings += [
+            replace(fault, broken=np.repeat(fault.broken, count, axis=1)) for fault in experiment.faults
+        ]
         yield first, model, []
 
 
 def _fans(model: SiteModel) -> dict[str, Array]:
     """Quantities to chart over time, under "label|unit"."""
-    fans = {"Cost per hour|cost": model.cost_per_h}
+    fans = {"Cost per hour|cost": model.books.cost_per_h}
     if ties := [port.delivered(model.horizon) for port in model.ports.get(POWER, []) if port.kind == "closer"]:
         fans["Grid import|kW"] = np.sum(ties, axis=0)
     if model.feeder:
         fans["Lowest voltage|p.u."] = model.feeder.trace["vm_min_pu"]
-    fans["Unserved demand|kW"] = np.sum([model.unserved_kw(carrier) for carrier in CARRIERS], axis=0)
+    fans["Unserved demand|kW"] = np.sum([model.balances.unserved_kw(carrier) for carrier in CARRIERS], axis=0)
     stores = [device for device in model.devices if "energy_kwh" in device.trace][:MOST_FAN_STORES]
     return fans | {f"Stored in {device.name}|kWh": device.trace["energy_kwh"] for device in stores}
 
@@ -106,7 +117,7 @@ def worst_of(samples: Mapping[str, Any]) -> tuple[int, tuple[float, ...]]:
 def _broken(model: SiteModel) -> dict[tuple[str, str], Mask]:
     """Where each constraint of each asset is violated: (steps, lanes)."""
     masks: dict[tuple[str, str], Mask] = {}
-    for finding in model.findings:
+    for finding in model.books.findings:
         key = finding.asset, finding.constraint
         masks[key] = masks.get(key, False) | finding.broken
     return masks
@@ -117,9 +128,9 @@ def _per_sample(model: SiteModel, broken: dict[tuple[str, str], Mask]) -> dict[s
     return {
         **model.objectives(),
         "violated": np.vstack([never, *broken.values()]).any(axis=0),
-        "severity": model.severity,
+        "severity": model.books.severity,
         "diverged": broken.get(("network", "power_flow"), never).any(axis=0),
-        **{f"unserved_{carrier}_kwh": model.unserved_kw(carrier).sum(axis=0) * step_h for carrier in CARRIERS},
+        **{f"unserved_{carrier}_kwh": model.balances.unserved_kw(carrier).sum(axis=0) * step_h for carrier in CARRIERS},
     }
 
 
@@ -143,7 +154,7 @@ def simulate_chunk(experiment: Experiment, begin: int, end: int) -> Record:
         lane, gravity = worst_of(own)
         if gravity > gravest:
             gravest, worst_schedule = gravity, schedule_of(model, lane)
-        model.release()
+        model.free_arrays()
     return {
         **{f"sample_{name}": np.concatenate(parts) for name, parts in columns.items()},
         "kinds": json.dumps(list(counts)),
@@ -151,5 +162,5 @@ def simulate_chunk(experiment: Experiment, begin: int, end: int) -> Record:
         "fan_names": json.dumps(list(fans)),
         "fans": np.array([np.hstack(parts) for parts in fans.values()], dtype=np.float32),
         "notes": json.dumps(notes),
-        **pack_schedule(worst_schedule),
+        **pack_schedules(worst_schedule),
     }

@@ -8,13 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hearthgrid.arguments import Location, ObjectiveLike, ScenarioLike, as_scenario, make_request, require_whole
+from hearthgrid.api.argument_checks import (
+    Location,
+    ObjectiveLike,
+    ScenarioLike,
+    as_scenario,
+    make_request,
+    require_whole,
+)
 from hearthgrid.controllers.catalogue import is_search, unformulated
 from hearthgrid.controllers.request import Progress, Request
 from hearthgrid.controllers.verdicts import checked_bound
-from hearthgrid.output import SUMMARY, Content, check_folder
-from hearthgrid.product import Product, step_file
-from hearthgrid.result import relative_gap
+from hearthgrid.results.base import ResultBase, step_file
+from hearthgrid.results.folder import SUMMARY, Content, check_folder
+from hearthgrid.results.schedule_result import relative_gap
 from hearthgrid.scenarios import Scenario
 from hearthgrid.sim.errors import InputError
 from hearthgrid.studies.ranking import pairwise_tests
@@ -25,7 +32,7 @@ if TYPE_CHECKING:
     from hearthgrid.report.page import Chart, Page
 
 
-class Comparison(Product):
+class Comparison(ResultBase):
     """Repeated runs of several controllers at equal budgets."""
 
     FILES = (SUMMARY, "table.csv", "table.md", "table.tex", "runs.csv", "tests.csv", "best_schedule.csv", "report.html")

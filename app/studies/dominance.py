@@ -4,7 +4,7 @@ from itertools import count, product
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 
 # Values that differ by less than this share of their size count as equal.
 SAME = 1e-7

@@ -1,6 +1,5 @@
 """`pareto`: the trade-off between objectives."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hearthgrid.arguments import Location, ScenarioLike, as_scenario, make_request, require_whole
-from hearthgrid.assets.arrays import Array
+from hearthgrid.api.argument_checks import Location, ScenarioLike, as_scenario, make_request, require_whole
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.catalogue import default_controller, is_search
 from hearthgrid.controllers.decoder import Decoder
 from hearthgrid.controllers.request import Progress, Proposal, Request
 from hearthgrid.controllers.search import nsga2_front
-from hearthgrid.output import SUMMARY, Content, check_folder
-from hearthgrid.product import Product, step_file, step_frame
+from hearthgrid.results.base import ResultBase, step_file, step_frame
+from hearthgrid.results.folder import SUMMARY, Content, check_folder
 from hearthgrid.scenarios import Scenario
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.objective import RESULT_KEYS, Objective
@@ -32,8 +31,10 @@ from hearthgrid.studies.records import (
     judged,
     options_for,
     own_seed,
+    pack_schedules,
     request_identity,
     trial_of,
+    unpack_schedules,
 )
 from hearthgrid.studies.runner import Runner
 
@@ -45,9 +46,11 @@ POINT_GAP, POINT_SECONDS = 0.005, 30.0
 # Every objective keeps this much weight, so that none is left needlessly bad where the others tie.
 LEAST_WEIGHT = 0.01
 NSGA2_POPULATION = 64
+# An objective that barely differs between the anchors must not get a weight without limit.
+LEAST_SPREAD_SHARE, LEAST_SPREAD = 1e-3, 1e-9
 
 
-class Front(Product):
+class Front(ResultBase):
     """The non-dominated feasible schedules that were found."""
 
     FILES = (SUMMARY, "front.csv", "compromise_schedule.csv", "report.html")
@@ -106,7 +109,7 @@ def _values(trials: Sequence[Trial], names: Sequence[str]) -> Array:
 def _between_anchors(method: str, names: list[str], anchors: Array, points: int) -> list[Objective]:
     """Objectives that fill in the front, each scaled by its range over the single-objective optima."""
     best, worst = anchors.min(axis=0), anchors.max(axis=0)
-    spread = np.maximum(worst - best, 1e-3 * np.maximum(np.abs(worst), 1e-6))
+    spread = np.maximum(worst - best, np.maximum(LEAST_SPREAD_SHARE * np.abs(worst), LEAST_SPREAD))
 
     def weighted(shares: Array) -> dict[str, float]:
         return dict(zip(names, (np.maximum(shares, LEAST_WEIGHT) * spread[0] / spread).tolist(), strict=True))
@@ -131,11 +134,7 @@ def _evolve(site: Site, names: list[str], request: Request, points: int) -> Reco
     found = np.zeros((1, 0))
     if decoder.dimension:
         found = nsga2_front(score, decoder.dimension, request.evaluations, max(points, NSGA2_POPULATION), request.seed)
-    schedules = [schedule_of(decoder.run(genes[None])) for genes in found]
-    return {
-        "columns": json.dumps(list(schedules[0]) if schedules else []),
-        "setpoints": [list(own.values()) for own in schedules],
-    }
+    return pack_schedules(*(schedule_of(decoder.run(genes[None])) for genes in found))
 
 
 def pareto(
@@ -207,9 +206,7 @@ def pareto(
 
         if method == "nsga2":
             (evolved,) = runner.run("evolving", {"evolved": partial(_evolve, site, names, request, points)})
-            schedules = [
-                dict(zip(json.loads(str(evolved["columns"])), rows, strict=True)) for rows in evolved["setpoints"]
-            ]
+            schedules = unpack_schedules(evolved)
             checks = {f"check-{index}": partial(judged, site, Proposal(own)) for index, own in enumerate(schedules)}
             trials = [trial_of(record) for record in runner.run("replaying", checks)]
         else:

@@ -9,27 +9,35 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from hearthgrid.api import digest_with, files_among
-from hearthgrid.arguments import Location, ObjectiveLike, ScenarioLike, as_scenario, make_request, require_whole
+from hearthgrid.api.argument_checks import (
+    Location,
+    ObjectiveLike,
+    ScenarioLike,
+    as_scenario,
+    make_request,
+    require_whole,
+)
+from hearthgrid.api.schedules import digest_with, files_among
 from hearthgrid.controllers.catalogue import controller_named
 from hearthgrid.controllers.request import Progress, Request, silent
 from hearthgrid.controllers.verdicts import infeasibility_note
-from hearthgrid.output import check_folder
+from hearthgrid.results.folder import check_folder
 from hearthgrid.scenarios import read_schedule
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.feeder_flow import choose_engine, fastest_engine
 from hearthgrid.sim.replay import simulate
+from hearthgrid.sim.sampling import Sampler
 from hearthgrid.sim.site import Site
 from hearthgrid.studies.checkpoint import Record
-from hearthgrid.studies.chunks import Experiment, block_lanes, simulate_chunk
+from hearthgrid.studies.chunks import Experiment, block_lanes, device_faults, simulate_chunk
 from hearthgrid.studies.records import (
     gathered,
     notes_of,
     options_for,
-    pack_schedule,
+    pack_schedules,
     request_identity,
     unpack_notes,
-    unpack_schedule,
+    unpack_schedules,
 )
 from hearthgrid.studies.risk import Risk, Tally
 from hearthgrid.studies.runner import Runner
@@ -46,7 +54,7 @@ def _plan(site: Site, controller: str, request: Request) -> Record:
     notes = notes_of(proposal)
     if not simulate(site, proposal.schedule).feasible:
         notes.append(f"On the forecast: {infeasibility_note(proposal.proven_infeasible, controller)}")
-    return pack_schedule(proposal.schedule) | {"notes": json.dumps(notes)}
+    return pack_schedules(proposal.schedule) | {"notes": json.dumps(notes)}
 
 
 def _named(
@@ -152,17 +160,27 @@ def montecarlo(
         for index, name in enumerate(controllers):
             asked = replace(request, options=own_options[name], progress=silent if scheduler else progress or silent)
             (record,) = runner.run(f"planning with {name}", {f"plan-{index}": partial(_plan, site, name, asked)})
-            plans[name] = unpack_schedule(record)
+            plans[name] = unpack_schedules(record)[0]
             notes += gathered(name, [unpack_notes(record)])
-        tallies = {}
+        tallies, sampler = {}, Sampler(site)
+        replanning = replace(request, options=own_options.get("mpc", {}))
         for index, (name, plan) in enumerate(plans.items()):
+            on_forecast = simulate(site, plan, engine)
             experiment = Experiment(
-                site, plan, recourse, engine, samples, replace(request, options=own_options.get("mpc", {}))
+                site,
+                plan,
+                recourse,
+                engine,
+                samples,
+                replanning,
+                sampler,
+                on_forecast.traces,
+                device_faults(on_forecast),
             )
             chunks = {
                 f"chunk-{index}-{begin}-{end}": partial(simulate_chunk, experiment, begin, end) for begin, end in spans
             }
-            tallies[name] = Tally(experiment, runner.run(f"sampling {name}", chunks))
+            tallies[name] = Tally(experiment, on_forecast, runner.run(f"sampling {name}", chunks))
             notes += gathered(f"re-planning {name}", tallies[name].notes, "samples")
         risk = Risk(scenario, tallies, notes)
         if out is not None:

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 
 SIGNIFICANCE = 0.05
 

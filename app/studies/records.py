@@ -49,16 +49,19 @@ def gathered(source: str, notes: Sequence[Sequence[str]], unit: str = "runs") ->
     ]
 
 
-def pack_schedule(schedule: Schedule) -> Record:
-    return {"columns": json.dumps(list(schedule)), "setpoints": np.array(list(schedule.values()))}
+def pack_schedules(*schedules: Schedule) -> Record:
+    """They must all have the same columns."""
+    columns = list(schedules[0]) if schedules else []
+    return {"columns": json.dumps(columns), "setpoints": np.array([list(own.values()) for own in schedules])}
 
 
-def unpack_schedule(record: Record) -> Schedule:
-    return dict(zip(json.loads(str(record["columns"])), record["setpoints"], strict=True))
+def unpack_schedules(record: Record) -> list[Schedule]:
+    columns = json.loads(str(record["columns"]))
+    return [dict(zip(columns, rows, strict=True)) for rows in record["setpoints"]]
 
 
 def unpack_notes(record: Record) -> Any:
-    """A checkpoint of release 1.0 has none."""
+    """A record of a run that had nothing to say may have none."""
     return json.loads(str(record.get("notes", "[]")))
 
 
@@ -70,7 +73,7 @@ def judged(site: Site, proposal: Proposal, seconds: float = 0.0, controller: str
     )
     facts["notes"] = notes_of(proposal) + verdict + outcome.notes
     facts |= {key: getattr(proposal, key) for key in ("evaluations", "lower_bound", "convergence")}
-    return pack_schedule(outcome.schedule) | {"facts": json.dumps(facts)}
+    return pack_schedules(outcome.schedule) | {"facts": json.dumps(facts)}
 
 
 def attempt(site: Site, controller: str, request: Request) -> Record:
@@ -81,7 +84,7 @@ def attempt(site: Site, controller: str, request: Request) -> Record:
 
 
 def trial_of(record: Record) -> Trial:
-    return Trial(unpack_schedule(record), **json.loads(str(record["facts"])))
+    return Trial(unpack_schedules(record)[0], **json.loads(str(record["facts"])))
 
 
 def own_seed(seed: int, name: str, run: int) -> int:

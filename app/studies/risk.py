@@ -8,17 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.output import SUMMARY, Content
-from hearthgrid.product import Product, step_file
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.results.base import ResultBase, step_file
+from hearthgrid.results.folder import SUMMARY, Content
 from hearthgrid.scenarios import Scenario, dump_scenario
 from hearthgrid.sim.estimates import distribution, mean_with_interval, wilson_interval
-from hearthgrid.sim.replay import simulate
-from hearthgrid.sim.sampling import Sampler
+from hearthgrid.sim.replay import Outcome
 from hearthgrid.sim.schedule import Schedule
 from hearthgrid.studies.checkpoint import Record
 from hearthgrid.studies.chunks import CARRIERS, Experiment, block_lanes, worst_of
-from hearthgrid.studies.records import unpack_notes, unpack_schedule
+from hearthgrid.studies.records import unpack_notes, unpack_schedules
 
 if TYPE_CHECKING:
     from hearthgrid.report.page import Chart, Page
@@ -27,8 +26,8 @@ if TYPE_CHECKING:
 class Tally:
     """One plan's chunks, added up as they stream in."""
 
-    def __init__(self, experiment: Experiment, records: Iterable[Record]) -> None:
-        self.experiment = experiment
+    def __init__(self, experiment: Experiment, on_forecast: Outcome, records: Iterable[Record]) -> None:
+        self.experiment, self.on_forecast = experiment, on_forecast
         columns: dict[str, list[Array]] = defaultdict(list)
         fans: dict[str, list[Array]] = defaultdict(list)
         counts: dict[tuple[str, str], Array] = {}
@@ -48,7 +47,7 @@ class Tally:
             for name, values in zip(json.loads(str(record["fan_names"])), record["fans"], strict=True):
                 fans[name].append(values)
             if (rank := worst_of(own)[1]) > gravest:
-                gravest, self.worst_schedule = rank, unpack_schedule(record)
+                gravest, self.worst_schedule = rank, unpack_schedules(record)[0]
         self.table = pd.DataFrame({name: np.concatenate(parts) for name, parts in columns.items()}).rename_axis(
             "sample"
         )
@@ -56,7 +55,6 @@ class Tally:
         self.worst = worst_of(self.table)[0]
         self.counts = dict(sorted(counts.items(), key=lambda pair: (-pair[1][-1], pair[0])))
         self.fans = {name: np.hstack(parts) for name, parts in fans.items()}
-        self.on_forecast = simulate(experiment.site, experiment.schedule, experiment.engine)
 
     def facts(self) -> dict[str, Any]:
         table, samples = self.table, len(self.table)
@@ -88,7 +86,7 @@ class Tally:
         }
 
 
-class Risk(Product):
+class Risk(ResultBase):
     """How one or more plans fare on the same samples. Unless a plan is named, figures are the first one's."""
 
     FILES = (
@@ -153,7 +151,7 @@ class Risk(Product):
     def _files(self) -> dict[str, Content]:
         first, site = self._first, self.scenario.site
         block, lane = divmod(first.worst, block_lanes(site))
-        day = {key: values[:, lane] for key, values in first.experiment.actual(Sampler(site), block).items()}
+        day = {key: values[:, lane] for key, values in first.experiment.actual(block).items()}
         return {
             "samples.csv": self.samples,
             "violation_probabilities.csv": self.violation_probabilities,

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hearthgrid.arguments import Location, require_whole
+from hearthgrid.api.argument_checks import Location, require_whole
 from hearthgrid.controllers.request import Progress, silent
 from hearthgrid.controllers.search import Optimiser, optimiser_types
 from hearthgrid.controllers.search.registry import borrowing

@@ -38,14 +38,16 @@ def _simulations(goal: Goal, site: Site, schedule: Schedule) -> Iterator[SiteMod
     model = model_asked(site, schedule, steered=True)
     if not (goal.objective.involves("cost") or goal.objective.involves("emissions")):
         # Where neither counts, the program's use of boilers and dumps is arbitrary.
-        closers = [port for closers in model.closers.values() for port in closers.ports if port.kind == "closer"]
+        closers = [
+            port for closers in model.balances.closers.values() for port in closers.ports if port.kind == "closer"
+        ]
         for port in closers:
             port.device.asked[port.column].fill(np.nan)
         schedule = {column: schedule[column] for column in schedule.keys() - {port.name for port in closers}}
     model.step()
     yield model
-    if any(finding.constraint == f"{finding.asset}_balance" for finding in model.findings) or (
-        model.findings and spared(model)
+    if any(finding.constraint == f"{finding.asset}_balance" for finding in model.books.findings) or (
+        model.books.findings and spared(model)
     ):
         yield run_as_wishes(site, schedule, rebalance=True)
         # Steering makes for a store's target at any cost, where the program may have let it lag.

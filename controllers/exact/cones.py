@@ -7,8 +7,8 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.formulation import Expr
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.formulation import Expr
 
 
 def whole_cone(xs: Sequence[Expr], a: Expr, b: Expr) -> Any:

@@ -98,7 +98,8 @@ def solve(goal: Goal, request: Request) -> Optimisation:
     notes = search.solvers.notes
 
     def fall_back_on_rule() -> None:
-        search.consider([rule(site, request).schedule])
+        search.rule_schedule = search.rule_schedule or rule(site, request).schedule
+        search.consider([search.rule_schedule])
 
     try:
         if request.hint:
@@ -145,13 +146,23 @@ def conclude(search: Optimisation) -> Proposal:
         )
     # Under a cap or a given bid, the proof would be about those too.
     proven = search.proven_infeasible and not (search.feasible or search.goal.objective.caps or search.goal.pinned)
-    return Proposal(search.best.schedules[0], status, lower_bound=bound, proven_infeasible=proven, notes=notes)
+    return Proposal(
+        search.best.schedules[0],
+        status,
+        lower_bound=bound,
+        proven_infeasible=proven,
+        notes=notes,
+        rule_schedule=search.rule_schedule,
+    )
 
 
 def _solve_in_windows(search: Optimisation, request: Request) -> None:
     site, gap, guide = search.goal.sites[0], search.gap, search
     if too_large(site):
-        guide = start(Goal(request.objective, [windows.on_one_bus(site, request)]), replace(request, progress=silent))
+        guide = start(
+            Goal(request.objective, [windows.on_one_bus(site, search.rule_schedule or {})]),
+            replace(request, progress=silent),
+        )
         guide.relax(polish=False)
     rolled = windows.in_windows(exact, site, guide.levels, request, WINDOWS_SHARE * search.seconds_left)
     search.solvers.notes.extend(rolled.notes)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hearthgrid.assets.arrays import Array, clip
-from hearthgrid.assets.formulation import Function
+from hearthgrid.assets.kit.arrays import Array, clip
+from hearthgrid.assets.kit.formulation import Function
 
 # Where a segment is sampled. The ends lie a hair inside, so that a jump at a kink belongs to neither side.
 SHARES = np.array([1e-10, 0.002, *np.linspace(0, 1, 33)[1:-1], 0.998, 1 - 1e-10])

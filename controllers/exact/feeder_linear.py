@@ -5,8 +5,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hearthgrid.assets.arrays import Array, Mask
-from hearthgrid.assets.formulation import Expr
+from hearthgrid.assets.kit.arrays import Array, Mask
+from hearthgrid.assets.kit.formulation import Expr
 from hearthgrid.controllers.exact.feeder_model import FeederModel, FeederTerms, Softness
 from hearthgrid.controllers.exact.program import Program
 from hearthgrid.sim.feeder_flow import FeederFlow

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.formulation import Expr
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.formulation import Expr
 from hearthgrid.controllers.exact.program import Program
 
 Softness = Callable[[str, float], Expr]

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import cvxpy as cp
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.formulation import Expr
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.formulation import Expr
 from hearthgrid.controllers.exact.feeder_cone import ConeFeeder
 from hearthgrid.controllers.exact.feeder_model import FeederModel, FeederTerms, Softness
 from hearthgrid.controllers.exact.goal import Goal

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, Mask
-from hearthgrid.assets.ports import POWER, Balance, Port
-from hearthgrid.assets.store import Store
+from hearthgrid.assets.bases.store import Store
+from hearthgrid.assets.kit.arrays import Array, Mask
+from hearthgrid.assets.kit.ports import POWER, Balance, Port
 from hearthgrid.controllers.exact.ranges import narrow
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.objective import Objective
@@ -72,7 +72,10 @@ class Goal:
         if self.imbalance_price is None:
             return value
         # A miss within the tolerance is none, however high its price.
-        misses_kw = [(np.abs(own), model.allowance(model.peak[balance])) for balance, own in model.surplus.items()]
+        misses_kw = [
+            (np.abs(own), model.allowance(model.balances.peak[balance]))
+            for balance, own in model.balances.surplus.items()
+        ]
         missed_kw = sum(float(own[own > allowance].sum()) for own, allowance in misses_kw)
         return value + self.imbalance_price * missed_kw * model.clock.step_h
 
@@ -86,7 +89,7 @@ class Goal:
         """One figure for all excesses, which blames a store's level before balances, and those before devices."""
         total = CAP_WEIGHT * float(np.sum(self.objective.overshoot(model.objectives())))
         stores = {device.name for device in model.devices if isinstance(device, Store) and not device.due_is_demand}
-        for finding in model.findings:
+        for finding in model.books.findings:
             excess = float(np.where(finding.broken, np.abs(np.subtract(finding.value, finding.limit)), 0.0).sum())
             if finding.asset == "network":
                 total += NETWORK_WEIGHTS[finding.constraint] * excess
@@ -94,10 +97,10 @@ class Goal:
                 total += lag_weight(model) * excess
             elif finding.of_device:
                 total += DEVICE_WEIGHT * excess / model.size_kw
-        for balance, surplus in model.surplus.items():
+        for balance, surplus in model.balances.surplus.items():
             if (
                 self.imbalance_price is None
-                and (missed := np.abs(surplus) > model.allowance(model.peak[balance])).any()
+                and (missed := np.abs(surplus) > model.allowance(model.balances.peak[balance])).any()
             ):
                 weights = np.where(surplus[:, 0] < 0, *balance_weights(model, balance))
                 total += float(weights @ np.abs(surplus * missed)[:, 0])

@@ -13,7 +13,7 @@ from cvxpy.reductions.solvers.conic_solvers.highs_conif import HIGHS
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.request import interruption
 
 Status, Basis = highspy.HighsModelStatus, highspy.HighsBasisStatus

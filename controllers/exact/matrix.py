@@ -12,7 +12,7 @@ import numpy as np
 from cvxpy import settings
 from scipy import sparse
 
-from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.kit.arrays import Array, Mask
 
 # Solvers' tolerances are absolute, so the costs that matter are scaled to about this size.
 USUAL_COST = 100.0

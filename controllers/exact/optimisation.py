@@ -14,8 +14,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.unit import Unit
+from hearthgrid.assets.bases.unit import Unit
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.exact.candidates import Candidate, judge
 from hearthgrid.controllers.exact.feeder_cone import ConeFeeder
 from hearthgrid.controllers.exact.feeder_linear import LinearFeeder
@@ -53,6 +53,7 @@ class Optimisation:
         self.levels: Levels = {}
         """What it keeps in each store and tank."""
         self.proven_infeasible = False
+        self.rule_schedule: Schedule | None = None
         self.loose = False
         """Whether the cone relaxation strayed from the real power flow."""
         self.needs_integers = self.cut_short = False
@@ -266,7 +267,7 @@ class Optimisation:
             keys = ["loss_kwh", *(["voltage_deviation"] if self.goal.objective.involves("voltage") else [])]
             if any(abs(value_of(case.totals[key]) - real[key][0]) > 1e-4 * real[key][0] + 1e-6 for key in keys):
                 return True
-            if self._leeway is None and any(finding.asset == "network" for finding in model.findings):
+            if self._leeway is None and any(finding.asset == "network" for finding in model.books.findings):
                 return True
         return False
 

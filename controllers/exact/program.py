@@ -8,9 +8,9 @@ from typing import Any, Literal
 import cvxpy as cp
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, Mask, clip
-from hearthgrid.assets.formulation import Expr, Function
-from hearthgrid.assets.params import Values
+from hearthgrid.assets.kit.arrays import Array, Mask, clip
+from hearthgrid.assets.kit.formulation import Expr, Function
+from hearthgrid.assets.kit.params import Values
 from hearthgrid.controllers.exact.cones import Tangents, whole_cone
 from hearthgrid.controllers.exact.curves import Segments
 

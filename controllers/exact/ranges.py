@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, clip
-from hearthgrid.assets.ports import Port
+from hearthgrid.assets.kit.arrays import Array, clip
+from hearthgrid.assets.kit.ports import Port
 from hearthgrid.sim.model import SiteModel
 
 # A port that can move this many times the site's size is a giant: its rating may stand for "no limit".

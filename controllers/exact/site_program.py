@@ -9,11 +9,11 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, Mask
-from hearthgrid.assets.formulation import Expr
-from hearthgrid.assets.params import Values
-from hearthgrid.assets.ports import POWER, Balance, Port
-from hearthgrid.assets.unit import Unit
+from hearthgrid.assets.bases.unit import Unit
+from hearthgrid.assets.kit.arrays import Array, Mask
+from hearthgrid.assets.kit.formulation import Expr
+from hearthgrid.assets.kit.params import Values
+from hearthgrid.assets.kit.ports import POWER, Balance, Port
 from hearthgrid.controllers.exact.feeder_model import FeederModel, FeederTerms
 from hearthgrid.controllers.exact.goal import (
     CAP_WEIGHT,
@@ -135,7 +135,7 @@ class SiteProgram(Program):
             self.owner = f"{label}/{self._device.name}"
             self._device.formulate(self)
         self.owner, objective = label, self._goal.objective
-        for demand in model.served:
+        for demand in model.balances.served:
             taken_kw = sum(self._flows[port] for port in (*demand.shifts, *demand.sheds))
             most_kw = float(sum(port.reach[1].max() for port in demand.shifts))
             self.require(taken_kw <= demand.demand_kw[:, 0] + model.allowance(0.0) / 100 + self.excess(most_kw))

@@ -11,7 +11,7 @@ import numpy as np
 from cvxpy import settings
 from cvxpy.reductions.solution import Solution
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.exact.highs import NO_SOLUTION, STOPPED, Status
 from hearthgrid.controllers.exact.matrix import Matrix
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hearthgrid.assets.loads import Load, LoadParams
+from hearthgrid.assets.demand.load import Load, LoadParams
 from hearthgrid.controllers.catalogue import Controller
 from hearthgrid.controllers.request import Proposal, Request, interruption, silent
 from hearthgrid.controllers.rolling import Levels, aimed, roll
@@ -19,9 +19,9 @@ WINDOW_STEPS, FEEDER_WINDOW_STEPS = 168, 48
 WINDOW_GAP = 0.002
 
 
-def on_one_bus(site: Site, request: Request) -> Site:
-    """The site with its feeder's demand, and the losses under `rule`, as a load in the feeder's place."""
-    feeder = simulate(site, rule(site, request).schedule).model.feeder
+def on_one_bus(site: Site, schedule: Schedule) -> Site:
+    """The site with its feeder's demand, and the losses under `schedule`, as a load in the feeder's place."""
+    feeder = simulate(site, schedule).model.feeder
     assert feeder
     drawn_kw = feeder.nominal_kw[:, 0] + np.nan_to_num(feeder.trace["loss_kw"][:, 0])
     assets = {**site.assets, "network": Asset(Load, LoadParams(p_kw=drawn_kw, allow_negative=True))}

@@ -4,8 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, Mask
-from hearthgrid.assets.params import Fraction, Positive
+from hearthgrid.assets.kit.arrays import Array, Mask
+from hearthgrid.assets.kit.params import Fraction, Positive
 from hearthgrid.controllers.search.budget import INFEASIBLE, Search
 from hearthgrid.controllers.search.optimiser import Optimiser, geometric, into_box
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 
 # An infeasible point scores INFEASIBLE * (1 + violation), and so ranks behind every feasible one.
 INFEASIBLE = 1e15

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.params import Efficiency
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.params import Efficiency
 from hearthgrid.controllers.search.budget import Search
 from hearthgrid.controllers.search.optimiser import Optimiser, geometric, into_box, keep_better
 

@@ -4,8 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, compiled
-from hearthgrid.assets.params import Positive, Size
+from hearthgrid.assets.kit.arrays import Array, compiled
+from hearthgrid.assets.kit.params import Positive, Size
 from hearthgrid.controllers.search.budget import Search
 from hearthgrid.controllers.search.optimiser import Optimiser, geometric, into_box
 

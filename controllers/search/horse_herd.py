@@ -7,8 +7,8 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.params import Efficiency, Size
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.params import Efficiency, Size
 from hearthgrid.controllers.search.budget import Search
 from hearthgrid.controllers.search.optimiser import Optimiser, into_box, keep_better
 

@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.params import Fraction, Positive, Size
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.params import Fraction, Positive, Size
 from hearthgrid.controllers.search.budget import Search
 from hearthgrid.controllers.search.optimiser import MAX_POPULATION, Optimiser, into_box, keep_better, linear
 

@@ -4,8 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.params import Positive
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.params import Positive
 from hearthgrid.controllers.search.budget import Search
 from hearthgrid.controllers.search.optimiser import Optimiser, into_box, keep_better
 

@@ -7,8 +7,8 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.params import Section
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.params import Section
 from hearthgrid.controllers.search.budget import BudgetSpent, Search
 from hearthgrid.sim.errors import InputError
 

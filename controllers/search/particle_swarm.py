@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.params import Efficiency, Fraction, Size
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.params import Efficiency, Fraction, Size
 from hearthgrid.controllers.search.budget import Search
 from hearthgrid.controllers.search.optimiser import Optimiser, into_box, keep_better, linear
 

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.controllers.search.budget import Search
 from hearthgrid.controllers.search.optimiser import Optimiser
 

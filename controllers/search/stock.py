@@ -6,8 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.params import Fraction, Positive
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.params import Fraction, Positive
 from hearthgrid.controllers.search.budget import Search, require_at_least
 from hearthgrid.controllers.search.optimiser import MAX_POPULATION, Optimiser, into_box
 

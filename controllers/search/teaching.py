@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.search.budget import Search
 from hearthgrid.controllers.search.optimiser import Optimiser, into_box, keep_better
 

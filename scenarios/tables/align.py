@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.scenarios.tables.counters import find_counter, unnamed_calendar
 from hearthgrid.scenarios.tables.gaps import filled
 from hearthgrid.scenarios.tables.locating import Located

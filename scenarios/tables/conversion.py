@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.scenarios.tables.options import SeriesOptions, UnitOption
 from hearthgrid.scenarios.tables.stated_units import StatedUnit, stated_unit
 from hearthgrid.scenarios.tables.table import Table

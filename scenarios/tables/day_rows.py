@@ -5,7 +5,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.scenarios.limits import check_table_size
 from hearthgrid.scenarios.tables.headings import Headings
 from hearthgrid.scenarios.tables.numbers import is_missing

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.scenarios.tables.resample import Pieces
 from hearthgrid.scenarios.tables.selection import rows_by_label
 from hearthgrid.scenarios.tables.spans import Spans, Wanted

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.scenarios.tables.counters import find_counter
 from hearthgrid.scenarios.tables.day_rows import unfolded
 from hearthgrid.scenarios.tables.options import Column, StampOptions

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.kit.arrays import Array, Mask
 
 MARKS = {".": ",", ",": "."}
 """Each decimal mark, with the thousands mark that goes with it."""

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.params import Positive, Section
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.params import Positive, Section
 from hearthgrid.scenarios.text import quoted
 from hearthgrid.scenarios.units import find_unit
 from hearthgrid.scenarios.zones import ZoneName

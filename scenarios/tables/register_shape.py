@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.scenarios.text import name_key
 from hearthgrid.scenarios.units import RATES, Unit
 from hearthgrid.scenarios.zones import Seconds

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Mask
+from hearthgrid.assets.kit.arrays import Mask
 from hearthgrid.scenarios.tables.options import Where
 from hearthgrid.scenarios.tables.selection import choice_of_rows, column_name, mixed_columns, telling_columns
 from hearthgrid.scenarios.tables.table import Table

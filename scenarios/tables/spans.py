@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.scenarios.tables.options import SeriesOptions
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tables.timeline import Timeline

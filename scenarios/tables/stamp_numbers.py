@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.scenarios.tables.cells import samples
 from hearthgrid.scenarios.tables.stamp_text import Readings, StampError
 from hearthgrid.scenarios.tables.table import Table

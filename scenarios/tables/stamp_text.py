@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.scenarios.text import folded
 from hearthgrid.scenarios.zones import DAY_S, YEARS, Seconds
 

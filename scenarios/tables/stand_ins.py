@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.scenarios.tables.spans import Wanted
 from hearthgrid.scenarios.text import quoted
 

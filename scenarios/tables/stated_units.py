@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.scenarios.tables.cells import samples
 from hearthgrid.scenarios.tables.numbers import is_missing
 from hearthgrid.scenarios.tables.table import Table

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.scenarios.tables.options import StampOptions
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.text import name_key, quoted

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.tables.cells import Grid, Kind, Row, cell_text, kind_of, samples
 from hearthgrid.scenarios.tables.headings import Headings

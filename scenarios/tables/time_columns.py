@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.scenarios.tables.cells import samples
 from hearthgrid.scenarios.tables.counters import PERIOD
 from hearthgrid.scenarios.tables.options import StampOptions

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Mask
-from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.kit.arrays import Mask
+from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.scenarios.tables.lengths import has_no_resolution, row_lengths_s
 from hearthgrid.scenarios.tables.marks import Horizon, settle_marks, usual_spacing_s
 from hearthgrid.scenarios.tables.options import StampOptions

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.scenarios.tables.stamp_text import days_since_1970
 from hearthgrid.scenarios.zones import DAY_S, Seconds, step_edges_s
 

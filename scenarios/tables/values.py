@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array, Mask
+from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.scenarios.tables.conversion import find_conversion
 from hearthgrid.scenarios.tables.marks import MEANINGS
 from hearthgrid.scenarios.tables.registers import is_register, rises, undeclared_register

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, get_args
 import numpy as np
 from pydantic import Field
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.clock import Clock
-from hearthgrid.assets.params import Fraction, KeyFault
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.clock import Clock
+from hearthgrid.assets.kit.params import Fraction, KeyFault
 from hearthgrid.scenarios.records import Reading, SeriesRecord, key_unit_name, with_values
 from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.tables.options import FileName, Scaling

@@ -5,7 +5,7 @@ from datetime import UTC
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.scenarios.zones import HOUR_S, Seconds, find_zone, standard_offset_s
 
 LIGHT = ("ghi", "dni", "dhi", "beam_horizontal", "plane")

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hearthgrid.assets.arrays import Array
-from hearthgrid.assets.clock import Clock
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.scenarios.formats import nsrdb, open_meteo, pvgis, tmy3
 from hearthgrid.scenarios.tables.conversion import converter, quietly_stated
 from hearthgrid.scenarios.tables.marks import usual_spacing_s

@@ -6,7 +6,7 @@ from pytest import approx
 from sites import battery, best, cost, generator, grid, load, site
 
 import hearthgrid
-from hearthgrid.arguments import make_request
+from hearthgrid.api.argument_checks import make_request
 from hearthgrid.controllers.mpc import mpc
 from hearthgrid.controllers.reduction import forward_selection
 

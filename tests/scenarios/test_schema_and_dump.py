@@ -6,7 +6,7 @@ import jsonschema
 import numpy as np
 import pytest
 
-from hearthgrid.assets.registry import device_types
+from hearthgrid.assets.kit.registry import device_types
 from hearthgrid.scenarios import bundled_scenarios, dump_scenario, load_scenario, scenario_schema
 
 SITE = """\

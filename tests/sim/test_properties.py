@@ -6,7 +6,7 @@ from pytest import approx
 from random_sites import random_document, random_scenario
 
 from hearthgrid import Simulation, validate
-from hearthgrid.assets.registry import device_types
+from hearthgrid.assets.kit.registry import device_types
 from hearthgrid.controllers.decoder import Decoder
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.replay import simulate
@@ -35,11 +35,13 @@ def test_lanes_equal_single_runs(seed):
         device, key = model.columns[column]
         device.asked[key][:] = values
     model.step()
-    assert model.findings
+    assert model.books.findings
     for lane in range(4):
         alone = simulate(site, {column: values[:, lane] for column, values in schedules.items()})
         assert {name: values[lane] for name, values in model.objectives().items()} == approx(alone.objectives)
-        together = [(v.asset, v.step, v.constraint) for f in model.findings for v in f.violations(site.clock, lane)]
+        together = [
+            (v.asset, v.step, v.constraint) for f in model.books.findings for v in f.violations(site.clock, lane)
+        ]
         assert sorted(together) == sorted((v.asset, v.step, v.constraint) for v in alone.violations)
         for name, state in alone.model.state_of().items():
             assert model.state_of(lane)[name] == approx(state)
@@ -89,6 +91,6 @@ def test_decoded_points_keep_device_limits_and_replay_to_the_same_score(seed):
     for lane in range(6):
         replayed = simulate(site, schedule_of(model, lane))
         assert replayed.objectives["cost"] == approx(model.objectives()["cost"][lane])
-        assert {f.constraint for f in replayed.model.findings if f.of_device} <= {"tank_min", "tank_max"}
-        assert replayed.feasible or model.severity[lane] > 0
+        assert {f.constraint for f in replayed.model.books.findings if f.of_device} <= {"tank_min", "tank_max"}
+        assert replayed.feasible or model.books.severity[lane] > 0
     assert decoder.score(points[:1])[0]["cost"][0] == approx(model.objectives()["cost"][0])

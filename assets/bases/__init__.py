@@ -1,0 +1,1 @@
+"""Behaviour that several devices share, such as commitment and the storage law."""

@@ -1,0 +1,77 @@
+"""The keys of a store that is kept within a band of charge."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator, model_validator
+
+from hearthgrid.assets.bases.storage_law import StorageLaw, storage_law
+from hearthgrid.assets.bases.store import StoreParams
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.clock import Clock
+from hearthgrid.assets.kit.params import Efficiency, Fraction, KeyFault, Size, check_fraction, require_order
+
+
+def _final(value: Any) -> Any:
+    if value not in ("free", None) and type(value) not in (int, float):
+        raise ValueError(f"is {value!r}, but must be a fraction from 0 to 1, or free")
+    return check_fraction(value)
+
+
+class BandParams(StoreParams):
+    capacity_kwh: Size
+    """The energy when full."""
+    max_charge_kw: Size
+    """The fastest charge, at the terminals."""
+    max_discharge_kw: Size
+    """The fastest discharge, at the terminals."""
+    min_charge_kw: Size = 0.0
+    """The slowest charge, other than none."""
+    min_discharge_kw: Size = 0.0
+    """The slowest discharge, other than none."""
+    charge_efficiency: Efficiency = 1.0
+    """The share of the charge that is stored."""
+    discharge_efficiency: Efficiency = 1.0
+    """The share of the energy taken out that is delivered."""
+    loss_per_hour: Annotated[Fraction, Field(lt=1)] = 0.0
+    """The share of the stored energy that is lost in an idle hour."""
+    soc_initial: Fraction
+    """The state of charge before the first step."""
+    soc_min: Fraction = 0.0
+    """The lowest state of charge after any step."""
+    soc_max: Fraction = 1.0
+    """The highest state of charge after any step."""
+    soc_final: Annotated[
+        float | Literal["free"] | None,
+        PlainValidator(_final, json_schema_input_type=Annotated[float, Field(ge=0, le=1)] | Literal["free"]),
+    ] = None
+    """The least state of charge at the end, or `free`. Left out, it is `soc_initial`."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        require_order(self, "soc_min", "soc_max")
+        require_order(self, "min_charge_kw", "max_charge_kw")
+        require_order(self, "min_discharge_kw", "max_discharge_kw")
+        if isinstance(self.soc_final, int | float) and self.soc_final > self.soc_max:
+            raise KeyFault(
+                "soc_final", f"is {self.soc_final:g}, but must not be above soc_max, which is {self.soc_max:g}"
+            )
+        return self
+
+    def law(self, step_h: float) -> StorageLaw:
+        law = storage_law(step_h, self.loss_per_hour, self.charge_efficiency, self.discharge_efficiency)
+        return law._replace(min_charge_kw=self.min_charge_kw, min_discharge_kw=self.min_discharge_kw)
+
+    def limits(self, clock: Clock) -> dict[str, Array]:
+        constants = {
+            "charge_kw": self.max_charge_kw,
+            "discharge_kw": self.max_discharge_kw,
+            "floor_kwh": self.soc_min * self.capacity_kwh,
+            "ceiling_kwh": self.soc_max * self.capacity_kwh,
+            **dict.fromkeys(("arrival_kwh", "due_low_kwh", "due_high_kwh"), np.nan),
+        }
+        limits = {key: np.full(clock.steps, float(value)) for key, value in constants.items()}
+        if self.soc_final != "free":
+            final = min(self.soc_initial, self.soc_max) if self.soc_final is None else self.soc_final
+            limits["due_low_kwh"][-1] = final * self.capacity_kwh
+        return limits

@@ -1,0 +1,94 @@
+"""Cost and emission curves that units and boilers share."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.formulation import Expr, Formulation
+from hearthgrid.assets.kit.params import KeyFault, Section, Values
+
+Range = tuple[float, float]
+# A curvature under this share of the other is the eigensolver's rounding.
+FLAT_SHARE = 1e-13
+
+
+class Cost(Section):
+    """Cost per hour while on: const + p·P + p2·P² + p3·P³ + h·H + h2·H² + ph·P·H, with P and H in kW."""
+
+    const: float = 0.0
+    """Per hour."""
+    p: float = 0.0
+    """Per kWh of power."""
+    p2: float = 0.0
+    """Times power squared."""
+    p3: float = 0.0
+    """Times power cubed."""
+    h: float = 0.0
+    """Per kWh of heat."""
+    h2: float = 0.0
+    """Times heat squared."""
+    ph: float = 0.0
+    """Times power times heat."""
+
+    def per_hour(self, p_kw: Values, heat_kw: Values, on: Values) -> Values:
+        total = self.const * on
+        if self.p or self.p2 or self.p3:
+            total = total + ((self.p3 * p_kw + self.p2) * p_kw + self.p) * p_kw
+        if self.h or self.h2 or self.ph:
+            total = total + (self.h2 * heat_kw + self.ph * p_kw + self.h) * heat_kw
+        return total
+
+    def refuse(self, keys: tuple[str, ...], reason: str) -> None:
+        for key in keys:
+            if getattr(self, key):
+                raise KeyFault("cost", f"has the term {key}, but {reason}")
+
+    def formulate(
+        self, model: Formulation, p_kw: Expr, p_range: Range, heat_kw: Expr, heat_range: Range, on: Expr
+    ) -> None:
+        if not model.counts("cost"):
+            return
+        model.pay(self.const * on + self.p * p_kw + self.h * heat_kw)
+        if self.p3:
+            cube = [lambda x, _: self.p3 * x**3]
+            model.pay(*model.curves(p_kw, *p_range, on, cube, convex=self.p3 > 0))
+        # Along its principal axes the quadratic part is a sum of squares, each convex or concave.
+        sizes = np.array([p_range[1] or 1.0, heat_range[1] or 1.0])
+        matrix = np.array([[self.p2, self.ph / 2], [self.ph / 2, self.h2]]) * np.outer(sizes, sizes)
+        weights, axes = np.linalg.eigh(matrix)
+        for weight, axis in zip(weights, (axes / sizes[:, None]).T, strict=True):
+            if abs(weight) <= FLAT_SHARE * np.abs(weights).max():
+                continue
+            along = axis[0] * p_kw + axis[1] * heat_kw
+            corners = [axis[0] * p + axis[1] * heat for p in p_range for heat in heat_range]
+            low, high = min(corners), max(corners)
+            if weight > 0:
+                model.pay(weight * model.square(along, low, high, on))
+            else:
+                model.pay(weight * model.curves(along, low, high, on, [lambda x, _: x**2])[0])
+
+
+class EmissionCurve(Section):
+    """Emission in kg per hour while on: const + p·P + p2·P² + exp_scale·exp(exp_per_kw·P)."""
+
+    const: float = 0.0
+    """Per hour."""
+    p: float = 0.0
+    """Per kWh."""
+    p2: float = 0.0
+    """Times power squared."""
+    exp_scale: float = 0.0
+    """The exponential term at zero power."""
+    exp_per_kw: float = 0.0
+    """The exponential term's growth rate."""
+
+    @model_validator(mode="after")
+    def _scaled(self) -> Self:
+        if self.exp_per_kw and not self.exp_scale:
+            raise KeyFault("exp_per_kw", "has no effect without exp_scale")
+        return self
+
+    def kg_per_h(self, p_kw: Array) -> Array:
+        return self.const + (self.p + self.p2 * p_kw) * p_kw + self.exp_scale * np.exp(self.exp_per_kw * p_kw)

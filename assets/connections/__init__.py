@@ -1,0 +1,1 @@
+"""What crosses the site's boundary: power and fuel."""

@@ -1,0 +1,1 @@
+"""Loads, and moving them in time."""

@@ -1,0 +1,1 @@
+"""What every device is made of: keys, ports, time, and the vocabulary of constraints."""

@@ -1,0 +1,1 @@
+"""Stores of power and heat, and vehicles."""

@@ -1,0 +1,26 @@
+"""Building a site's devices, and sorting their ports into balances."""
+
+from collections.abc import Iterable
+
+from hearthgrid.assets.kit.device import AnyDevice, Host
+from hearthgrid.assets.kit.ports import POWER, Balance, Port
+from hearthgrid.sim.site import Site
+
+
+def create_devices(host: Host, site: Site) -> None:
+    """Each joins `host` as an agent, in the state that the site is entered in, and owing its targets."""
+    for name, asset in site.assets.items():
+        device = asset.device(host, name, asset.params)
+        for key, value in site.state.get(name, {}).items():
+            device.initial_state[key][:] = device.state[key][:] = value
+        if name in site.targets:
+            device.aim_for(site.targets[name])
+
+
+def ports_by_balance(site: Site, devices: Iterable[AnyDevice]) -> dict[Balance, list[Port]]:
+    # A feeder has loads of its own, so it needs a power balance even with no device on it.
+    ports: dict[Balance, list[Port]] = {POWER: []} if site.feeder else {}
+    for device in devices:
+        for port in device.ports:
+            ports.setdefault(port.balance, []).append(port)
+    return ports
