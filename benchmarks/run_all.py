@@ -12,7 +12,7 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 PAGE = HERE.parent / "docs" / "performance.md"
-ONE_CORE = ("power_flow", "feeder_day", "optimisers", "hospital_year", "scaling")
+ONE_CORE = ("power_flow", "feeder_day", "optimisers", "hospital_year", "scaling", "against_release", "wide_file")
 PEERS = ("pandapower", "power-grid-model", "pypsa", "mealpy", "niapy", "numba")
 
 
@@ -60,7 +60,7 @@ def slower(work, peer, ours_s, theirs_s, target):
     )
 
 
-def rows(flow, day, search, year, sizes, cores):
+def rows(flow, day, search, year, sizes, release, wide, cores):
     solve_s, memory_mb = day["pandapower_day_s"] / 24, cores["montecarlo_1_mb"]
     yield faster(
         "A 69-bus power flow, in batches",
@@ -73,6 +73,8 @@ def rows(flow, day, search, year, sizes, cores):
         "An `ieee69-chp` day, per candidate of 80", "24 pandapower solves", day["candidate_s"], 24 * solve_s, 1500
     )
     yield slower("The same", "its sweep alone", day["candidate_s"], day["sweep_s"], 2.5)
+    for name, own in release.items():
+        yield slower(f"A candidate of `{name}`", "release 1.0", own["now_s"], own["release_s"], 1)
     yield faster("MRFO on a cheap function", "mealpy", search["mrfo_s"], search["mrfo_mealpy_s"], 20)
     yield faster("Firefly on a cheap function", "niapy", search["fa_s"], search["fa_niapy_s"], 20)
     for objective in ("cost", "loss", "voltage"):
@@ -91,6 +93,7 @@ def rows(flow, day, search, year, sizes, cores):
         time, memory = sizes[f"{size}_time"], sizes[f"{size}_memory"]
         ratio = f"{time:.1f}× the time, {memory:.1f}× the memory"
         yield f"Simulating ten times the {size}", "", "", ratio, "at most 12×", max(time, memory) <= 12
+    yield slower("Loading a file of 4,000 series", "400 series", wide["wide_s"], wide["narrow_s"], 12)
 
 
 def processor():
