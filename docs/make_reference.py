@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import hearthgrid
-from hearthgrid.assets.registry import device_types
+from hearthgrid.assets.kit.registry import device_types
 
 HEAD = """# Scenario reference
 
