@@ -9,8 +9,8 @@ import pandas as pd
 
 from hearthgrid.controllers.request import Proposal, Request
 from hearthgrid.controllers.rule import rule
-from hearthgrid.results.folder import SUMMARY, Content
 from hearthgrid.results.base import ResultBase, step_file, step_frame
+from hearthgrid.results.folder import SUMMARY, Content
 from hearthgrid.scenarios import Scenario
 from hearthgrid.sim.replay import Outcome, simulate
 from hearthgrid.sim.violations import Violation

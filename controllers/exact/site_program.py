@@ -183,8 +183,8 @@ class SiteProgram(Program):
         return self._room(most, NETWORK_WEIGHTS[constraint])
 
     def schedules(self) -> list[Schedule]:
-        """To the milliwatt, or finer on a site under 1 kW, which hides the solvers' rounding."""
-        digits = 6 - min(int(np.floor(np.log10(self._size_kw))), 0)
+        """To the milliwatt, or finer on a site under 10 kW, which hides the solvers' rounding."""
+        digits = max(6, 7 - int(np.floor(np.log10(self._size_kw))))
         return [
             {column: self.per_step(value_of(value)).round(digits) for column, value in case.columns.items()}
             for case in self.cases

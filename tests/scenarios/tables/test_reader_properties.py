@@ -44,7 +44,8 @@ def test_any_mix_of_habits_gives_the_means_of_the_rows(read, data):
     )
     content = text.getvalue().encode(data.draw(pick(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
 
-    steps, keys = 360 // step_min, {"stamps": "end"} if marks_end else {}
+    # A drawn -999.99 is a value here.
+    steps, keys = 360 // step_min, {"missing": []} | ({"stamps": "end"} if marks_end else {})
     by_minute = np.repeat(cents, row_min) / 100
     expected = by_minute.reshape(steps, step_min).mean(axis=1)
     found = read(content, keys, start=day, zone=zone, step=f"{step_min}min", steps=steps)
