@@ -1,6 +1,6 @@
 """Closing a balance with the grid, boilers and dumps."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -101,6 +101,11 @@ class Closers:
         table = np.empty((len(_Flows._fields), *shape))
         self._by_port = [_Flows(*table[:, port]) for port in range(ports)]
         self._by_cell = _Flows(*table.reshape(len(table), ports, steps * lanes))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Copying parts the table's views from each other, so a copy gets a table of its own."""
+        self.__dict__.update(state)
+        self._allocate(self._shape)
 
     def begin(self, span: slice, lanes: int) -> None:
         """Note the ports' ranges and their setpoints."""

@@ -20,19 +20,19 @@ fuels:
 assets:
   grid:
     type: grid
-    # A series is a number, a list, or a column of a file as raw * scale + offset.
-    buy_price_per_kwh: {file: prices.csv, column: Price, scale: 0.001, offset: 0.12}
-    sell_price_per_kwh: {file: prices.csv, column: Price, scale: 0.001}
+    # A series is a number, a list, or a column of a file. `hearthgrid inspect prices.csv` shows how one is read.
+    buy_price_per_kwh: {file: prices.csv, column: Price, unit: EUR/MWh, offset: 0.12}
+    sell_price_per_kwh: {file: prices.csv, column: Price, unit: EUR/MWh}
     max_import_kw: 160
     co2_kg_per_kwh: 0.38
 
   building:
     type: load
-    # The meter counts kWh per quarter-hour, stamped at its end: times 4 makes kW.
-    p_kw: {file: meter.csv, column: Power, scale: 4, stamps: end}
+    # The meter counts kWh per quarter-hour, stamped at its end. That becomes mean kW.
+    p_kw: {file: meter.csv, column: Power, unit: kWh, stamps: end}
   heating:
     type: heat_load
-    heat_kw: {file: meter.csv, column: Heat, scale: 4, stamps: end}
+    heat_kw: {file: meter.csv, column: Heat, unit: kWh, stamps: end}
 
   roof:
     type: pv

@@ -1,6 +1,8 @@
 """The site as a Mesa user meets it."""
 
+import copy
 import gc
+import pickle
 import weakref
 
 import mesa
@@ -113,6 +115,19 @@ def test_seeds_draw_days_and_seed_the_models_own_generators():
     assert first == again != cost(hearthgrid.run(scenario, "rule"))
     with pytest.raises(InputError, match="seed is 'x'"):
         MicrogridModel(site=scenario, seed="x")
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda model: pickle.loads(pickle.dumps(model))])
+@pytest.mark.parametrize("name", ["vpp", "ieee69-chp"])
+def test_a_copy_runs_on_by_itself(name, copied):
+    model = MicrogridModel(site=name, controller="rule")
+    named(model, model.agents.get("name")[-1]).remove()
+    model.step()
+    twin = copied(model)
+    twin.run_model()
+    assert model.steps == 1
+    model.run_model()
+    assert (twin.cost, twin.violations) == (model.cost, model.violations)
 
 
 def test_batch_run():
