@@ -1,7 +1,7 @@
 """Work on the `ieee69-chp` day, against pandapower with `recycle`."""
 
 import numpy as np
-import pandapower as pp
+from pandapower_day import pandapower_day
 from timing import best_seconds
 
 import hearthgrid
@@ -13,19 +13,6 @@ from hearthgrid.sim.replay import simulate
 
 POPULATION = 80
 BATCHES = 10
-
-
-def pandapower_day(site):
-    """24 solves as a pandapower user would write them, with its Numba code compiled beforehand."""
-    net = site.feeder.network.pandapower.build()
-    pp.runpp(net)
-
-    def solve():
-        for scale in site.series["network.load_scale"]:
-            net.load["scaling"] = scale
-            pp.runpp(net, recycle={"bus_pq": True, "trafo": False, "gen": False})
-
-    return solve
 
 
 def stage_seconds(decoder, points):
@@ -72,7 +59,7 @@ def measure():
     hearthgrid.montecarlo(scenario, plan, samples=1)
     figures |= best_seconds(sampling, 2)
 
-    for objective in ("cost", "loss", "voltage"):
+    for objective in ("loss", "voltage"):
         request, found = make_request(site, objective=objective, gap=0.005), []
         figures |= best_seconds(
             {f"exact_{objective}_s": lambda request=request, found=found: found.append(exact(site, request))}, 2
