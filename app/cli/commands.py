@@ -43,6 +43,9 @@ def _root(
 
 def _carry_out(command: str, source: str, changes: list[str] | None, as_json: bool, **arguments: Any) -> None:
     with guarded(as_json), progress_bar() as progress:
+        # Mesa inspects the call stack as it loads, which takes twice as long from deep within our own imports.
+        import mesa  # noqa: F401
+
         from hearthgrid.results.folder import to_json
         from hearthgrid.scenarios import parse_overrides
 

@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 VIOLATIONS, BAD_INPUT, FAULT, INTERRUPTED = 1, 2, 3, 130
 MOST_PROBLEMS, MOST_ROWS = 30, 40
+# Often enough to show that a long run is alive, and seldom enough to keep its log short.
+LOG_INTERVAL_S = 10
 
 
 def reserve_stdout() -> None:
@@ -73,22 +76,28 @@ def guarded(as_json: bool) -> Iterator[None]:
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """A bar on a terminal, and a line now and then in a log."""
+    screen = console(stderr=True)
+    if not screen.is_terminal:
+        yield _progress_log(screen)
+        return
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    screen = console(stderr=True)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    with Progress(
-        *columns, console=screen, transient=True, refresh_per_second=4, disable=not screen.is_terminal
-    ) as bar:
-        task, logged_s = bar.add_task("starting", total=1.0), [bar.get_time()]
+    with Progress(*columns, console=screen, transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task("starting", total=1.0)
+        yield lambda doing, share: bar.update(task, description=doing, completed=min(share, 0.999))
 
-        def report(doing: str, share: float) -> None:
-            bar.update(task, description=doing, completed=min(share, 0.999))
-            if not screen.is_terminal and bar.get_time() - logged_s[0] > 10:
-                logged_s[0] = bar.get_time()
-                screen.print(f"{doing}: {share:.0%}")
 
-        yield report
+def _progress_log(screen: "Console") -> Callable[[str, float], None]:
+    logged_s = time.monotonic()
+
+    def report(doing: str, share: float) -> None:
+        nonlocal logged_s
+        if time.monotonic() - logged_s > LOG_INTERVAL_S:
+            logged_s = time.monotonic()
+            screen.print(f"{doing}: {share:.0%}")
+
+    return report
 
 
 def print_table(screen: "Console", table: "Table", most_rows: int = MOST_ROWS) -> None:
