@@ -46,6 +46,14 @@ def console(*, stderr: bool = False) -> "Console":
     return Console(file=stream, markup=False, highlight=False, emoji=False, width=None if stream.isatty() else 200)
 
 
+def _first_lines(message: str) -> str:
+    """One mistake in a generated site is repeated for thousands of assets."""
+    lines = message.split("\n")
+    if len(lines) <= MOST_ROWS:
+        return message
+    return "\n".join([*lines[:MOST_ROWS], f"... and {len(lines) - MOST_ROWS:,} more, which --json gives"])
+
+
 @contextmanager
 def guarded(as_json: bool) -> Iterator[None]:
     """Turn any failure into a message and an exit status, and keep standard output for the result."""
@@ -67,7 +75,7 @@ def guarded(as_json: bool) -> Iterator[None]:
                 FAULT,
                 f"Hearthgrid failed: {type(error).__name__}: {error}\nSet HEARTHGRID_DEBUG=1 to see where.",
             )
-        console(stderr=True).print(message, soft_wrap=True)
+        console(stderr=True).print(_first_lines(message), soft_wrap=True)
         if as_json:
             print(json.dumps({"error": message}))
         raise typer.Exit(status) from None

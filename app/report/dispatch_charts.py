@@ -1,5 +1,6 @@
-"""Who supplies and who draws, in one balance."""
+"""Who supplies and who draws, in one balance or in all zones of a carrier."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from matplotlib.patches import Patch
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.ports import POWER, Balance
+from hearthgrid.report.crowds import Group
 from hearthgrid.report.style import GREY, INK, add_legend, edges_h, held, new_figure, text, time_axis
 from hearthgrid.sim.model import SiteModel
 
@@ -23,30 +25,44 @@ Entries = list[tuple[str, Artist]]
 class Flows:
     clock: Clock
     layers: list[tuple[str, str, Array]]
-    """Each asset's name, colour and delivery."""
+    """Each asset's or crowd's name, colour and net delivery."""
     demand_kw: Array
     prices: list[tuple[str, str, Array]]
     violated: list[int]
 
     @classmethod
-    def of(cls, model: SiteModel, balance: Balance, colours: dict[str, str], violated: list[int]) -> "Flows":
-        demand_kw, layers, prices = np.zeros(model.clock.steps), [], []
-        if balance == POWER and model.feeder:
+    def of(
+        cls,
+        model: SiteModel,
+        balances: Sequence[Balance],
+        groups: Mapping[str, Group],
+        colours: Mapping[str, str],
+        violated: list[int],
+    ) -> "Flows":
+        demand_kw, prices = np.zeros(model.clock.steps), []
+        if POWER in balances and model.feeder:
             demand_kw += (model.feeder.trace["demand_kw"] + model.feeder.trace["loss_kw"])[:, 0]
+        ports = [port for balance in balances for port in model.ports.get(balance, [])]
+        delivered_kw: dict[tuple[Group, str, bool], Array] = {}
         # Closers come last, so that they sit on top and are seen to fill the gap.
-        for port in sorted(model.ports.get(balance, []), key=lambda port: port.role == "closing"):
+        for port in sorted(ports, key=lambda port: port.role == "closing"):
             name, flow_kw = port.device.name, port.delivered(model.horizon)[:, 0]
             if port.role == "fixed":
                 demand_kw -= flow_kw
             elif np.abs(flow_kw).max() > 1e-6:
-                layers.append((f"{name} unserved" if port.kind == "last_resort" else name, colours[name], flow_kw))
+                layer = groups[name], port.column, port.kind == "last_resort"
+                delivered_kw[layer] = delivered_kw.get(layer, 0.0) + flow_kw
             for key, label in (
                 ("buy_price_per_kwh", "buy price"),
                 ("sell_price_per_kwh", "sell price"),
                 ("price_per_kwh", "price"),
             ):
-                if balance == POWER and np.any(price := model.site.series.get(f"{name}.{key}", 0.0)):
+                if POWER in balances and np.any(price := model.site.series.get(f"{name}.{key}", 0.0)):
                     prices.append((label, "--" if label == "sell price" else "-", np.asarray(price)))
+        layers = [
+            (f"{group.label} unserved" if unserved else group.label, colours[group.devices[0].name], flow_kw)
+            for (group, _, unserved), flow_kw in delivered_kw.items()
+        ]
         if len(layers) > MOST_LAYERS:
             least = sorted(np.abs(flow).sum() for *_, flow in layers)[-MOST_LAYERS]
             small = [flow for *_, flow in layers if np.abs(flow).sum() <= least]

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.clock import Clock
+from hearthgrid.report.crowds import gather_failures
 from hearthgrid.report.dispatch_charts import Entries
 from hearthgrid.report.page import Chart
 from hearthgrid.report.style import BLUE, INK, PALETTE, add_legend, edges_h, held, money, new_figure, text, time_axis
@@ -27,10 +28,13 @@ def risk_charts(
 ) -> Iterator[Chart]:
     yield Chart("histogram", "Cost of the samples", partial(_histogram, costs, summary), own_file=True)
     if counts:
+        crowds = gather_failures(site, counts, lambda kind: kind)
+        likeliest = {kinds[0]: counts[kinds[0]] for kinds in crowds}
         yield Chart(
             "violations",
             "Chance of a violation in each step",
-            partial(_chances, site.clock, counts, summary["samples"]),
+            partial(_chances, site.clock, likeliest, summary["samples"]),
+            "Where many assets of a type break one limit, the likeliest is shown." * (len(likeliest) < len(counts)),
         )
     daily = " Values are daily means." * (site.clock.steps > MOST_FAN_STEPS)
     for index, (name, values) in enumerate(fans.items(), 1):

@@ -1,6 +1,7 @@
 """The charts of `run` and `validate`."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,10 +10,10 @@ from matplotlib.figure import Figure
 
 from hearthgrid.assets.connections.market import Market
 from hearthgrid.assets.generation.chp import Chp
-from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.assets.kit.ports import POWER, Balance
 from hearthgrid.controllers.request import Proposal
 from hearthgrid.report import network_charts
+from hearthgrid.report.crowds import Group, device_groups, gather, is_large
 from hearthgrid.report.dispatch_charts import Entries, Flows, dispatch, duration, mark_violations, totals
 from hearthgrid.report.page import Chart
 from hearthgrid.report.study_charts import convergence
@@ -29,28 +30,30 @@ from hearthgrid.report.style import (
     text,
     time_axis,
 )
+from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.replay import Outcome
 
 # Longer horizons are shown as totals and duration curves.
 MOST_STACKED_STEPS = 400
 MOST_OF_A_KIND = 8
 MOST_BARS = 16
+MOST_LEVELS = 12
 
 
 def run_charts(outcome: Outcome, proposal: Proposal, summary: Mapping[str, Any]) -> Iterator[Chart]:
-    model, colours, currency = outcome.model, asset_colours(outcome.model.site), money(summary)
+    model, currency, groups = outcome.model, money(summary), device_groups(outcome.model)
+    colours, distinct = asset_colours(groups), list(dict.fromkeys(groups.values()))
 
-    def steps_of(*assets: str) -> list[int]:
-        return sorted({violation.step for violation in outcome.violations if violation.asset in assets})
+    def steps_of(assets: Iterable[str]) -> list[int]:
+        names = set(assets)
+        return sorted({violation.step for violation in outcome.violations if violation.asset in names})
 
-    balances = sorted(
-        (balance for balance in model.ports if balance.carrier != "fuel"), key=lambda balance: balance != POWER
-    )
-    for index, balance in enumerate((balances or [POWER])[:MOST_OF_A_KIND]):
-        yield from _balance_charts(outcome, balance, colours, currency, index)
+    for index, balances in enumerate(_charted_balances(model)):
+        flows = Flows.of(model, balances, groups, colours, _violated_steps(outcome, balances))
+        yield from _balance_charts(model, balances, flows, currency, index)
     for key, title, label in (("energy_kwh", "Stored energy", "Energy (kWh)"), ("tank_l", "Fuel tanks", "Fuel (l)")):
-        if holders := [device for device in model.devices if key in device.trace][:12]:
-            marked = steps_of(*(device.name for device in holders))
+        if holders := [group for group in distinct if any(key in each.trace for each in group.devices)][:MOST_LEVELS]:
+            marked = steps_of(device.name for group in holders for device in group.devices)
             daily = "The band spans each week's levels, and the line is their mean." * (
                 model.clock.steps > MOST_STACKED_STEPS
             )
@@ -59,14 +62,18 @@ def run_charts(outcome: Outcome, proposal: Proposal, summary: Mapping[str, Any])
         yield Chart(
             "costs",
             "Cost breakdown",
-            partial(_costs, summary["cost_breakdown"], colours, currency),
+            partial(_costs, summary["cost_breakdown"], groups, colours, currency),
             "Earnings are negative.",
         )
-    for index, unit in enumerate([device for device in model.devices if isinstance(device, Chp)][:MOST_OF_A_KIND], 1):
+    violators = {violation.asset for violation in outcome.violations}
+    for index, group in enumerate([own for own in distinct if isinstance(own.devices[0], Chp)][:MOST_OF_A_KIND], 1):
+        unit = next((device for device in group.devices if device.name in violators), group.devices[0])
+        assert isinstance(unit, Chp)
         yield Chart(
             f"region_{index}",
             f"Operating points of {unit.name}",
-            partial(_region, unit, colours[unit.name], steps_of(unit.name)),
+            partial(_region, unit, colours[unit.name], steps_of([unit.name])),
+            f"One of {group.label}." * (len(group.devices) > 1),
         )
     if feeder := model.feeder:
         worst = model.clock.label(network_charts.worst_step(feeder))
@@ -76,7 +83,7 @@ def run_charts(outcome: Outcome, proposal: Proposal, summary: Mapping[str, Any])
         yield Chart(
             "voltage",
             "Voltage range",
-            partial(network_charts.voltage_range, feeder, model.clock, steps_of("network")),
+            partial(network_charts.voltage_range, feeder, model.clock, steps_of(["network"])),
             own_file=True,
         )
         yield Chart(
@@ -101,25 +108,41 @@ def run_charts(outcome: Outcome, proposal: Proposal, summary: Mapping[str, Any])
         )
 
 
-def _balance_charts(
-    outcome: Outcome, balance: Balance, colours: dict[str, str], currency: str, index: int
-) -> Iterator[Chart]:
-    model, zone = outcome.model, "" if balance.zone == "main" else balance.zone
-    members = {port.device.name for port in model.ports.get(balance, [])}
-    violated = {
+def _charted_balances(model: SiteModel) -> list[list[Balance]]:
+    """The balances of each chart. A large site's many zones of one carrier are added up."""
+    balances = [balance for balance in model.ports if balance.carrier != "fuel"] or [POWER]
+    balances.sort(key=lambda balance: balance != POWER)
+    if is_large(model.site):
+        return gather(balances, lambda balance: balance.carrier)[:MOST_OF_A_KIND]
+    return [[balance] for balance in balances[:MOST_OF_A_KIND]]
+
+
+def _violated_steps(outcome: Outcome, balances: list[Balance]) -> list[int]:
+    members = {port.device.name for balance in balances for port in outcome.model.ports.get(balance, [])}
+    places = {(balance.carrier, _zone_name(balance)) for balance in balances}
+    steps = {
         violation.step
         for violation in outcome.violations
         if (
-            violation.where == zone and violation.asset == balance.carrier
+            (violation.asset, violation.where) in places
             if violation.constraint == f"{violation.asset}_balance"
             else violation.asset in members
         )
     }
-    flows = Flows.of(model, balance, colours, sorted(violated))
-    name, title = (
-        f"dispatch_{index + 1}" if index else "dispatch",
-        balance.carrier.capitalize() + f" in {zone}" * bool(zone),
-    )
+    return sorted(steps)
+
+
+def _zone_name(balance: Balance) -> str:
+    return "" if balance.zone == "main" else balance.zone
+
+
+def _balance_charts(
+    model: SiteModel, balances: list[Balance], flows: Flows, currency: str, index: int
+) -> Iterator[Chart]:
+    balance = balances[0]
+    zone = f"{len(balances):,} zones" if len(balances) > 1 else _zone_name(balance)
+    name = f"dispatch_{index + 1}" if index else "dispatch"
+    title = balance.carrier.capitalize() + f" in {zone}" * bool(zone)
     caption = "Supply is stacked upward; charging, export and other draws downward."
     caption += " Demand includes the feeder's losses." * bool(model.feeder and balance == POWER)
     if model.clock.steps <= MOST_STACKED_STEPS:
@@ -129,19 +152,16 @@ def _balance_charts(
         yield Chart(f"{name}_duration", f"{title}: duration curves", partial(duration, flows, balance.carrier))
 
 
-def _levels(holders: list[AnyDevice], key: str, label: str, colours: dict[str, str], violated: list[int]) -> Figure:
-    clock = holders[0].host.clock
+def _levels(holders: list[Group], key: str, label: str, colours: dict[str, str], violated: list[int]) -> Figure:
+    clock = holders[0].devices[0].host.clock
     figure, (axes,) = new_figure(legend_entries=len(holders) + 1)
     entries: Entries = []
-    for device in holders:
-        levels, colour = device.trace[key][:, 0], colours[device.name]
+    for group in holders:
+        devices = [device for device in group.devices if key in device.trace]
+        levels, colour = np.sum([device.trace[key][:, 0] for device in devices], axis=0), colours[devices[0].name]
         if clock.steps <= MOST_STACKED_STEPS:
-            entries.append(
-                (
-                    device.name,
-                    axes.plot(edges_h(clock), np.append(device.initial_state[key][0], levels), color=colour)[0],
-                )
-            )
+            initial = sum(device.initial_state[key][0] for device in devices)
+            entries.append((group.label, axes.plot(edges_h(clock), np.append(initial, levels), color=colour)[0]))
             continue
         weeks = np.flatnonzero(np.diff(clock.day // 7, prepend=-1))
         hours, means = (
@@ -150,19 +170,25 @@ def _levels(holders: list[AnyDevice], key: str, label: str, colours: dict[str, s
         )
         band = held(np.minimum.reduceat(levels, weeks)), held(np.maximum.reduceat(levels, weeks))
         axes.fill_between(hours, *band, step="post", color=colour, alpha=0.2, linewidth=0)
-        entries.append((device.name, axes.step(hours, held(means), where="post", color=colour)[0]))
+        entries.append((group.label, axes.step(hours, held(means), where="post", color=colour)[0]))
     axes.set_ylabel(label)
     time_axis(axes, clock)
     add_legend(figure, entries + mark_violations(axes, clock, violated))
     return figure
 
 
-def _costs(breakdown: Mapping[str, float], colours: dict[str, str], currency: str) -> Figure:
-    ranked = sorted(breakdown.items(), key=lambda item: -abs(item[1]))
-    bars = []
-    for name, cost in ranked[:MOST_BARS]:
+def _costs(
+    breakdown: Mapping[str, float], groups: Mapping[str, Group], colours: dict[str, str], currency: str
+) -> Figure:
+    summed: dict[tuple[Group, str], float] = defaultdict(float)
+    for name, cost in breakdown.items():
         asset, _, kind = name.rpartition(".")
-        bars.append((f"{text(asset, 16)}: {text(kind.replace('_', ' '), 16)}", cost, colours[asset]))
+        summed[groups[asset], kind] += cost
+    ranked = sorted(summed.items(), key=lambda item: -abs(item[1]))
+    bars = []
+    for (group, kind), cost in ranked[:MOST_BARS]:
+        label = f"{text(group.label, 16)}: {text(kind.replace('_', ' '), 16)}"
+        bars.append((label, cost, colours[group.devices[0].name]))
     if rest := ranked[MOST_BARS:]:
         bars.append((f"{len(rest)} smaller items", sum(cost for _, cost in rest), "#CFCDC7"))
     labels, costs, shades = zip(*bars, strict=True)

@@ -3,25 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
+from hearthgrid.report.notes import brief_notes
 from hearthgrid.report.page import Headline, Page, Table, amount, objective_unit, percent
 from hearthgrid.report.series_tables import file_series_table
+from hearthgrid.report.violation_lines import violation_lines
 from hearthgrid.sim.replay import Outcome
-from hearthgrid.sim.violations import Violation, consecutive_runs
 
-MOST_PROBLEMS = 200
 _ENDINGS = {
     "optimal": ", and proven optimal within the gap",
     "time_limit": ": the best found within the time limit",
     "interrupted": ": the best found until interrupted",
 }
-
-
-def describe(run: list[Violation]) -> str:
-    """One line for a violation that lasts one or more steps."""
-    first, last, worst = run[0], run[-1], max(run, key=lambda violation: violation.excess)
-    if first.step == last.step:
-        return f"step {first.step} ({first.time}): {worst.message}"
-    return f"steps {first.step} to {last.step} ({first.time} to {last.time}), worst at {worst.step}: {worst.message}"
 
 
 def _saving(summary: Mapping[str, Any], unit: str) -> Headline:
@@ -33,7 +25,7 @@ def _saving(summary: Mapping[str, Any], unit: str) -> Headline:
 
 def run_page(summary: Mapping[str, Any], outcome: Outcome) -> Page:
     objectives, currency, count = summary["objectives"], summary["currency"], len(outcome.violations)
-    unit = objective_unit(summary["objective"], currency)
+    site, unit = outcome.model.site, objective_unit(summary["objective"], currency)
     headlines = [Headline("Cost", amount(objectives["cost"], currency), "a profit" if objectives["cost"] < 0 else "")]
     if summary["controller"] != "rule":
         headlines.append(_saving(summary, unit))
@@ -54,9 +46,6 @@ def run_page(summary: Mapping[str, Any], outcome: Outcome) -> Page:
         headlines.append(Headline("Emissions", amount(objectives["emissions_kg"], "kg", 1)))
     if summary["evaluations"]:
         headlines.append(Headline("Evaluations", f"{summary['evaluations']:,}", f"seed {summary['seed']}"))
-    runs = consecutive_runs(outcome.violations)
-    problems = [describe(run) for run in runs[:MOST_PROBLEMS]]
-    problems += [f"... and {len(runs) - MOST_PROBLEMS:,} more, all in violations.csv"] * (len(runs) > MOST_PROBLEMS)
     verdict = f"Not feasible, with {count:,} violation{'s' * (count > 1)}" if count else "Feasible"
     how = (
         f"{summary['controller']}, minimising {summary['objective']}"
@@ -64,15 +53,15 @@ def run_page(summary: Mapping[str, Any], outcome: Outcome) -> Page:
         else "audit of a schedule"
     )
     tables = _stochastic_tables(summary["stochastic"], unit) if "stochastic" in summary else []
-    tables += [file_series_table(summary["file_series"])] if summary["file_series"] else []
+    tables += [file_series_table(site, summary["file_series"])] if summary["file_series"] else []
     return Page(
         f"{summary['scenario']}: {how}",
         verdict + _ENDINGS.get(summary["status"], ""),
         not count,
         headlines,
-        problems,
+        violation_lines(site, outcome.violations),
         tables,
-        summary["notes"],
+        brief_notes(summary["notes"]),
     )
 
 

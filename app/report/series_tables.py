@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from hearthgrid.report.crowds import crowd_label, gather, is_large, type_of
 from hearthgrid.report.page import Table
+from hearthgrid.sim.site import Site
 
-# A neighbourhood has thousands of series, which summary.json lists in full.
-MOST_SERIES = 200
+# A neighbourhood may have thousands of unlike series, which summary.json lists in full.
+MOST_ROWS = 200
 
 
 def _figure(value: float | None) -> str:
@@ -49,15 +51,54 @@ def inspection_tables(series: Sequence[Mapping[str, Any]]) -> list[Table]:
     return [Table("Time", header, rows, len(header)), Table("Series", ["Column", "Unit", *_VALUE_HEADER], values, 2)]
 
 
-def file_series_table(series: Mapping[str, Mapping[str, Any]]) -> Table:
+def _key_of_type(site: Site, name: str) -> str:
+    """Such as `load.p_kw` for `home7.p_kw`."""
+    owner, _, key = name.rpartition(".")
+    return f"{type_of(site, owner)}.{key}"
+
+
+def _named_or_counted(names: set[str], plural: str) -> str:
+    return next(iter(names)) if len(names) == 1 else f"{len(names):,} {plural}"
+
+
+def _as_one(alike: Sequence[Mapping[str, Any]]) -> Mapping[str, Any]:
+    """One record for several series that were read in the same way."""
+    return {
+        **alike[0],
+        "file": _named_or_counted({own["file"] for own in alike}, "files"),
+        "column": _named_or_counted({own["column"] for own in alike}, "columns"),
+        "gaps": sum(own["gaps"] for own in alike),
+        "least": min(own["least"] for own in alike),
+        "mean": sum(own["mean"] for own in alike) / len(alike),
+        "greatest": max(own["greatest"] for own in alike),
+    }
+
+
+def _gathered(site: Site, series: Mapping[str, Mapping[str, Any]]) -> list[tuple[str, Mapping[str, Any]]]:
+    """A series that was read otherwise than its like keeps a row of its own, since it may be a mistake."""
+
+    def kind_of(name: str) -> tuple[str, ...]:
+        return _key_of_type(site, name), _units(series[name]), *_times(series[name])
+
+    entries = []
+    for names in gather(series, kind_of):
+        label = crowd_label(len(names), _key_of_type(site, names[0])) if len(names) > 1 else names[0]
+        entries.append((label, _as_one([series[name] for name in names])))
+    return entries
+
+
+def file_series_table(site: Site, series: Mapping[str, Mapping[str, Any]]) -> Table:
+    entries = _gathered(site, series) if is_large(site) else list(series.items())
     rows = [
         [name, own["file"], own["column"], _units(own), *_times(own), *_values(own)]
-        for name, own in list(series.items())[:MOST_SERIES]
+        for name, own in entries[:MOST_ROWS]
     ]
     caption = (
         "From and To are the file's. The gaps, all filled, and the values are the horizon's, after scale and offset."
     )
-    if len(series) > MOST_SERIES:
-        caption += f" summary.json has the other {len(series) - MOST_SERIES:,}."
+    if len(entries) < len(series):
+        caption += f" Series that were read alike share a row. summary.json has each of the {len(series):,}."
+    elif len(series) > MOST_ROWS:
+        caption += f" summary.json has the other {len(series) - MOST_ROWS:,}."
     header = ["Series", "File", "Column", "Unit", *_TIME_HEADER, *_VALUE_HEADER]
     return Table("Series from files", header, rows, len(header) - len(_VALUE_HEADER), caption, on_terminal=False)

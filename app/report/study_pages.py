@@ -1,11 +1,14 @@
 """The verdicts and tables of `montecarlo`, `compare` and `pareto`."""
 
 from collections.abc import Mapping
+from operator import itemgetter
 from typing import Any
 
-from hearthgrid.assets.kit.clock import Clock
+from hearthgrid.report.crowds import gather_failures
+from hearthgrid.report.notes import brief_notes
 from hearthgrid.report.page import Headline, Page, Table, amount, objective_unit, percent
 from hearthgrid.sim.objective import RESULT_KEYS
+from hearthgrid.sim.site import Site
 
 Summary = Mapping[str, Any]
 
@@ -14,7 +17,22 @@ def _interval(ends: list[float] | None, show: Any = amount) -> str:
     return f"{show(ends[0])} to {show(ends[1])}" if ends else "–"
 
 
-def risk_page(summary: Summary, clock: Clock) -> Page:
+def _failures_table(failures: list[Summary], site: Site) -> Table:
+    """`failures` come with the likeliest first, which then speaks for its crowd."""
+    rows = [
+        [
+            f"{first['asset']}, likeliest of {len(others) + 1:,}" if others else first["asset"],
+            first["constraint"],
+            percent(first["probability"]),
+            _interval(first["ci95"], percent),
+            f"{first['likeliest_step']} ({site.clock.label(first['likeliest_step'])})",
+        ]
+        for first, *others in gather_failures(site, failures, itemgetter("asset", "constraint"))
+    ]
+    return Table("What fails", ["Asset", "Constraint", "Probability", "95% interval", "Likeliest step"], rows, 2)
+
+
+def risk_page(summary: Summary, site: Site) -> Page:
     cost, currency, chance = summary["cost"], summary["currency"], summary["violation_probability"]
     headlines = [
         Headline("Mean cost", amount(cost["mean"], currency), f"95% interval {_interval(cost['ci95']['mean'])}"),
@@ -55,21 +73,9 @@ def risk_page(summary: Summary, clock: Clock) -> Page:
             )
         )
     if summary["violations"]:
-        rows = [
-            [
-                kind["asset"],
-                kind["constraint"],
-                percent(kind["probability"]),
-                _interval(kind["ci95"], percent),
-                f"{kind['likeliest_step']} ({clock.label(kind['likeliest_step'])})",
-            ]
-            for kind in summary["violations"]
-        ]
-        tables.append(
-            Table("What fails", ["Asset", "Constraint", "Probability", "95% interval", "Likeliest step"], rows, 2)
-        )
+        tables.append(_failures_table(summary["violations"], site))
     notes = [
-        *summary["notes"],
+        *brief_notes(summary["notes"]),
         *([] if summary["on_forecast"]["feasible"] else ["The plan breaks limits on the forecast already."]),
     ]
     verdict = (
@@ -134,7 +140,7 @@ def comparison_page(summary: Summary) -> Page:
         headlines,
         [],
         tables,
-        summary["notes"],
+        brief_notes(summary["notes"]),
     )
 
 
@@ -143,7 +149,7 @@ def front_page(summary: Summary) -> Page:
     points, how = summary["points"], " with ".join(filter(None, (summary["method"], summary["controller"])))
     title = f"{summary['scenario']}: Pareto front by {how}"
     if not points:
-        return Page(title, "No feasible schedule was found", False, [], notes=summary["notes"])
+        return Page(title, "No feasible schedule was found", False, [], notes=brief_notes(summary["notes"]))
     chosen = points[summary["compromise"]]
     headlines = [
         Headline(
@@ -165,5 +171,11 @@ def front_page(summary: Summary) -> Page:
     caption = "Membership is that of the least satisfied objective: 1 at the front's best value, 0 at its worst."
     verdict = f"{len(points)} feasible, non-dominated schedule{'s' * (len(points) > 1)} of {summary['tried']} tried"
     return Page(
-        title, verdict, True, headlines, [], [Table("The front", header, rows, caption=caption)], summary["notes"]
+        title,
+        verdict,
+        True,
+        headlines,
+        [],
+        [Table("The front", header, rows, caption=caption)],
+        brief_notes(summary["notes"]),
     )

@@ -16,7 +16,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.clock import Clock
-from hearthgrid.sim.site import Site
+from hearthgrid.report.crowds import Group
 
 # Okabe and Ito's palette, then some of Paul Tol's: both are made for colour-blind readers.
 BLUE, ORANGE, GREEN, VERMILION, SKY, PINK, YELLOW = (
@@ -82,18 +82,19 @@ def text(words: str, longest: int = LONGEST_LABEL) -> str:
     return (words if len(words) <= longest else f"{words[: longest - 1]}…").replace("$", r"\$")
 
 
-def asset_colours(site: Site) -> dict[str, str]:
-    """A hue per kind of asset, and a lightness per asset of that kind."""
+def asset_colours(groups: Mapping[str, Group]) -> dict[str, str]:
+    """By the asset's name: a hue per kind of asset, and a lightness per asset or crowd of that kind."""
     hues = {type_name: hue for hue, type_names in _FAMILIES.items() for type_name in type_names}
-    members = defaultdict(list)
-    for name, asset in site.assets.items():
-        members[hues.get(asset.device.type_name, TEAL)].append(name)
-    colours = {}
-    for hue, names in members.items():
-        shifts = np.linspace(0.0, 0.4, 2) if len(names) <= 2 else np.linspace(-0.3, 0.6, len(names))
-        for name, shift in zip(names, shifts, strict=False):
+    families = defaultdict(list)
+    for group in dict.fromkeys(groups.values()):
+        families[hues.get(group.devices[0].type_name, TEAL)].append(group)
+    colours: dict[str, str] = {}
+    for hue, family in families.items():
+        shifts = np.linspace(0.0, 0.4, 2) if len(family) <= 2 else np.linspace(-0.3, 0.6, len(family))
+        for group, shift in zip(family, shifts, strict=False):
             rgb = np.array(to_rgb(hue))
-            colours[name] = to_hex(tuple(rgb + shift * (1 - rgb) if shift > 0 else rgb * (1 + shift)))
+            colour = to_hex(tuple(rgb + shift * (1 - rgb) if shift > 0 else rgb * (1 + shift)))
+            colours |= {device.name: colour for device in group.devices}
     return colours
 
 

@@ -163,7 +163,7 @@ class Risk(ResultBase):
     def _page(self) -> "Page":
         from hearthgrid.report.study_pages import risk_page
 
-        return risk_page(self.summary, self.scenario.site.clock)
+        return risk_page(self.summary, self.scenario.site)
 
     def _charts(self) -> Iterator["Chart"]:
         from hearthgrid.report.risk_charts import risk_charts
