@@ -1,20 +1,22 @@
 """Drawing actual days from a site's uncertainty."""
 
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
-from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array, clip, compiled
+from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array, clip
 from hearthgrid.assets.kit.params import Section, SeriesKind, Values
+from hearthgrid.sim.correlations import Errors, ScoreProcess, correlated_groups, covariances
 from hearthgrid.sim.distributions import transform
 from hearthgrid.sim.errors import did_you_mean
 from hearthgrid.sim.site import LOAD_SCALE, Site
-from hearthgrid.sim.uncertainty import ErrorHistory, ForecastError, Outage
+from hearthgrid.sim.uncertainty import ErrorHistory, Outage
 
 Fault = tuple[tuple[str, ...], str]
 # A series with less weight than this in an impossible combination is no party to it.
 LEAST_WEIGHT = 1e-6
+_LOAD_SCALE_KIND = SeriesKind(low=0)
 
 
 def series_kinds(site: Site) -> dict[str, SeriesKind]:
@@ -22,25 +24,15 @@ def series_kinds(site: Site) -> dict[str, SeriesKind]:
     owners: dict[str, Section] = {name: asset.params for name, asset in site.assets.items()}
     owners |= {f"fuels.{name}": fuel for name, fuel in site.fuels.items()}
     kinds = {f"{name}.{key}": kind for name, owner in owners.items() for key, kind in owner.series_kinds().items()}
-    return {key: kind for key, kind in (kinds | {LOAD_SCALE: SeriesKind(low=0)}).items() if key in site.series}
+    return {key: kind for key, kind in (kinds | {LOAD_SCALE: _LOAD_SCALE_KIND}).items() if key in site.series}
 
 
 def physical_range(site: Site, key: str) -> tuple[Values, Values]:
     owner, _, name = key.rpartition(".")
     if owner in site.assets:
         return site.assets[owner].params.series_range(name, site.series[key][:, None])
-    kind = series_kinds(site)[key]
+    kind = _LOAD_SCALE_KIND if key == LOAD_SCALE else site.fuels[owner.removeprefix("fuels.")].series_kinds()[name]
     return kind.low, kind.high
-
-
-def _covariances(errors: Mapping[str, ForecastError], step_h: float) -> tuple[Array, Array, Array]:
-    """For the normal scores behind the errors: their memory per step, covariance, and fresh covariance."""
-    keys, matrix = list(errors), np.eye(len(errors))
-    for row, error in enumerate(errors.values()):
-        for other, coefficient in error.correlation.items():
-            matrix[row, keys.index(other)] = matrix[keys.index(other), row] = coefficient
-    memory = np.array([error.autocorrelation_1h**step_h for error in errors.values()])
-    return memory, matrix, matrix * (1 - np.outer(memory, memory))
 
 
 def uncertainty_faults(site: Site) -> Iterator[Fault]:
@@ -78,46 +70,24 @@ def _correlation_faults(site: Site) -> list[Fault]:
                 faults.append((path, f"is not another series with a distribution. {choices}"))
             elif (mirrored := errors[other].correlation.get(key, coefficient)) != coefficient:
                 faults.append((path, f"is {coefficient:g}, but {other} gives the same pair {mirrored:g}"))
-    # A series that is correlated with no other cannot be at fault, and the check takes cubic time.
-    linked = {name for key, error in errors.items() for other in error.correlation for name in (key, other)}
-    if faults or not linked:
+    if faults:
         return list(faults)
-    errors = {key: error for key, error in errors.items() if key in linked}
-    _, matrix, fresh = _covariances(errors, site.clock.step_h)
+    groups = [group for group in correlated_groups(errors) if len(group) > 1]
+    return [fault for group in groups if (fault := _impossibility(group, site.clock.step_h))]
+
+
+def _impossibility(group: Errors, step_h: float) -> Fault | None:
+    _, stationary, fresh = covariances(group, step_h)
     for covariance, cause in (
-        (matrix, "no correlation matrix has these values together"),
+        (stationary, "no correlation matrix has these values together"),
         (fresh, "series so closely correlated need closer values of autocorrelation_1h"),
     ):
         values, vectors = np.linalg.eigh(covariance)
         if values[0] < -FLOAT_SLACK:
-            names = [key for key, weight in zip(errors, vectors[:, 0], strict=True) if abs(weight) > LEAST_WEIGHT]
-            owner = next(key for key in names if errors[key].correlation)
-            return [(("uncertainty", owner, "correlation"), f"is impossible between {', '.join(names)}: {cause}")]
-    return []
-
-
-def _root(covariance: Array) -> Array:
-    """The symmetric square root, which exists also for correlations of exactly 1."""
-    values, vectors = np.linalg.eigh(covariance)
-    return np.asarray((vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T)
-
-
-@compiled
-def _remember(scores: Array, memory: Array, first_root: Array, fresh_root: Array) -> Array:
-    """Turn independent scores (series, lanes, steps) into a stationary AR(1) process (series, steps, lanes)."""
-    series, lanes, steps = scores.shape
-    mixed = np.zeros((series, steps, lanes))
-    for row in range(series):
-        for step in range(steps):
-            root = fresh_root if step else first_root
-            for other in range(series):
-                if root[row, other]:
-                    for lane in range(lanes):
-                        mixed[row, step, lane] += root[row, other] * scores[other, lane, step]
-            if step:
-                for lane in range(lanes):
-                    mixed[row, step, lane] += memory[row] * mixed[row, step - 1, lane]
-    return mixed
+            names = [key for key, weight in zip(group, vectors[:, 0], strict=True) if abs(weight) > LEAST_WEIGHT]
+            owner = next(key for key in names if group[key].correlation)
+            return ("uncertainty", owner, "correlation"), f"is impossible between {', '.join(names)}: {cause}"
+    return None
 
 
 class Sampler:
@@ -130,9 +100,7 @@ class Sampler:
             key: transform(error, site.series[key][:, None], site.clock.first) for key, error in errors.items()
         }
         self._ranges = {key: physical_range(site, key) for key in [*errors, *site.uncertainty.histories]}
-        if errors:
-            memory, matrix, fresh = _covariances(errors, site.clock.step_h)
-            self._process = memory, _root(matrix), _root(fresh)
+        self._processes = [ScoreProcess(group, site.clock.step_h) for group in correlated_groups(errors)]
 
     def day(self, seed: int | None) -> dict[str, Array]:
         """The series of the one day that `seed` draws. Without a seed, none departs from the forecast."""
@@ -146,13 +114,14 @@ class Sampler:
             return np.random.default_rng([seed, block, zlib.crc32(f"{purpose}/{name}".encode())])
 
         drawn = {}
-        if self._transforms:
-            scores = np.array([stream(key).standard_normal((lanes, steps)) for key in self._transforms])
-            for (key, values_of), own in zip(self._transforms.items(), _remember(scores, *self._process), strict=True):
-                drawn[key] = values_of(own)
+        for process in self._processes:
+            independent = np.empty((len(process.keys), steps, lanes))
+            for key, own in zip(process.keys, independent, strict=True):
+                own[:] = stream(key).standard_normal((lanes, steps)).T
+            for key, scores in zip(process.keys, process.scores(independent), strict=True):
+                drawn[key] = clip(self._transforms[key](scores), *self._ranges[key])
         for key, history in site.uncertainty.histories.items():
-            drawn[key] = self._resampled(key, history, stream(" ".join(history.days)), lanes)
-        drawn = {key: clip(values, *self._ranges[key]) for key, values in drawn.items()}
+            drawn[key] = clip(self._resampled(key, history, stream(" ".join(history.days)), lanes), *self._ranges[key])
         for key, outage in site.uncertainty.outages.items():
             drawn[key] = site.series[key][:, None] * self._working(outage, stream(key).random((lanes, steps)).T)
         return drawn

@@ -67,17 +67,18 @@ class Section(BaseModel):
     @classmethod
     def series_kinds(cls) -> dict[str, "SeriesKind"]:
         """The keys that take a series."""
-        return {
-            key: kind
-            for key, field in cls.model_fields.items()
-            for kind in field.metadata
-            if isinstance(kind, SeriesKind)
-        }
+        return dict(_series_kinds(cls))
 
     def series(self, steps: int) -> dict[str, Array]:
         """Every series that is set, with one value per step."""
         values = {key: getattr(self, key) for key in self.series_kinds()}
         return {key: np.full(steps, value, dtype=float) for key, value in values.items() if value is not None}
+
+
+@cache
+def _series_kinds(section: type[Section]) -> dict[str, "SeriesKind"]:
+    fields = section.model_fields
+    return {key: kind for key, field in fields.items() for kind in field.metadata if isinstance(kind, SeriesKind)}
 
 
 class KeyFault(ValueError):
