@@ -113,7 +113,8 @@ def solve_with_pandapower(
         import pandapower as pp
 
         net = copy.deepcopy(_untouched_net(model))
-        devices = [pp.create_sgen(net, bus, p_mw=0.0) for bus in model.bus_index[positions]]
+        hosts, host_of = np.unique(positions, return_inverse=True)
+        devices = pp.create_sgens(net, model.bus_index[hosts], p_mw=0.0) if hosts.size else []
         solver = Solver(net, model.options, numba=len(load_scale) >= _CASES_WORTH_COMPILING)
         solver.start_recycling()
         rows = net.sgen.index.get_indexer(devices)
@@ -121,7 +122,7 @@ def solve_with_pandapower(
             for column, power in (("p_mw", p_kw), ("q_mvar", q_kvar)):
                 if len(power):
                     values = net.sgen[column].to_numpy(float, copy=True)
-                    values[rows] = power[:, case] / 1000
+                    values[rows] = np.bincount(host_of, power[:, case]) / 1000
                     net.sgen[column] = values
             if solver.run(load_scale[case]):
                 _record(net, model, p_kw[:, case].sum(), flow, case)

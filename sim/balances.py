@@ -10,7 +10,7 @@ from hearthgrid.assets.kit.params import Values
 from hearthgrid.assets.kit.ports import POWER, Balance, Port
 from hearthgrid.sim.books import Books
 from hearthgrid.sim.closing import Closers
-from hearthgrid.sim.feeder_flow import FeederFlow
+from hearthgrid.sim.feeder_flow import FeederFlow, on_feeder
 from hearthgrid.sim.served_demand import served_demands
 from hearthgrid.sim.violations import balance_sentences
 
@@ -25,10 +25,10 @@ def peak_demands(ports: Ports, feeder: FeederFlow | None) -> dict[Balance, Value
     """Each balance's greatest fixed flow: one number, or one for each lane where they differ."""
     peaks: dict[Balance, Values] = {}
     for balance, own in ports.items():
-        fixed = [np.abs(port.low) for port in own if port.role == "fixed"]
+        fixed = [port.low for port in own if port.role == "fixed"]
         if balance == POWER and feeder:
-            fixed.append(np.abs(feeder.nominal_kw))
-        by_lane: Array = sum(fixed, np.zeros((1, 1))).max(axis=0)
+            fixed.append(feeder.nominal_kw)
+        by_lane: Array = sum(map(np.abs, fixed), np.zeros((1, 1))).max(axis=0)
         peaks[balance] = float(by_lane[0]) if np.all(by_lane == by_lane[0]) else by_lane
     return peaks
 
@@ -100,7 +100,7 @@ class Balances:
         Returns what the feeder itself draws.
         """
         closers = self.closers[POWER]
-        remote = [port.device for port in closers.ports if port in feeder.ports]
+        remote = [port.device for port in closers.ports if on_feeder(port, feeder.feeder)]
         drawn_kw = feeder.nominal_kw[span]
         if remote:
             closers.close(need_kw + drawn_kw)

@@ -75,6 +75,7 @@ class Closers:
 
     def __init__(self, ports: list[Port], peak: Values, tolerance: Tolerance, steered: bool) -> None:
         self.ports, self._steered = ports, steered
+        self._position = {port: index for index, port in enumerate(ports)}
         self._allocate((len(ports), 0, 0))
         rungs = []
         for index, port in enumerate(ports):
@@ -119,7 +120,7 @@ class Closers:
 
     def most(self, port: Port) -> Array:
         """The most that a port may deliver in the span begun. It can be lowered in place."""
-        return self._by_port[self.ports.index(port)].high
+        return self._by_port[self._position[port]].high
 
     def close(self, need: Array) -> None:
         """Set the ports to deliver `need` as far as they can. Given setpoints stay, unless they are only wishes."""

@@ -60,8 +60,14 @@ class FeederFlow:
         self.feeder, self.load_scale, self.engine, self._detailed = feeder, load_scale, engine, detailed
         self._steps, self._lanes = load_scale.shape
         self.ports = [port for port in ports if on_feeder(port, feeder)]
-        self.buses = [connection(port)[0] for port in self.ports]
-        self.kvar_per_kw = np.array([connection(port)[1] for port in self.ports]).reshape(-1, 1)
+        connections = [connection(port) for port in self.ports]
+        self.buses = [bus for bus, _ in connections]
+        self.kvar_per_kw = np.array([kvar_per_kw for _, kvar_per_kw in connections]).reshape(-1, 1)
+        row_of_bus = {bus: row for row, bus in enumerate(dict.fromkeys(self.buses))}
+        self.hosts = list(row_of_bus)
+        """The buses that have a port, each once."""
+        self.host_rows = [row_of_bus[bus] for bus in self.buses]
+        """For each port, where its bus stands in `hosts`."""
         self.load_kw = load_scale * feeder.network.load_kw
         self.nominal_kw = self.load_kw + (feeder.network.shunt_kw - feeder.network.generation_kw)
         """The feeder's own net demand, without losses."""
@@ -79,9 +85,25 @@ class FeederFlow:
         q_kvar = self.kvar_per_kw * p_kw if self.kvar_per_kw.any() else None
         return solve_power_flow(self.feeder.network, engine, load_scale, self.buses, p_kw, q_kvar, detail)
 
+    def host_injections(self, span: slice) -> tuple[Array, Array | None]:
+        """In kW and kvar, with one row for each of `hosts`. The second is None where no port has reactive power."""
+        steps = span.stop - span.start
+        p_kw = np.zeros((len(self.hosts), steps, self._lanes))
+        q_kvar = np.zeros_like(p_kw) if self.kvar_per_kw.any() else None
+        for port, row, kvar_per_kw in zip(self.ports, self.host_rows, self.kvar_per_kw[:, 0].tolist(), strict=True):
+            column_kw, total_kw = port.device.trace[port.column][span], p_kw[row]
+            (np.add if port.sign > 0 else np.subtract)(total_kw, column_kw, out=total_kw)
+            if kvar_per_kw and q_kvar is not None:
+                q_kvar[row] += port.sign * kvar_per_kw * column_kw
+        shape = len(self.hosts), steps * self._lanes
+        return p_kw.reshape(shape), None if q_kvar is None else q_kvar.reshape(shape)
+
+    def host_flow(self, load_scale: Array, p_kw: Array, q_kvar: Array | None, detail: bool) -> PowerFlow:
+        return solve_power_flow(self.feeder.network, self.engine, load_scale, self.hosts, p_kw, q_kvar, detail)
+
     def solve(self, span: slice) -> Array:
         """Run the power flows of `span`, and return what the feeder itself draws: its demand and losses."""
-        self.last = self.flow(self.load_scale[span].ravel(), self.injections_kw(span), self.engine, self._detailed)
+        self.last = self.host_flow(self.load_scale[span].ravel(), *self.host_injections(span), self._detailed)
         for name, values in self.trace.items():
             values[span] = getattr(self.last, name).reshape(-1, self._lanes)
         return self.trace["demand_kw"][span] + self.trace["loss_kw"][span]

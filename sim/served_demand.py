@@ -60,11 +60,12 @@ def served_demands(power_ports: Sequence[Port], feeder_load_kw: Array | float) -
     if not by_load:
         return []
     shifts = [port for own in by_load.values() for port in own]
-    loads = [port for port in power_ports if port.role == "fixed" and port not in shifts]
+    loads = [port for port in power_ports if port.role == "fixed" and not isinstance(port.device.params, ShiftParams)]
     sheds = [port for port in power_ports if port.kind == "last_resort" and isinstance(port.device.params, LoadParams)]
     sheds.sort(key=lambda port: -port.device.params.unserved_price_per_kwh)
+    loads_of, sheds_of = _by_device(loads), _by_device(sheds)
     served = [
-        ServedDemand(_demand_kw(_of(name, loads), own, 0.0), own, _of(name, sheds))
+        ServedDemand(_demand_kw(loads_of[name], own, 0.0), own, sheds_of[name])
         for name, own in by_load.items()
         if name is not None
     ]
@@ -73,8 +74,11 @@ def served_demands(power_ports: Sequence[Port], feeder_load_kw: Array | float) -
     return served
 
 
-def _of(name: str, ports: Sequence[Port]) -> list[Port]:
-    return [port for port in ports if port.device.name == name]
+def _by_device(ports: Sequence[Port]) -> dict[str, list[Port]]:
+    found: dict[str, list[Port]] = defaultdict(list)
+    for port in ports:
+        found[port.device.name].append(port)
+    return found
 
 
 def _demand_kw(loads: Sequence[Port], shifts: Sequence[Port], other_kw: Array | float) -> Array:

@@ -67,13 +67,14 @@ class Site:
         for buyer, seller in permutations(ties, 2):
             if ties[buyer].max_import_kw is None and ties[seller].max_export_kw is None:
                 yield ("assets", seller), f"needs max_export_kw, or power from {buyer} could be resold without limit"
+        buses = set(self.feeder.network.buses if self.feeder else ())
         for name, asset in self.assets.items():
             bus, fuel = getattr(asset.params, "bus", None), getattr(asset.params, "fuel", None)
             if fuel is not None and fuel not in self.fuels:
                 cause = f"is {fuel}, which is not under fuels. {did_you_mean(fuel, self.fuels)}"
                 yield ("assets", name, "fuel"), cause
             # Without a network there is one bus, so `--set network=null` needs no other edit.
-            if bus is not None and self.feeder and bus not in (buses := self.feeder.network.buses):
+            if bus is not None and self.feeder and bus not in buses:
                 cause = f"is {bus}, but the network has no such bus in service ({min(buses)} to {max(buses)})"
                 yield ("assets", name, "bus"), cause
             elif (
@@ -82,8 +83,8 @@ class Site:
                 cause = f"is {bus}, but the grid sits at the slack bus, {self.feeder.network.slack_bus}"
                 yield ("assets", name, "bus"), cause
             for keys, other, type_name in asset.params.references():
-                fitting = [key for key, each in self.assets.items() if each.device.type_name == type_name]
-                if other not in fitting:
+                if other not in self.assets or self.assets[other].device.type_name != type_name:
+                    fitting = [key for key, each in self.assets.items() if each.device.type_name == type_name]
                     cause = f"is {other}, which is no {type_name} asset. {did_you_mean(other, fitting)}"
                     yield ("assets", name, *keys), cause
 
