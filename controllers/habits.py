@@ -1,5 +1,6 @@
 """What vehicles and tanks do in a merit order, where prices alone would not tell them."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -8,25 +9,37 @@ from hearthgrid.assets.generation.diesel import Diesel
 from hearthgrid.assets.kit.arrays import Array, clip
 from hearthgrid.assets.kit.ports import Port
 from hearthgrid.assets.storage.ev import Ev
+from hearthgrid.sim.fleet import Fleet
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.steering import Habit
 
 
-def habits(model: SiteModel) -> list[Habit]:
-    found: list[Habit] = []
+def habits(model: SiteModel, fleets: Sequence[Fleet]) -> list[Habit]:
+    found: list[Habit] = [
+        _TakeOnlyWhatIsDue(fleet) for fleet in fleets if any(isinstance(store, Ev) for store in fleet.stores)
+    ]
     for device in model.devices:
-        if isinstance(device, Ev):
-            found.append(partial(_take_only_what_is_due, device))
-        elif isinstance(device, Diesel) and device.delivery:
+        if isinstance(device, Diesel) and device.delivery:
             found.append(partial(_ask_for_fuel, device, device.delivery, _wanted_l(device, device.delivery)))
     return found
 
 
-def _take_only_what_is_due(vehicle: Ev, step: int) -> None:
-    lever, arrival_kwh = vehicle.port.lever, vehicle.limits["arrival_kwh"][step]
-    start_kwh = vehicle.state["energy_kwh"] if np.isnan(arrival_kwh) else arrival_kwh
-    due_kw = np.minimum(start_kwh - vehicle.series("goal_kwh")[step], 0.0) / vehicle.law.stored_per_kw
-    lever.low[step] = clip(due_kw, lever.low[step], lever.high[step])
+class _TakeOnlyWhatIsDue:
+    """The habit of all the vehicles of a fleet."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+        self._vehicles = vehicles = np.flatnonzero([isinstance(store, Ev) for store in fleet.stores])
+        self._rows, self._stored_per_kw = fleet.rows[vehicles], np.take(fleet.law.stored_per_kw, vehicles, axis=0)
+        self._goal_kwh = np.stack([fleet.stores[vehicle].series("goal_kwh") for vehicle in vehicles], axis=1)
+        self._arrival_kwh = fleet.limits["arrival_kwh"][:, vehicles, None]
+        self._carried_over = np.isnan(self._arrival_kwh)
+
+    def __call__(self, step: int) -> None:
+        low_kw, high_kw, now = self._fleet.levers.low, self._fleet.levers.high, (self._rows, step)
+        start_kwh = np.where(self._carried_over[step], self._fleet.energy_kwh[self._vehicles], self._arrival_kwh[step])
+        due_kw = np.minimum(start_kwh - self._goal_kwh[step], 0.0) / self._stored_per_kw
+        low_kw[now] = clip(due_kw, low_kw[now], high_kw[now])
 
 
 def _wanted_l(diesel: Diesel, delivery: Port) -> Array:

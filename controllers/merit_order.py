@@ -9,10 +9,9 @@ from hearthgrid.assets.kit.arrays import Array, clip
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.assets.kit.ports import Balance, Port
 from hearthgrid.controllers.bids import Points, expected_draw_kw, points_of, store_prices
-from hearthgrid.sim.levers import BalanceLevers
+from hearthgrid.sim.levers import BalanceLevers, levers_by_balance
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.site import Site
-from hearthgrid.sim.steering import Steering
 
 # A shortfall is valued at this many times the dearest source, and a surplus with nowhere to go likewise.
 SCARCITY = 50.0
@@ -40,10 +39,11 @@ class MeritOrder:
     """
 
     def __init__(self, site: Site) -> None:
-        self._model = model = SiteModel(site, steered=True)
-        self._steering = Steering(model, always=True)
+        self.model = model = SiteModel(site, steered=True)
+        """It has not been stepped, so it is free to be steered."""
+        self._tables = levers_by_balance(model)
         self._zero = np.zeros((site.clock.steps, 1))
-        ports = [port for table in self._steering.tables.values() for port in table.ports]
+        ports = [port for table in self._tables.values() for port in table.ports]
         self._bids = {port: bid for port in ports if port.kind != "store" and (bid := port.device.port_prices(port))}
         self._points = {device: points for device in model.devices if (points := points_of(device))}
         sizes = [np.abs(price).max() for port, bid in self._bids.items() if port.kind != "last_resort" for price in bid]
@@ -96,7 +96,7 @@ class MeritOrder:
 
     def _worth(self, balance: Balance, need: Array) -> Array:
         """What the closers would charge to deliver `need`, or pay to take it if negative."""
-        ports = [port for port in self._model.balances.closers[balance].ports if port in self._bids]
+        ports = [port for port in self.model.balances.closers[balance].ports if port in self._bids]
         total, left = 0 * need, need - sum(clip(0.0, port.low, port.high) for port in ports)
         for port in sorted(ports, key=lambda port: float(self._bids[port].above.mean())):
             taken = clip(left, 0.0, port.high - np.maximum(port.low, 0.0))
@@ -107,11 +107,11 @@ class MeritOrder:
         return np.asarray(total + self.scarcity * np.abs(left))
 
     def _commit(self) -> None:
-        tables = self._steering.tables
+        tables = self._tables
         need = {balance: table.need.copy() for balance, table in tables.items()}
         for port, bid in self._bids.items():
             self._set_prices(port, bid.below, bid.below, bid.above, bid.above)
-        units = {device: points for device, points in self._points.items() if device in self._model.moving}
+        units = {device: points for device, points in self._points.items() if device in self.model.moving}
         for table in tables.values():
             for port in table.ports:
                 if port.kind == "renewable":
@@ -176,14 +176,14 @@ class MeritOrder:
 
     def _price_stores(self) -> None:
         """Clear each balance without its stores, and let them trade against the day's mean of that price."""
-        day = self._model.clock.day
-        for device in self._model.devices:
+        day = self.model.clock.day
+        for device in self.model.devices:
             self.wish(device)
-        self._steering.set_prices(self.prices)
-        for table in self._steering.tables.values():
+        for table in self._tables.values():
             stores = [port for port in table.ports if port.kind == "store"]
             if not stores:
                 continue
+            table.set_prices(self.prices)
             price = clip(self._clear_without_stores(table), -self._dearest, 2 * self._dearest)
             usual = (np.bincount(day, price[:, 0]) / np.maximum(np.bincount(day), 1))[day, None]
             for port in stores:

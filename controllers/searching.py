@@ -89,7 +89,7 @@ class CommitmentDecoder(Decoder):
         model.devices.do(self._order.wish)
 
     def steering_for(self, model: SiteModel) -> Steering:
-        return Steering(model, self._order.prices, always=True, habits=habits(model))
+        return Steering(model, self._order.prices, always=True, habits=habits)
 
 
 def qea_uc(site: Site, request: Request) -> Proposal:

@@ -1,10 +1,13 @@
 """The levers of one balance, while it is shared out."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.device import Device
-from hearthgrid.assets.kit.ports import POWER, Balance, Lever
+from hearthgrid.assets.kit.ports import POWER, Balance, Lever, Port
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.share_out import SupplyCurve, share_out
 
@@ -23,20 +26,24 @@ class BalanceLevers:
         self.need = self.fixed_need + self.feeder_kw
         self.prices = np.zeros((model.clock.steps, len(self.ports), len(SupplyCurve._fields)))
         self.clearing = np.zeros(shape)
-        self.levers = Lever(*np.zeros((len(Lever._fields), len(self.ports), *shape)))
-        for index, port in enumerate(self.ports):
-            port.lever = Lever(*(values[index] for values in self.levers))
-        sizes = [np.abs(limit) for port in self.ports for limit in (port.low, port.high)]
-        # A port without a limit gets one that nothing else in the balance can reach.
-        self._ceiling = 2 * (np.abs(self.need) + sum(np.where(np.isfinite(size), size, 0.0) for size in sizes)) + 1
+        self._table = np.zeros((len(Lever._fields), len(self.ports), *shape))
+        self.levers = Lever(*self._table)
+        for port, own in zip(self.ports, zip(*self.levers, strict=True), strict=True):
+            port.lever = Lever(*own)
         # Half the tolerance, so that what is let pass here passes the audit too.
         self.negligible = model.allowance(model.balances.peak[balance]) / 2
         self._last_resorts = [port for port in self.ports if port.kind == "last_resort"]
-        linked = [
-            device for device in model.devices if len(device.ports) > 1 and type(device).revise is not Device.revise
+        self.revisers = [
+            port for port in self.ports if len(port.device.ports) > 1 and type(port.device).revise is not Device.revise
         ]
-        self.revisers = [port for port in self.ports if port.device in linked]
         """The ports of devices whose other ports depend on them."""
+
+    @cached_property
+    def _ceiling(self) -> Array:
+        """A port without a limit gets one that nothing else in the balance can reach."""
+        sizes = (np.abs(limit) for port in self.ports for limit in (port.low, port.high))
+        finite = sum(np.where(np.isfinite(size), size, 0.0) for size in sizes)
+        return np.asarray(2 * (np.abs(self.fixed_need + self.feeder_kw) + finite) + 1)
 
     def is_loose(self) -> bool:
         """Whether the closers can take up whatever the other ports do."""
@@ -47,13 +54,23 @@ class BalanceLevers:
         covered = np.all(sum(port.high for port in closers) + least >= self.need + margin)
         return not others or bool(covered and np.all(sum(port.low for port in closers) + most <= self.need))
 
-    def lay_out(self, span: slice = slice(None)) -> None:
+    def set_prices(self, prices: Callable[[Port], Array]) -> None:
+        for row, port in enumerate(self.ports):
+            self.prices[:, row] = prices(port)
+
+    def lay_out(self) -> None:
         """Start each lever at its port's range and wish."""
-        for port in self.ports:
-            np.maximum(port.low[span], -self._ceiling[span], out=port.lever.low[span])
-            np.minimum(port.high[span], self._ceiling[span], out=port.lever.high[span])
-            wish = port.device.asked.get(port.column)
-            port.lever.wish[span] = 0.0 if wish is None else np.where(np.isnan(wish[span]), 0.0, port.sign * wish[span])
+        low, high, wish, _ = self.levers
+        for row, port in enumerate(self.ports):
+            low[row], high[row] = port.low, port.high
+            np.multiply(port.sign, port.device.asked.get(port.column, 0.0), out=wish[row])
+        np.maximum(low, -self._ceiling, out=low)
+        np.minimum(high, self._ceiling, out=high)
+        np.copyto(wish, 0.0, where=np.isnan(wish))
+
+    def at(self, step: int) -> Array:
+        """A view of all that the levers hold for one step."""
+        return self._table[:, :, step]
 
     def share(self, begin: int, end: int) -> None:
         share_out(begin, end, self.prices, self.need, self.levers, self.clearing)
@@ -67,3 +84,9 @@ class BalanceLevers:
         """The priced demand that goes unserved, beyond any that was meant to."""
         shed = sum(np.maximum(port.lever.flow[step] - port.lever.wish[step], 0.0) for port in self._last_resorts)
         return np.where(shed > self.negligible, shed, 0.0)
+
+
+def levers_by_balance(model: SiteModel) -> dict[Balance, BalanceLevers]:
+    """For the balances that have any. Each port's `lever` is replaced."""
+    tables = {balance: BalanceLevers(model, balance) for balance in model.ports}
+    return {balance: table for balance, table in tables.items() if table.ports}

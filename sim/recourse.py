@@ -1,8 +1,7 @@
 """Carrying out a plan on a day that differs from the forecast."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,9 +10,10 @@ from hearthgrid.assets.bases.store import Store
 from hearthgrid.assets.kit.arrays import Array, clip
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.sim.feeder_flow import Engine
+from hearthgrid.sim.fleet import Fleet
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.site import Site
-from hearthgrid.sim.steering import STORES_FIRST, Steering, ranked_prices
+from hearthgrid.sim.steering import STORES_FIRST, Habit, Steering, ranked_prices
 
 Plan = Mapping[str, Mapping[str, Array]]
 """Each device's traces from a run on the forecast."""
@@ -30,13 +30,11 @@ def carry_out(
     model = SiteModel(site, lanes, actual=actual, engine=engine, steered=True)
     for device in model.devices:
         _wish_for(device, plan[device.name])
-    stores = [device for device in model.devices if isinstance(device, Store)]
-    for store in stores:
-        # It may give up its targets to keep the lights on.
-        store.kept_within = store.limits
+        if isinstance(device, Store):
+            # It may give up its targets to keep the lights on.
+            device.kept_within = device.limits
     if rebalance:
-        habits = [partial(_make_for_plan, store, plan[store.name]["energy_kwh"][:, 0]) for store in stores]
-        Steering(model, ranked_prices(STORES_FIRST), standby=True, habits=habits).run()
+        Steering(model, ranked_prices(STORES_FIRST), standby=True, habits=partial(_habits, plan)).run()
     else:
         model.step()
     return model
@@ -51,14 +49,22 @@ def _wish_for(device: AnyDevice, planned: Mapping[str, Array]) -> None:
         device.asked["p_kw"][:] = np.where(curtailed, planned["p_kw"], device.power.high)
 
 
-def _make_for_plan(store: Store[Any], planned_kwh: Array, step: int) -> None:
+def _habits(plan: Plan, model: SiteModel, fleets: Sequence[Fleet]) -> list[Habit]:
+    return [
+        partial(_make_for_plan, fleet, np.stack([plan[store.name]["energy_kwh"] for store in fleet.stores], axis=1))
+        for fleet in fleets
+    ]
+
+
+def _make_for_plan(fleet: Fleet, planned_kwh: Array, step: int) -> None:
     """Having covered for a forecast error, a store wishes its way back to the planned level, and to its targets."""
-    if not step or not np.isnan(store.limits["arrival_kwh"][step]):
+    if not step:
         return
-    law, lever = store.law, store.port.lever
-    ahead_kwh = law.keep * (store.state["energy_kwh"] - planned_kwh[step - 1])
-    wish_kw = lever.wish[step] + ahead_kwh / np.where(ahead_kwh > 0, law.drained_per_kw, law.stored_per_kw)
-    offered_kw = lever.low[step].copy(), lever.high[step].copy()
-    store.offer_within(step, store.corridor)
-    lever.wish[step] = clip(wish_kw, lever.low[step], lever.high[step])
-    lever.low[step], lever.high[step] = offered_kw
+    law, (low_kw, high_kw, wish_kw, _), now = fleet.law, fleet.levers, (fleet.rows, step)
+    ahead_kwh = law.keep * (fleet.energy_kwh - planned_kwh[step - 1])
+    planned_kw, offered_kw = wish_kw[now], (low_kw[now], high_kw[now])
+    back_kw = planned_kw + ahead_kwh / np.where(ahead_kwh > 0, law.drained_per_kw, law.stored_per_kw)
+    fleet.offer_within_corridors(step)
+    carried_over = np.isnan(fleet.limits["arrival_kwh"][step, :, None])
+    wish_kw[now] = np.where(carried_over, clip(back_kw, low_kw[now], high_kw[now]), planned_kw)
+    low_kw[now], high_kw[now] = offered_kw

@@ -37,13 +37,25 @@ class Remedies:
         self._units: list[Unit[Any]] = sorted(units, key=Unit.full_load_cost_per_kwh)
         stores = [store for store in model.devices if isinstance(store, Store) and not store.due_is_demand]
         self._stores = [store for store in stores if targets or store.starts_outside_band]
+        self._laid_out: list[Array] = []
+        """Each table's levers in this step, before any offer."""
+        self._stores_on: dict[BalanceLevers, list[Store[Any]]] = {}
+        for store in self._stores:
+            self._stores_on.setdefault(tables[store.port.balance], []).append(store)
+
+    def begin(self) -> None:
+        """Forget the last run's remedies."""
+        for store in self._stores:
+            store.traces.respite_kw.fill(0.0)
 
     def share(self, step: int) -> None:
         """Share out the step, and again after each remedy that it calls for."""
+        if not (self._units or self._stores):
+            self._share(step)
+            return
+        self._laid_out = [table.at(step).copy() for table in self._tables.values()]
         # Offering overwrites the wish to be on with what the unit will really do.
         wished_on = {unit: unit.asked["on"][step].copy() for unit in self._units}
-        for store in self._stores:
-            store.traces.respite_kw[step] = 0.0
         self._share(step)
         if self._units:
             self._start_units(step, wished_on)
@@ -53,8 +65,8 @@ class Remedies:
     def _share_again(self, step: int, wished_on: Mapping[Unit[Any], Array]) -> None:
         for unit, on in wished_on.items():
             unit.asked["on"][step] = on
-        for table in self._tables.values():
-            table.lay_out(slice(step, step + 1))
+        for table, laid_out in zip(self._tables.values(), self._laid_out, strict=True):
+            table.at(step)[:] = laid_out
         self._share(step)
 
     def _misses_kw(self, step: int) -> tuple[Array, Array]:
@@ -79,12 +91,11 @@ class Remedies:
 
     def _relieve_stores(self, step: int) -> bool:
         relieved = False
-        for table in self._energy_tables:
-            stores = [store for store in self._stores if store.port in table.ports]
-            if not stores:
-                continue
+        for table, stores in self._stores_on.items():
             missing_kw, shed_kw = table.missing(step), table.shed(step)
-            for store in stores if missing_kw.any() or shed_kw.any() else ():
+            for store in stores:
+                if not (missing_kw.any() or shed_kw.any()):
+                    break
                 given_kw = store.give_way(step, missing_kw, shed_kw)
                 from_shed_kw = np.clip(given_kw - missing_kw, 0.0, shed_kw)
                 missing_kw, shed_kw = missing_kw - given_kw + from_shed_kw, shed_kw - from_shed_kw

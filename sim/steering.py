@@ -8,10 +8,15 @@ in their wishes and in the prices that decide who gives way.
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+from mesa.agent import AgentSet
 
+from hearthgrid.assets.bases.renewable import Renewable
+from hearthgrid.assets.bases.store import Store
 from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.device import AnyDevice, Device
 from hearthgrid.assets.kit.ports import POWER, Kind, Port
-from hearthgrid.sim.levers import BalanceLevers
+from hearthgrid.sim.fleet import Fleet, is_plain_store
+from hearthgrid.sim.levers import levers_by_balance
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.remedies import Remedies
 
@@ -26,7 +31,9 @@ MOST_LOSS_PASSES = 12
 STRAINED_SHARE, MISJUDGED_SHARE = 1 / 4, 1 / 8
 
 Habit = Callable[[int], None]
-"""Adjusts one device's levers in a step, after it has made its offer."""
+"""Adjusts levers in a step, after the devices have made their offers."""
+Habits = Callable[[SiteModel, Sequence[Fleet]], Sequence[Habit]]
+"""Finds the habits of a model's devices."""
 
 
 def ranked_prices(ranks: Ranks) -> Callable[[Port], Array]:
@@ -36,6 +43,20 @@ def ranked_prices(ranks: Ranks) -> Callable[[Port], Array]:
         return np.array([-less - 0.75, -less - 0.25, more + 0.25, more + 0.75])
 
     return prices
+
+
+def _makes_offers(device: AnyDevice) -> bool:
+    return type(device).offer is not Device.offer
+
+
+def _can_step_afterwards(device: AnyDevice) -> bool:
+    """Whether sharing out the next step needs nothing from its own stepping."""
+    is_plain_plant = isinstance(device, Renewable) and not device.state and not _makes_offers(device)
+    return not device.asked or is_plain_plant or is_plain_store(device)
+
+
+def _set_ports(devices: AgentSet) -> list[Port]:
+    return [port for device in devices for port in device.ports if port.role == "set"]
 
 
 class Steering:
@@ -53,19 +74,24 @@ class Steering:
         always: bool = False,
         standby: bool = False,
         spare_loads: bool = False,
-        habits: Sequence[Habit] = (),
+        habits: Habits | None = None,
     ) -> None:
-        self.model, self._always, self._habits = model, always, habits
-        tables = {balance: BalanceLevers(model, balance) for balance in model.ports}
-        self.tables = {balance: table for balance, table in tables.items() if table.ports}
+        self.model, self._always = model, always
+        self.tables = levers_by_balance(model)
         self._scarce = [demand for demand in model.balances.served if demand.can_be_overdrawn_by_shifts]
         self.stepwise = always or bool(self._scarce) or not all(table.is_loose() for table in self.tables.values())
-        self._steered = model.moving.select(lambda device: bool(device.asked))
-        self._unsteered = model.moving.select(lambda device: not device.asked)
-        self._set_ports = [port for device in self._steered for port in device.ports if port.role == "set"]
-        self._remedies = Remedies(model, self.tables, self._share, standby=standby, targets=spare_loads)
+        if not self.stepwise:
+            return
         if prices:
             self.set_prices(prices)
+        self._stepping = model.moving.select(lambda device: not _can_step_afterwards(device))
+        self._afterwards = model.moving.select(_can_step_afterwards)
+        self._stepping_ports, self._afterwards_ports = _set_ports(self._stepping), _set_ports(self._afterwards)
+        self._offering = list(filter(_makes_offers, self._stepping))
+        with_stores = dict.fromkeys(device.port.balance for device in model.devices if isinstance(device, Store))
+        self._fleets = [Fleet(self.tables[balance]) for balance in with_stores]
+        self._habits = habits(model, self._fleets) if habits else ()
+        self._remedies = Remedies(model, self.tables, self._share, standby=standby, targets=spare_loads)
         # Cooling sets a demand for heat. Power goes before heat, and again after it if heat can move it.
         order = ["fuel", "cooling", "power", "heat"]
         ranked = sorted(
@@ -77,8 +103,7 @@ class Steering:
 
     def set_prices(self, prices: Callable[[Port], Array]) -> None:
         for table in self.tables.values():
-            for index, port in enumerate(table.ports):
-                table.prices[:, index] = prices(port)
+            table.set_prices(prices)
 
     def run(self) -> None:
         """Steer the whole horizon, from the wishes in the devices' `asked`."""
@@ -107,7 +132,10 @@ class Steering:
             assumed_kw = np.where(misjudged, drawn_kw, assumed_kw)
 
     def _share(self, step: int) -> None:
-        self._steered.do("offer", step)
+        for fleet in self._fleets:
+            fleet.offer(step)
+        for device in self._offering:
+            device.offer(step)
         for habit in self._habits:
             habit(step)
         for demand in self._scarce:
@@ -121,14 +149,23 @@ class Steering:
         model = self.model
         for table in self.tables.values():
             table.lay_out()
+        for fleet in self._fleets:
+            fleet.begin()
+        self._remedies.begin()
         for step in range(model.clock.steps):
             self._remedies.share(step)
             model.span = slice(step, step + 1)
-            for port in self._set_ports:
+            for port in self._stepping_ports:
                 port.device.asked[port.column][step] = port.sign * port.lever.flow[step]
-            model.move(self._steered)
+            model.move(self._stepping)
+            for fleet in self._fleets:
+                fleet.follow(step)
+        for fleet in self._fleets:
+            fleet.rewind()
         model.span = model.horizon
-        model.move(self._unsteered)
+        for port in self._afterwards_ports:
+            np.multiply(port.sign, port.lever.flow, out=port.device.asked[port.column])
+        model.move(self._afterwards)
         if self._always:
             for closers in model.balances.closers.values():
                 for port in closers.ports:
