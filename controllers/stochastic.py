@@ -11,9 +11,11 @@ from pydantic import BeforeValidator, Field
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.params import Fraction, Positive, Section
 from hearthgrid.controllers.exact.candidates import Candidate
-from hearthgrid.controllers.exact.controller import conclude, solve, start
+from hearthgrid.controllers.exact.controller import Finished, conclude, solve, start
 from hearthgrid.controllers.exact.goal import Goal
-from hearthgrid.controllers.exact.solver_calls import SolverFailure
+from hearthgrid.controllers.exact.solving.replies import SolverFailure
+from hearthgrid.controllers.exact.stages.branching import branch
+from hearthgrid.controllers.exact.stages.relaxing import relax
 from hearthgrid.controllers.intentions import overridden_steps
 from hearthgrid.controllers.merit_order import SCARCITY, MeritOrder
 from hearthgrid.controllers.reduction import forward_selection
@@ -69,13 +71,13 @@ class _Dispatcher:
         asked = replace(self._request, time_limit_s=share_s, hint=hint.schedules[0] if hint else None, progress=silent)
         began = time.monotonic()
         goal = Goal(self._goal.objective, [site], pinned=pinned, imbalance_price=self._goal.imbalance_price)
-        search = solve(replace(goal, overridden=[overridden_steps(self._forecast, site, list(pinned))]), asked)
+        finished = solve(replace(goal, overridden=[overridden_steps(self._forecast, site, list(pinned))]), asked)
         if self._seconds_left is not None:
             self._seconds_left -= time.monotonic() - began
         self._left = max(self._left - 1, 1)
-        self.cut_short += conclude(search).status in ("time_limit", "interrupted")
-        assert search.best
-        return search.best
+        self.cut_short += conclude(finished).status in ("time_limit", "interrupted")
+        assert finished.work.ledger.best
+        return finished.work.ledger.best
 
 
 def _first_stage(site: Site, stages: Sequence[str] | None) -> list[str]:
@@ -125,19 +127,21 @@ def stochastic(site: Site, request: Request) -> Proposal:
     joint_s = request.time_limit_s and JOINT_SHARE * request.time_limit_s
     scale = float(np.abs(on_forecast.value)) / site.clock.steps or 1.0
     joint = start(replace(goal, cvar_scale=scale), replace(request, gap=joint_gap, time_limit_s=joint_s))
-    with joint.paused():
+    with joint.budget.paused():
         forecast_only = joint.consider(dispatch_all(naive))
+    loose = False
     try:
-        joint.relax()
+        relaxed = relax(joint)
         # The relaxation's first stage is usually good, and its scenarios are far quicker solved one by one.
-        if joint.relaxed and not joint.closed:
-            with joint.paused():
-                joint.consider(dispatch_all(decisions(joint.relaxed[0])))
-        joint.branch()
+        if relaxed.schedules and not joint.ledger.closed:
+            with joint.budget.paused():
+                joint.consider(dispatch_all(decisions(relaxed.schedules[0])))
+        loose = branch(joint, relaxed).loose
     except SolverFailure as failure:
-        joint.solvers.notes.append(f"The solvers gave up: {failure}. This is the best plan found until then.")
-    assert joint.best
-    proposal, best, chosen = conclude(joint), joint.best, decisions(joint.best.schedules[0])
+        joint.solvers.note(f"The solvers gave up: {failure}. This is the best plan found until then.")
+    proposal, best = conclude(Finished(joint, loose)), joint.ledger.best
+    assert best
+    chosen = decisions(best.schedules[0])
     # Any dispatch of the plan is open to a planner who knows the future.
     perfect = goal.combined(
         [

@@ -11,6 +11,9 @@ from hearthgrid.sim.schedule import Schedule, schedule_of
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.wishes import model_asked, run_as_wishes
 
+# Violations that differ by less than this share are the same.
+SAME_VIOLATION = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -28,7 +31,7 @@ class Candidate:
     def beats(self, other: "Candidate | None") -> bool:
         if other is None:
             return True
-        if abs(self.violation - other.violation) > 1e-4 * max(self.violation, other.violation):
+        if abs(self.violation - other.violation) > SAME_VIOLATION * max(self.violation, other.violation):
             return self.violation < other.violation
         return self.value < other.value
 

@@ -7,21 +7,20 @@ to the site's own size, and leaves out no schedule that matters.
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import cvxpy as cp
 import numpy as np
 
-from hearthgrid.assets.kit.arrays import Array
-from hearthgrid.assets.kit.formulation import Expr
-from hearthgrid.controllers.exact.feeder_cone import ConeFeeder
-from hearthgrid.controllers.exact.feeder_model import FeederModel, FeederTerms, Softness
+from hearthgrid.controllers.exact.feeder.cone import ConeFeeder
+from hearthgrid.controllers.exact.feeder.link import FeederView
 from hearthgrid.controllers.exact.goal import Goal
-from hearthgrid.controllers.exact.program import Form, Program, Refinements
+from hearthgrid.controllers.exact.modelling.forms import Form
+from hearthgrid.controllers.exact.modelling.linear import stack
+from hearthgrid.controllers.exact.modelling.site_statement import SiteStatement
+from hearthgrid.controllers.exact.modelling.statement import Refinements
 from hearthgrid.controllers.exact.ranges import TRIAL_SIZES, narrowable_giants
-from hearthgrid.controllers.exact.site_program import SiteProgram
-from hearthgrid.controllers.exact.solver_calls import SolverFailure
-from hearthgrid.controllers.exact.solvers import Solvers
+from hearthgrid.controllers.exact.solving.replies import Limits, SolverFailure
+from hearthgrid.controllers.exact.solving.solvers import Solvers
 from hearthgrid.controllers.request import interruption
 from hearthgrid.sim.model import SiteModel
 
@@ -31,19 +30,8 @@ MARGIN = 1e-3
 LEAST_CUT = 2.0
 
 
-@dataclass
-class _OneBus(FeederModel):
-    """A feeder of which nothing is known but the range of what it draws."""
-
-    drawn_range_kw: Array
-
-    def state(self, program: Program, injections_kw: list[Expr], softness: Softness, deviation: bool) -> FeederTerms:
-        return FeederTerms(program.variable(*self.drawn_range_kw), 0.0, 0.0)
-
-
-def trial_reach_kw(goal: Goal) -> dict[str, float]:
+def trial_reach_kw(models: Sequence[SiteModel]) -> dict[str, float]:
     """A reach for each giant that will most likely do. Nothing that is found within it is a proof."""
-    models = replace(goal, most_kw={}).models()
     return dict.fromkeys(narrowable_giants(models), TRIAL_SIZES * max(model.size_kw for model in models))
 
 
@@ -76,14 +64,20 @@ def proven_reach_kw(goal: Goal, value: float, deadline: float) -> dict[str, floa
 def _share_used(goal: Goal, name: str, value: float, deadline: float, one_bus: bool) -> float:
     """A bound on the giant's flow as a share of its reach: the most that it comes to over all steps, when relaxed."""
     models = goal.models()
-    cones = [ConeFeeder(model.feeder, soft=False) if model.feeder else None for model in models]
-    feeders = [_OneBus(cone.drawn_range_kw) if cone and one_bus else cone for cone in cones]
-    program = SiteProgram(goal, models, feeders, Form("relaxed", whole_cones=False, coarse=True), Refinements(), None)
+    views = [FeederView(model.feeder, soft=False) if model.feeder else None for model in models]
+    statement = SiteStatement(goal, models, views, Refinements(), soft=False, coarse=True)
+    program, form = statement.program, Form("relaxed", whole_cones=False)
+    for part in statement.parts:
+        part.enter(program, form)
+    # On one bus, nothing is known of a feeder but the range of what it draws.
+    for link in [case.link for case in statement.cases if case.link and not one_bus]:
+        ConeFeeder(link.view).enter(program, form, link)
     if np.isfinite(value):
-        program.require(program.value <= value)
-    program.minimised = -cp.sum(cp.hstack(program.flows_kw(name))) / goal.most_kw[name]
+        program.require(statement.value <= value)
+    flows = [port.sign * flow for case in statement.cases for port, flow in case.flows.items() if port.name == name]
+    matrix = program.matrix(-stack(flows).sum() / goal.most_kw[name], branching=False)
     try:
-        answer = Solvers().solve(program, deadline - time.monotonic(), 0.0)
+        reply = Solvers().solve(matrix, Limits(deadline, coarse=True), program.size_kw)
     except SolverFailure:
         return np.inf
-    return max(-answer.bound, 0.0) if answer.status == "solved" else np.inf
+    return max(-reply.bound, 0.0) if reply.status == "solved" else np.inf

@@ -45,8 +45,8 @@ class Goal:
     """For each site, the steps in which an outage lets a shared or pinned commitment be off instead."""
     most_kw: Mapping[str, float] = field(default_factory=dict)
     """The reach of ports whose ratings are far larger than is of any use."""
-    violation_price: float = 0.0
-    """What a unit of violation costs, where a long program cannot cap it."""
+    counted: Sequence[Sequence[str]] = ()
+    """The names of identical units, by kind, where only their number is decided."""
 
     def models(self) -> list[SiteModel]:
         models = [SiteModel(site) for site in self.sites]

@@ -5,7 +5,7 @@ from sites import GRID, generator, grid, load, site
 from terminal import call
 
 import hearthgrid
-from hearthgrid.controllers.exact import solvers
+from hearthgrid.controllers.exact.solving.highs import Highs
 
 TOOK_OVER = "HIGHS failed (out of order), so CLARABEL took over."
 
@@ -15,7 +15,7 @@ def broken_highs(monkeypatch):
     def fail(*_, **__):
         raise RuntimeError("out of order")
 
-    monkeypatch.setattr(solvers.Highs, "solve_via_data", fail)
+    monkeypatch.setattr(Highs, "solve", fail)
     unit = generator(must_run=True, cost={"p": 0.3})
     return site(2, {"grid": grid(0.2, co2_kg_per_kwh=0.5), "load": load(50), "unit": unit})
 

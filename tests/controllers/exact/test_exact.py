@@ -6,8 +6,9 @@ from sites import GRID, battery, best, boiler, cost, faults, generator, grid, he
 
 import hearthgrid
 from hearthgrid import InputError
-from hearthgrid.controllers.exact import controller, solvers, windows
-from hearthgrid.controllers.exact.curves import Segments
+from hearthgrid.controllers.exact import controller, windows
+from hearthgrid.controllers.exact.modelling.segments import Segments
+from hearthgrid.controllers.exact.solving.solvers import Solvers
 
 
 def test_equal_incremental_cost():
@@ -143,14 +144,14 @@ def test_other_solvers(solver):
 
 
 def break_solvers(monkeypatch, *names):
-    working = solvers.call
+    working = Solvers.call
 
-    def run(problem, name, *rest):
+    def run(solvers, matrix, name, *rest):
         if name in names:
             raise RuntimeError("out of order")
-        return working(problem, name, *rest)
+        return working(solvers, matrix, name, *rest)
 
-    monkeypatch.setattr(solvers, "call", run)
+    monkeypatch.setattr(Solvers, "call", run)
 
 
 def test_a_failing_solver_is_replaced(monkeypatch):

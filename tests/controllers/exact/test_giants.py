@@ -10,7 +10,8 @@ from pytest import approx
 from sites import audit, battery, best, boiler, cost, document, faults, generator, grid, heat_load, load, site
 
 import hearthgrid
-from hearthgrid.controllers.exact import controller, giants, solvers
+from hearthgrid.controllers.exact import controller, giants
+from hearthgrid.controllers.exact.solving.solvers import Solvers
 
 GIANTS = {
     "price": generator(cost={"p": 1e9}),
@@ -95,8 +96,8 @@ def test_a_unit_priced_never_to_run_does_not_reorder_the_rule():
 
 def test_a_solvers_false_claim_of_optimality_is_not_reported(monkeypatch):
     """At this unit of cost the solver sees no prices, and calls any schedule optimal."""
-    call = solvers.call
-    monkeypatch.setattr(solvers, "call", lambda compiled, name, limits, *_: call(compiled, name, limits, 1e12, np.inf))
+    call = Solvers.call
+    monkeypatch.setattr(Solvers, "call", lambda *given: call(*given[:-2], 1e12, np.inf))
     prices = np.random.default_rng(0).permutation([0.1, 0.3] * 6)
     scenario = site(12, {"grid": grid(list(prices)), "load": load(100), "store": battery()})
     blind = hearthgrid.run(scenario, "exact")

@@ -1,4 +1,4 @@
-"""HiGHS behind cvxpy, with what the stock interface lacks: a dual bound, a cut-off, Ctrl-C and a warm start."""
+"""HiGHS, for linear and mixed-integer programs: with a cut-off, Ctrl-C, and warm starts."""
 
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -7,13 +7,12 @@ from typing import Any
 
 import highspy
 import numpy as np
-from cvxpy import settings
-from cvxpy.reductions.solution import Solution, failure_solution
-from cvxpy.reductions.solvers.conic_solvers.highs_conif import HIGHS
 from numpy.typing import NDArray
 from scipy import sparse
 
 from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.controllers.exact.solving.matrix import Matrix
+from hearthgrid.controllers.exact.solving.replies import Limits, Reply, SolverFailure
 from hearthgrid.controllers.request import interruption
 
 Status, Basis = highspy.HighsModelStatus, highspy.HighsBasisStatus
@@ -32,6 +31,9 @@ SMALL_OPTIONS = dict.fromkeys(
     ),
     False,
 )
+# The detail of a coarse program lies at the solver's tolerance, where it can seem contradictory. So it is blurred.
+COARSE_SLACK = 1e-6
+DEVEX_PRICING = 1
 
 
 @dataclass(frozen=True)
@@ -124,52 +126,62 @@ def _run_until_interrupted(solver: highspy.Highs) -> None:
     running.result()
 
 
-class Highs(HIGHS):  # type: ignore[misc]
-    def __init__(self, steps: int) -> None:
-        super().__init__()
-        self._steps = steps
+class Highs:
+    """It keeps its last linear program. If the next one only adds rows, the simplex method carries on from there."""
 
-    def name(self) -> str:
-        return "HEARTHGRID_HIGHS"
+    def __init__(self) -> None:
+        self._last: tuple[Matrix, highspy.Highs] | None = None
 
-    def _step_of_column(self, data: dict[str, Any]) -> NDArray[np.int64]:
-        steps, stuffed = np.full(len(data[settings.C]), -1), data[settings.PARAM_PROB]
-        for variable in stuffed.variables:
-            if variable.size % self._steps == 0:
-                first = stuffed.var_id_to_col[variable.id]
-                steps[first : first + variable.size] = np.arange(variable.size) % self._steps
-        return steps
-
-    def solve_via_data(
-        self,
-        data: dict[str, Any],
-        warm_start: bool,
-        verbose: bool,
-        solver_opts: dict[str, Any],
-        solver_cache: Any = None,
-    ) -> highspy.Highs:
-        limits, costs, deadline = (data[settings.B], data[settings.C], time.monotonic() + solver_opts["time_limit"])
-        sides = (settings.LOWER_BOUNDS, -np.inf), (settings.UPPER_BOUNDS, np.inf)
-        columns = np.array([np.full(len(costs), none) if data[key] is None else data[key] for key, none in sides])
-        rows = np.array([np.where(np.arange(len(limits)) < data[settings.DIMS].zero, limits, -np.inf), limits])
-        rows += solver_opts.pop("row_slack", 0.0) * np.array([[-1.0], [1.0]])
-        whole = _Matrices(
-            data[settings.A].tocsc(), costs, columns, rows, data[settings.OFFSET], tuple(data[settings.INT_IDX])
-        )
-        solver = whole.solver(**solver_opts, **(SMALL_OPTIONS if len(costs) < SMALL_COLUMNS else {}))
-        if not whole.integers and self._steps > 4 * BLOCK_STEPS:
-            solver.setBasis(_basis_by_blocks(whole, self._step_of_column(data), deadline))
-            solver.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.0))
-            # Exact steepest-edge weights for a given basis take longer to set up than the rest of the solve.
-            solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-        solver.cbMipInterrupt += lambda event: event.interrupt(interruption.is_set())
+    def solve(self, matrix: Matrix, limits: Limits) -> Reply:
+        branching = bool(matrix.whole.any())
+        solver = self._carried_on(matrix, limits) or _started(matrix, limits)
+        # Its clock runs on from one solve to the next.
+        solver.setOptionValue("time_limit", solver.getRunTime() + limits.seconds_left)
         _run_until_interrupted(solver)
+        status, info = solver.getModelStatus(), solver.getInfo()
+        self._last = (matrix, solver) if status == Status.kOptimal and not branching else None
+        if status in NO_SOLUTION:
+            return Reply("infeasible", limits.cutoff if branching else np.inf)
+        if status not in (Status.kOptimal, *STOPPED):
+            raise SolverFailure(f"status {solver.modelStatusToString(status)}")
+        # With a cut-off, HiGHS may call a solution above it optimal.
+        bound = min(info.mip_dual_bound, limits.cutoff) if branching else -np.inf
+        is_feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        if status != Status.kOptimal and not (branching and is_feasible):
+            return Reply("stopped", bound)
+        solution = solver.getSolution()
+        return Reply("solved", bound, np.array(solution.col_value), None if branching else -np.array(solution.row_dual))
+
+    def _carried_on(self, matrix: Matrix, limits: Limits) -> highspy.Highs | None:
+        if not self._last or matrix.whole.any() or limits.coarse:
+            return None
+        last, solver = self._last
+        known, columns = len(last.limits), np.arange(len(matrix.costs), dtype=np.int32)
+        same = matrix.equalities == last.equalities and np.array_equal(matrix.costs, last.costs)
+        if not (same and np.array_equal(matrix.limits[:known], last.limits)) or (matrix.rows[:known] != last.rows).nnz:
+            return None
+        new, most = matrix.rows[known:], matrix.limits[known:]
+        solver.addRows(len(most), np.full_like(most, -np.inf), most, new.nnz, new.indptr, new.indices, new.data)
+        solver.changeColsBounds(len(columns), columns, *matrix.box)
+        solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX_PRICING)
         return solver
 
-    def invert(self, solver: highspy.Highs, inverse_data: Any) -> Solution:
-        status, info = solver.getModelStatus(), solver.getInfo()
-        if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-            values = {inverse_data[self.VAR_ID]: np.array(solver.getSolution().col_value)}
-            verdict = settings.OPTIMAL if status == Status.kOptimal else settings.USER_LIMIT
-            return Solution(verdict, info.objective_function_value, values, {}, {})
-        return failure_solution(settings.INFEASIBLE if status in NO_SOLUTION else settings.SOLVER_ERROR)
+
+def _started(matrix: Matrix, limits: Limits) -> highspy.Highs:
+    least = np.where(np.arange(len(matrix.limits)) < matrix.equalities, matrix.limits, -np.inf)
+    rows = np.array([least, matrix.limits]) + limits.coarse * COARSE_SLACK * np.array([[-1.0], [1.0]])
+    integers = tuple(np.flatnonzero(matrix.whole))
+    whole = _Matrices(matrix.rows.tocsc(), matrix.costs, matrix.box, rows, matrix.offset, integers)
+    options: dict[str, Any] = {"presolve": "off"} if limits.coarse else {}
+    if integers:
+        options |= SMALL_OPTIONS if len(matrix.costs) < SMALL_COLUMNS else {}
+        options |= {"mip_rel_gap": limits.gap, "mip_abs_gap": 1e-9, "objective_bound": limits.cutoff}
+        solver = whole.solver(**options, mip_feasibility_tolerance=limits.integrality)
+        solver.cbMipInterrupt += lambda event: event.interrupt(interruption.is_set())
+        return solver
+    solver = whole.solver(**options)
+    if matrix.step_of_column.max() > 4 * BLOCK_STEPS:
+        solver.setBasis(_basis_by_blocks(whole, matrix.step_of_column, limits.deadline))
+        # Exact steepest-edge weights for a given basis take longer to set up than the rest of the solve.
+        solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX_PRICING)
+    return solver

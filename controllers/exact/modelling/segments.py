@@ -1,4 +1,4 @@
-"""Non-linear functions of one variable: enclosed in bands for the bound, or replaced by tangents."""
+"""Non-linear functions of one variable, cut into pieces that each have a chord and a band round it."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -20,6 +20,8 @@ SAFETY = 1.05
 FIRST_ERRORS = 0.004, 0.004
 # A dip under the chord is split further, since a cost would slip into it. Costs marked convex need no binaries.
 FIRST_DIPS, CONVEX_DIPS = (0.01, 0.01), (0.0005, 0.0005)
+# A tangent overshoots its curve, so an output's variable gets this many times the curve's range.
+OUTPUT_ROOM = 2.0
 
 
 class Segments:
@@ -49,6 +51,7 @@ class Segments:
         inputs = begin[:, None] + SHARES * (end - begin)[:, None]
         values = np.array([function(inputs, step[:, None]) + 0 * inputs for function in self.functions])
         self.ends = values[:, :, [0, -1]]
+        self._is_ever_negative = values.min(axis=(1, 2)) < 0
         off_chord = values - (values[:, :, :1] + SHARES * (values[:, :, -1:] - values[:, :, :1]))
         off_chord[np.abs(off_chord) < 1e-9 * np.abs(values).max(axis=2, keepdims=True)] = 0.0
         widths = SAFETY * off_chord[:, :, 1:-1] / SHAPE
@@ -69,6 +72,11 @@ class Segments:
     @property
     def straight(self) -> bool:
         return self.single and not (self.under.any() or self.over.any())
+
+    def output_ranges(self) -> Array:
+        """For each function, a range that holds it, zero, and its tangents nearby: (functions, 2)."""
+        furthest = OUTPUT_ROOM * (np.abs(self.ends).max(axis=2) + self.under + self.over).max(axis=1)
+        return np.column_stack([-furthest * self._is_ever_negative, furthest])
 
     def summed(self, factors: Array | float) -> sparse.csr_array:
         """The matrix that adds up each step's segments, weighted by `factors`."""

@@ -1,0 +1,193 @@
+"""A radial feeder's equations, in per unit, and the ranges that they allow.
+
+For the branch into node j, with P and Q as they arrive, l the squared current and v the squared voltage:
+    P_j = draw_j + g·v_j + Σ_children (P + r·l)
+    Q_j = draw_j − b·v_j + Σ_children (Q + x·l)
+    v_j = v_parent / tap² − 2·(r·P + x·Q) − (r² + x²)·l
+    l = (P² + Q²) / v_j
+
+Only the last is not linear, and its right side is convex. A *state* is P, Q, v and l of every branch, stacked.
+"""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.controllers.exact.modelling.linear import Indices
+from hearthgrid.sim.feeder_flow import FeederFlow
+
+# Where no limit applies, voltages are taken to lie in this band: outside it, power flows have no solution.
+WIDEST_PU = 0.4, 1.6
+MOST_SQUARED_CURRENT = 1e4
+# Each pass down and up the tree narrows the ranges, by less and less.
+RANGE_PASSES = 5
+
+
+class Ranges(NamedTuple):
+    """Least and most of each quantity, as (2, nodes, steps)."""
+
+    p: Array
+    q: Array
+    voltage: Array
+    current: Array
+
+
+class Quantity(NamedTuple):
+    """`rows @ state + constant`."""
+
+    rows: sparse.csr_array
+    constant: Array
+
+
+def _scaled(factor: Array | float, pair: Array) -> Array:
+    return np.where(np.less(factor, 0), pair[::-1], pair) * factor
+
+
+def _squares(pair: Array) -> Array:
+    nearest = np.maximum(np.maximum(pair[0], -pair[1]), 0.0)
+    return np.array([nearest**2, np.abs(pair).max(axis=0) ** 2])
+
+
+class BranchFlow:
+    """With injections at `buses`, each with its reactive power per unit of active power."""
+
+    def __init__(self, flow: FeederFlow, buses: list[int], kvar_per_kw: Array) -> None:
+        assert flow.feeder.network.radial
+        self.limits, self.tree, self._scale = flow.feeder, flow.feeder.network.radial, flow.load_scale[:, 0]
+        tree, self._kvar_per_kw = self.tree, kvar_per_kw
+        self.branches = len(tree.parent) - 1
+        self._nodes: Indices = tree.node_of_bus[flow.feeder.network.positions(buses)]
+        self.buses_at = np.bincount(tree.node_of_bus, minlength=len(tree.parent))
+        self.p, self.q, self.voltage, self.current = (
+            sparse.eye_array(self.branches, 4 * self.branches, k=block * self.branches, format="csr")
+            for block in range(4)
+        )
+        """Each picks its quantity out of a state."""
+        links = np.ones(self.branches), (tree.parent[1:], np.arange(self.branches))
+        self._children = sparse.csr_array(links, shape=(self.branches + 1, self.branches))[1:]
+        self._sent_p = self.p + self._times(tree.r_pu, self.current)
+        self._sent_q = self.q + self._times(tree.x_pu, self.current)
+        self._upstream = Quantity(self._children.T @ self.voltage, (tree.parent[1:] == 0) * tree.slack_vm_pu**2)
+
+    def _times(self, by_node: Array, rows: Any) -> sparse.csr_array:
+        return sparse.csr_array(sparse.diags_array(by_node[1:]) @ rows)
+
+    # The linear equations: equations @ state == given(steps) + per_kw @ injections
+
+    @cached_property
+    def equations(self) -> sparse.csr_array:
+        tree, times = self.tree, self._times
+        r, x = tree.r_pu, tree.x_pu
+        drop = times(2 * r, self.p) + times(2 * x, self.q) + times(r * r + x * x, self.current)
+        blocks = [
+            self.p - times(tree.shunt_g_pu, self.voltage) - self._children @ self._sent_p,
+            self.q + times(tree.shunt_b_pu, self.voltage) - self._children @ self._sent_q,
+            self.voltage - times(tree.tap**-2, self._upstream.rows) + drop,
+        ]
+        return sparse.csr_array(sparse.vstack(blocks))
+
+    def _draws(self, steps: Indices) -> tuple[Array, Array]:
+        tree, scale = self.tree, self._scale[steps]
+        draw_p = np.outer(tree.load_p_pu, scale) + tree.fixed_p_pu[:, None]
+        return draw_p, np.outer(tree.load_q_pu, scale) + tree.fixed_q_pu[:, None]
+
+    def given(self, steps: Indices) -> Array:
+        draw_p, draw_q = self._draws(steps)
+        from_slack = self._upstream.constant * self.tree.tap[1:] ** -2
+        return np.vstack([draw_p[1:], draw_q[1:], np.outer(from_slack, np.ones(len(steps)))])
+
+    @cached_property
+    def per_kw(self) -> sparse.csr_array:
+        count = len(self._nodes)
+        entries = np.full(count, -1 / self.tree.base_kw), (self._nodes, np.arange(count))
+        at = sparse.csr_array(entries, shape=(self.branches + 1, count))[1:]
+        return sparse.csr_array(sparse.vstack([at, at * self._kvar_per_kw, 0 * at]))
+
+    # What is linear in the state
+
+    def _spent_kw(self, conductance: Array) -> Quantity:
+        tree = self.tree
+        row = tree.r_pu[1:] @ self.current + conductance[1:] @ self.voltage
+        at_slack = conductance[:1] * tree.slack_vm_pu**2
+        return Quantity(sparse.csr_array(tree.base_kw * row[None]), tree.base_kw * at_slack)
+
+    @cached_property
+    def loss_kw(self) -> Quantity:
+        return self._spent_kw(self.tree.loss_g_pu)
+
+    @cached_property
+    def absorbed_kw(self) -> Quantity:
+        """The losses and all shunts: what the feeder draws beyond `demand_kw`."""
+        return self._spent_kw(self.tree.shunt_g_pu)
+
+    @cached_property
+    def demand_kw(self) -> Array:
+        tree = self.tree
+        return np.asarray(tree.base_kw * (tree.load_p_pu.sum() * self._scale + tree.fixed_p_pu.sum()))
+
+    @cached_property
+    def excesses(self) -> dict[str, Quantity]:
+        """By limit, a row for each place where it applies: about how far it is passed, in p.u. or in percent."""
+        tree, limits, times = self.tree, self.limits, self._times
+        voltage = self.voltage[self.buses_at[1:] > 0] / 2
+        half = np.full(voltage.shape[0], 0.5)
+        # Ratings hold at a branch's terminals, where its own shunts add to the series current.
+        terminals = (
+            (times(tree.tap**-2, self.current), self._sent_p, self._sent_q, self._upstream),
+            (self.current, -self.p, -self.q, Quantity(self.voltage, np.zeros(self.branches))),
+        )
+        rows, constants = [], []
+        for end, (series, p_in, q_in, end_voltage) in enumerate(terminals):
+            shunt, rated = tree.end_shunt_pu[:, end], tree.end_rating_pu[1:, end]
+            squared = series + times(2 * shunt.real, p_in) - times(2 * shunt.imag, q_in)
+            squared += times(np.abs(shunt) ** 2, end_voltage.rows)
+            kept = np.isfinite(rated)
+            most = rated[kept] * limits.max_loading_percent / 100
+            percent_per_square = 50 / (most * rated[kept])
+            rows.append(squared[kept] * percent_per_square[:, None])
+            constants.append(((np.abs(shunt[1:]) ** 2 * end_voltage.constant)[kept] - most**2) * percent_per_square)
+        return {
+            "voltage_min": Quantity(-voltage, half * limits.vm_min_pu**2),
+            "voltage_max": Quantity(voltage, -half * limits.vm_max_pu**2),
+            "line_loading": Quantity(sparse.csr_array(sparse.vstack(rows)), np.concatenate(constants)),
+        }
+
+    def ranges(self, reach_kw: Array, steps: Indices, *, within_limits: bool) -> Ranges:
+        """Bounds that hold for every real operating point, by interval arithmetic down and up the tree.
+
+        They keep a relaxation from inventing losses without limit when losses pay.
+        """
+        tree, limits = self.tree, self.limits
+        own_p, own_q = (np.array([draw] * 2) for draw in self._draws(steps))
+        for connection, (node, kvar_per_kw) in enumerate(zip(self._nodes, self._kvar_per_kw, strict=True)):
+            taken = -reach_kw[::-1, connection, steps] / tree.base_kw
+            own_p[:, node] += taken
+            own_q[:, node] += _scaled(kvar_per_kw, taken)
+        voltage = np.square(WIDEST_PU)[:, None, None] + 0 * own_p
+        if within_limits:
+            band = np.clip([limits.vm_min_pu, limits.vm_max_pu], *WIDEST_PU)
+            voltage[:, self.buses_at > 0] = np.square(band)[:, None, None]
+        voltage[:, 0] = tree.slack_vm_pu**2
+        current = np.zeros_like(voltage)
+        for _ in range(RANGE_PASSES):
+            p = own_p + _scaled(tree.shunt_g_pu[:, None], voltage)
+            q = own_q + _scaled(-tree.shunt_b_pu[:, None], voltage)
+            for node in range(len(tree.parent) - 1, 0, -1):
+                apparent = _squares(p[:, node]) + _squares(q[:, node])
+                current[:, node] = np.minimum(apparent / voltage[::-1, node], MOST_SQUARED_CURRENT)
+                p[:, tree.parent[node]] += p[:, node] + _scaled(tree.r_pu[node], current[:, node])
+                q[:, tree.parent[node]] += q[:, node] + _scaled(tree.x_pu[node], current[:, node])
+            for node in range(1, len(tree.parent)):
+                r, x = tree.r_pu[node], tree.x_pu[node]
+                drop = _scaled(2 * r, p[:, node]) + _scaled(2 * x, q[:, node]) + (r * r + x * x) * current[:, node]
+                reached = voltage[:, tree.parent[node]] / tree.tap[node] ** 2 - drop[::-1]
+                voltage[:, node] = np.clip(reached, *voltage[:, node])
+        return Ranges(p, q, voltage, current)
+
+    def span_of(self, quantity: Quantity, ranges: Ranges) -> Array:
+        """The least and most of a quantity of one row: (2, steps)."""
+        factors, state = quantity.rows.toarray().T, np.concatenate([own[:, 1:] for own in ranges], axis=1)
+        return np.asarray(_scaled(factors, state).sum(axis=1) + quantity.constant)

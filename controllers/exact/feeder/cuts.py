@@ -1,0 +1,120 @@
+"""A radial feeder as a few proven cuts per step on its injections. Their number does not grow with the buses."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hearthgrid.assets.kit.arrays import Array, Mask
+from hearthgrid.controllers.exact.feeder.branch_flow import Quantity
+from hearthgrid.controllers.exact.feeder.link import FeederLink, FeederView
+from hearthgrid.controllers.exact.feeder.underestimates import Underestimator
+from hearthgrid.controllers.exact.modelling.forms import Entry, Form
+from hearthgrid.controllers.exact.modelling.linear import Indices, Linear
+from hearthgrid.controllers.exact.modelling.program import Program
+
+# A limit gets a cut once it is passed by this much: a fifth of what the audit lets go, in p.u. and in percent.
+LEAST_EXCESS = {"voltage_min": 2e-7, "voltage_max": 2e-7, "line_loading": 2e-4}
+# A term is close enough within this, in kW or p.u., however small it is.
+LEAST_ERROR = 1e-7
+
+
+class Cuts(NamedTuple):
+    """In each of `steps`: term ≥ intercept + slopes · injections."""
+
+    term: str
+    steps: Indices
+    intercepts: Array
+    slopes: Array
+    """(connections, cuts), per kW."""
+
+
+class CutFeeder:
+    def __init__(self, view: FeederView) -> None:
+        assert view.equations
+        self._view, self._equations, self._lines = view, view.equations, Underestimator(view.equations)
+        self.cuts: list[Cuts] = []
+        """It only grows at its end, so a solver can carry on from its last program."""
+        self._most_current = np.empty((view.equations.branches, view.steps))
+        self._voltage_range = np.empty((2, *self._most_current.shape))
+        for steps in view.chunks():
+            ranges = view.ranges(steps)
+            self._most_current[:, steps] = ranges.current[1, 1:]
+            self._voltage_range[:, :, steps] = ranges.voltage[:, 1:]
+
+    def enter(self, program: Program, form: Form, link: FeederLink) -> list[Entry]:
+        for cuts in self.cuts:
+            program.require(link.terms[cuts.term][cuts.steps] >= along(cuts, link))
+        return [Entry(tighten=lambda solution, tolerance: self.tighten(link, solution, tolerance))]
+
+    def tighten(self, link: FeederLink, solution: Array, tolerance: float) -> bool:
+        """Cut at a solution's injections, whichever feeder model it came from. True if there are new cuts."""
+        injections_kw = link.injections_kw.at(solution).reshape(-1, self._view.steps)
+        return self.cut_at(injections_kw, link.wanted, tolerance)
+
+    def cut_at(self, injections_kw: Array, wanted: tuple[str, ...], tolerance: float) -> bool:
+        """Add each cut that lies above the present ones here, by more than `tolerance` of its term's size."""
+        known, present = len(self.cuts), self._present(injections_kw)
+        for steps in self._view.chunks():
+            state = self._lines.state_near(injections_kw[:, steps], steps)
+            for term in (*wanted, *LEAST_EXCESS):
+                weights, constants = self._functional(term, state, steps)
+                values = (weights * state).sum(axis=0) + constants
+                least = present[term][steps] + LEAST_EXCESS.get(term, tolerance * np.abs(values) + LEAST_ERROR)
+                if not (due := values > least).any():
+                    continue
+                own = steps[due]
+                intercepts, slopes = self._lines.under(weights[:, due], state[:, due], own, self._most_current[:, own])
+                cuts = Cuts(term, own, intercepts + constants[due], slopes)
+                if (useful := _at(cuts, injections_kw) > least[due]).any():
+                    self.cuts.append(_only(cuts, useful))
+        return len(self.cuts) > known
+
+    def _present(self, injections_kw: Array) -> dict[str, Array]:
+        """The least that the cuts so far allow each term."""
+        view = self._view
+        least = {term: np.zeros(view.steps) for term in ("deviation", *LEAST_EXCESS)}
+        least |= {"drawn": view.drawn_range_kw[0].copy(), "loss": view.loss_range_kw[0].copy()}
+        for cuts in self.cuts:
+            np.maximum.at(least[cuts.term], cuts.steps, _at(cuts, injections_kw))
+        return least
+
+    def _functional(self, term: str, state: Array, steps: Indices) -> tuple[Array, Array]:
+        """Weights on the state, and constants, that never come to more than the term: one column per step."""
+        equations = self._equations
+        if term == "deviation":
+            return self._deviation(state, steps)
+        spent = {"drawn": equations.absorbed_kw, "loss": equations.loss_kw}
+        quantity: Quantity = spent.get(term) or equations.excesses[term]
+        if not len(quantity.constant):
+            return np.zeros_like(state), np.zeros(len(steps))
+        worst = np.argmax(quantity.rows @ state + quantity.constant[:, None], axis=0)
+        demand_kw = equations.demand_kw[steps] if term == "drawn" else 0.0
+        return quantity.rows[worst].toarray().T, quantity.constant[worst] + demand_kw
+
+    def _deviation(self, state: Array, steps: Indices) -> tuple[Array, Array]:
+        """|1 − √v| lies above every tangent of 1 − √v, and above the chord of √v − 1 over v's range past 1."""
+        equations = self._equations
+        root = np.sqrt(equations.voltage @ state)
+        least, most = np.sqrt(np.maximum(self._voltage_range[:, :, steps], 1.0))
+        slopes = np.where(root < 1, -0.5 / root, 1 / (least + most))
+        constants = np.where(root < 1, 1 - root / 2, least - 1 - least**2 * slopes)
+        buses = equations.buses_at
+        at_slack = buses[0] * abs(1 - equations.tree.slack_vm_pu)
+        return equations.voltage.T @ (buses[1:, None] * slopes), buses[1:] @ constants + at_slack
+
+
+def _at(cuts: Cuts, injections_kw: Array) -> Array:
+    return np.asarray(cuts.intercepts + (cuts.slopes * injections_kw[:, cuts.steps]).sum(axis=0))
+
+
+def _only(cuts: Cuts, kept: Mask) -> Cuts:
+    return Cuts(cuts.term, cuts.steps[kept], cuts.intercepts[kept], cuts.slopes[:, kept])
+
+
+def along(cuts: Cuts, link: FeederLink) -> Linear:
+    """The right side of each cut."""
+    connection, cut = np.nonzero(cuts.slopes)
+    places = cut, connection * link.view.steps + cuts.steps[cut]
+    slopes = sparse.csr_array((cuts.slopes[connection, cut], places), shape=(len(cuts.steps), link.injections_kw.size))
+    return link.injections_kw.__rmatmul__(slopes) + cuts.intercepts

@@ -1,0 +1,127 @@
+"""Where a site's statement meets its feeder: the injections, and the terms that follow from them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.ports import Port
+from hearthgrid.controllers.exact.feeder.branch_flow import BranchFlow, Ranges
+from hearthgrid.controllers.exact.modelling.forms import Entry, Form
+from hearthgrid.controllers.exact.modelling.linear import Indices, Linear, as_linear, stack
+from hearthgrid.controllers.exact.modelling.program import Program
+from hearthgrid.sim.feeder_flow import FeederFlow
+from hearthgrid.sim.objective import Objective
+
+# The most room past each limit, where limits may be missed: in p.u., and in percent.
+MOST_ROOM = {"voltage_min": 1.0, "voltage_max": 1.0, "line_loading": 1e5}
+# Losses are usually about this share of a site's size, and a bus is about this far from 1 p.u.
+USUAL_SHARE = 0.05
+# Tables by node and step are worked through in chunks of about this many cells, which bounds the memory.
+CHUNK_CELLS = 200_000
+
+
+class FeederView:
+    """A feeder as programs see it. Ports at one bus with one power factor act alike, and form one *connection*.
+
+    Ranges hold for real operating points that keep the voltage limits, or with `soft` for all.
+    """
+
+    def __init__(self, flow: FeederFlow, *, soft: bool) -> None:
+        self.flow, self.ports, self.steps, self._soft = flow, flow.ports, len(flow.load_scale), soft
+        numbers: dict[tuple[int, float], int] = {}
+        of_port = [
+            numbers.setdefault(own, len(numbers)) for own in zip(flow.buses, flow.kvar_per_kw[:, 0], strict=True)
+        ]
+        self.buses, self.kvar_per_kw = [bus for bus, _ in numbers], np.array([ratio for _, ratio in numbers])
+        entries = np.ones(len(of_port)), (np.array(of_port, dtype=np.intp), np.arange(len(of_port)))
+        self.gather = sparse.csr_array(entries, shape=(len(numbers), len(of_port)))
+        """Sums ports into connections."""
+        reach_kw = np.array([port.reach for port in flow.ports]).reshape(len(of_port), 2, self.steps)
+        self.reach_kw = np.array([self.gather @ reach_kw[:, side] for side in (0, 1)])
+        """The least and most that each connection injects: (2, connections, steps)."""
+        self.equations = BranchFlow(flow, self.buses, self.kvar_per_kw) if flow.feeder.network.radial else None
+
+        carried_kw = np.abs(flow.load_kw[:, 0]) + np.abs(flow.nominal_kw[:, 0]) + np.abs(self.reach_kw).max(0).sum(0)
+        self.loss_range_kw = np.outer([-1.0, 1.0], carried_kw + 1.0)
+        self.drawn_range_kw = flow.nominal_kw[:, 0] + self.loss_range_kw
+        self.wide_drawn_range_kw = self.drawn_range_kw.copy()
+        """With room for a linearised feeder, whose losses can even be negative."""
+        if equations := self.equations:
+            for steps in self.chunks():
+                ranges = self.ranges(steps)
+                self.loss_range_kw[:, steps] = equations.span_of(equations.loss_kw, ranges)
+                absorbed_kw = equations.span_of(equations.absorbed_kw, ranges)
+                self.drawn_range_kw[:, steps] = equations.demand_kw[steps] + absorbed_kw
+            least_kw, most_kw = self.drawn_range_kw
+            self.wide_drawn_range_kw = np.array([2 * least_kw - most_kw, most_kw])
+
+    @property
+    def cells(self) -> int:
+        return len(self.flow.feeder.network.buses) * self.steps
+
+    @property
+    def movable(self) -> int:
+        """How many connections have a range to move in."""
+        return int(np.sum((self.reach_kw[0] < self.reach_kw[1]).any(axis=1)))
+
+    def chunks(self) -> Iterator[Indices]:
+        yield from np.array_split(np.arange(self.steps), min(1 + self.cells // CHUNK_CELLS, self.steps))
+
+    def ranges(self, steps: Indices) -> Ranges:
+        assert self.equations
+        return self.equations.ranges(self.reach_kw, steps, within_limits=not self._soft)
+
+
+@dataclass(frozen=True, eq=False)
+class FeederLink:
+    view: FeederView
+    injections_kw: Linear
+    """By connection, and within each by step."""
+    terms: Mapping[str, Linear]
+    """One entry per step for `drawn` (demand and losses), `loss` and `deviation`, and for the room past each limit.
+
+    They are free within their ranges, until a `FeederModel` ties them to the injections.
+    """
+    wanted: tuple[str, ...]
+    """Which of `drawn`, `loss` and `deviation` count. The others are zero."""
+
+    @property
+    def surplus_kw(self) -> Linear:
+        by_step = sparse.kron(np.ones((1, len(self.view.buses))), sparse.eye_array(self.view.steps), format="csr")
+        return by_step @ self.injections_kw - self.terms["drawn"]  # type: ignore[no-any-return]
+
+
+class FeederModel(Protocol):
+    def enter(self, program: Program, form: Form, link: FeederLink) -> list[Entry]:
+        """Tie the link's terms to its injections."""
+
+
+def link_feeder(
+    program: Program,
+    view: FeederView,
+    flows: Mapping[Port, Linear],
+    objective: Objective,
+    room: Callable[[str, float], Linear],
+) -> FeederLink:
+    injections_kw = stack([program.variable(*reach_kw) for reach_kw in view.reach_kw.swapaxes(0, 1)])
+    gather = sparse.kron(view.gather, sparse.eye_array(view.steps), format="csr")
+    program.require(injections_kw == gather @ stack([flows[port] for port in view.ports]))
+
+    def between(low: Array, high: Array, usual: float) -> Linear:
+        # Rounding must not leave the real value outside, and a linearised feeder needs a column to widen.
+        slack = 1e-9 * usual
+        return program.variable(0.0, high - low + 2 * slack, scale=usual) + (low - slack)
+
+    buses, usual_kw = len(view.flow.feeder.network.buses), USUAL_SHARE * program.size_kw
+    wanted = {"drawn": between(*view.drawn_range_kw, usual=usual_kw)}
+    if objective.involves("loss"):
+        wanted["loss"] = between(*view.loss_range_kw, usual=usual_kw)
+    if objective.involves("voltage"):
+        wanted["deviation"] = program.variable(0.0, buses, scale=USUAL_SHARE * buses)
+    unwanted = dict.fromkeys(("loss", "deviation"), as_linear(np.zeros(view.steps)))
+    rooms = {name: room(name, most) for name, most in MOST_ROOM.items()}
+    return FeederLink(view, injections_kw, unwanted | wanted | rooms, tuple(wanted))

@@ -1,0 +1,1 @@
+"""From the devices' statements to a program of columns and rows."""

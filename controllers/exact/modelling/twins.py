@@ -1,0 +1,76 @@
+"""Identical units, which are best counted: one whole number per kind and step says how many run.
+
+The mean of any real schedules of such units keeps one unit's linear and convex constraints, and costs no more.
+So a program over the mean leaves out no real schedule, and its bound is a bound.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hearthgrid.assets.bases.unit import Unit
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.controllers.exact.modelling.choices import Switch
+from hearthgrid.controllers.exact.modelling.cones import Cone
+from hearthgrid.controllers.exact.modelling.curves import Curves
+from hearthgrid.controllers.exact.modelling.forms import Part
+from hearthgrid.sim.model import SiteModel
+from hearthgrid.sim.schedule import Schedule
+
+Twins = Sequence[Unit[Any]]
+
+
+def twins_of(model: SiteModel) -> list[Twins]:
+    """The groups of units that could swap schedules."""
+    groups: dict[str, list[Unit[Any]]] = defaultdict(list)
+    for unit in model.devices:
+        if isinstance(unit, Unit):
+            params = unit.params
+            series = [unit.series(key).tobytes() for key in params.series_kinds() if getattr(params, key) is not None]
+            reach = [np.array(port.reach).tobytes() for port in unit.ports]
+            state = [values.tobytes() for values in unit.initial_state.values()]
+            keys = _plain(params.model_dump(warnings=False))
+            groups[repr((unit.type_name, keys, series, reach, state, model.site.targets.get(unit.name)))].append(unit)
+    return [units for units in groups.values() if len(units) > 1]
+
+
+def _plain(value: Any) -> Any:
+    """NumPy shortens and rounds an array when it prints it."""
+    if isinstance(value, dict):
+        return {key: _plain(own) for key, own in value.items()}
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def is_countable(unit: Unit[Any], parts: Sequence[Part]) -> bool:
+    """Whether, by the `parts` that it stated, running units do best to share their load evenly."""
+    convex = [part for part in parts if isinstance(part, Cone) or (isinstance(part, Curves) and part.segments.convex)]
+    switches = [part for part in parts if isinstance(part, Switch)]
+    is_built_in = type(unit).__module__.startswith("hearthgrid.assets.")
+    has_one_switch = len(switches) == 1 and len(parts) == len(convex) + 1 and not unit.params.must_run
+    return is_built_in and has_one_switch and not unit.stored_levels
+
+
+def share_out(schedule: Schedule, names: Sequence[str]) -> Schedule:
+    """Each unit's columns, from their mean under the first one's name."""
+    mean_on = schedule[f"{names[0]}.on"]
+    running = _in_turn(np.round(mean_on * len(names)).astype(int), len(names))
+    shares = running * len(names) / np.maximum(running.sum(axis=0), 1)
+    prefix = f"{names[0]}."
+    own = {column.removeprefix(prefix): values for column, values in schedule.items() if column.startswith(prefix)}
+    return {
+        f"{name}.{key}": on if key == "on" else share * values
+        for name, on, share in zip(names, running, shares, strict=True)
+        for key, values in own.items()
+    }
+
+
+def _in_turn(counts: Array, units: int) -> Array:
+    """Which units run: (units, steps). The longest on stops first, and the longest off starts first.
+
+    That keeps the minimum times whenever the counts do. Before the first step, all are alike.
+    """
+    changes = np.diff(counts, prepend=0)
+    stopped = np.cumsum(np.maximum(-changes, 0))
+    return np.asarray(1.0 * ((np.arange(units)[:, None] - stopped) % units < counts))

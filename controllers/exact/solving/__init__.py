@@ -1,0 +1,1 @@
+"""Handing a program to a solver, and checking what it claims."""

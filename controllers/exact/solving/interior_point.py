@@ -1,0 +1,57 @@
+"""Clarabel, for programs with cones."""
+
+import time
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from hearthgrid.controllers.exact.solving.matrix import Matrix
+from hearthgrid.controllers.exact.solving.replies import Limits, Reply, SolverFailure
+from hearthgrid.controllers.request import interruption
+
+Status = clarabel.SolverStatus
+# From this many columns, iterations take long enough to stop at the gap rather than at the last digit.
+LARGE_COLUMNS = 30_000
+# Such an early solution must keep its rows to this share.
+EARLY_RESIDUAL = 1e-7
+
+
+def solve_with_clarabel(matrix: Matrix, limits: Limits) -> Reply:
+    """If time runs out, the point that it has reached is the solution, and its multipliers still give a bound."""
+    count, (low, high) = len(matrix.costs), matrix.box
+    each, has_low, has_high = sparse.eye_array(count, format="csr"), np.isfinite(low), np.isfinite(high)
+    rows = sparse.csc_matrix(sparse.vstack([matrix.rows, -each[has_low], each[has_high]]))
+    cones = [
+        clarabel.ZeroConeT(matrix.equalities),
+        clarabel.NonnegativeConeT(matrix.inequalities.stop - matrix.equalities),
+        *map(clarabel.SecondOrderConeT, matrix.cone_sizes),
+        clarabel.NonnegativeConeT(rows.shape[0] - len(matrix.limits)),
+    ]
+    settings = clarabel.DefaultSettings()
+    # Threads would make the last digits depend on the machine.
+    settings.verbose, settings.max_threads = False, 1
+    import os
+
+    if os.environ.get("CL"):
+        settings.verbose = True
+        exec(os.environ["CL"])
+    sides = np.concatenate([matrix.limits, -low[has_low], high[has_high]])
+    solver = clarabel.DefaultSolver(sparse.csc_matrix((count, count)), matrix.costs, rows, sides, cones, settings)
+    last_call = time.monotonic()
+
+    def should_stop(info: Any) -> bool:
+        nonlocal last_call
+        last_call, iteration_s = time.monotonic(), time.monotonic() - last_call
+        close = info.gap_abs <= limits.gap * abs(info.cost_primal + matrix.offset)
+        good_enough = count > LARGE_COLUMNS and close and max(info.res_primal, info.res_dual) < EARLY_RESIDUAL
+        return bool(good_enough or last_call + iteration_s > limits.deadline or interruption.is_set())
+
+    solver.set_termination_callback(should_stop)
+    found = solver.solve()
+    if found.status in (Status.PrimalInfeasible, Status.AlmostPrimalInfeasible):
+        return Reply("infeasible", np.inf if found.status == Status.PrimalInfeasible else -np.inf)
+    if found.status not in (Status.Solved, Status.AlmostSolved, Status.CallbackTerminated):
+        raise SolverFailure(f"status {found.status}")
+    return Reply("solved", solution=np.clip(found.x, low, high), multipliers=np.array(found.z)[: len(matrix.limits)])

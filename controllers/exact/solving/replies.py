@@ -1,0 +1,46 @@
+"""What one call of one solver is given, and what it replies."""
+
+import time
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hearthgrid.assets.kit.arrays import Array
+
+# Some solvers take a time limit of zero for none at all.
+LEAST_SECONDS = 0.01
+
+
+class SolverFailure(RuntimeError):
+    """No solver could finish a program."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    deadline: float
+    gap: float = 0.0
+    """Branching stops at this share. So may a large convex program."""
+    cutoff: float = np.inf
+    """Solutions above this are of no interest to branching, so finding none proves it a bound."""
+    integrality: float = 1e-6
+    """How far from whole a whole number may be."""
+    coarse: bool = False
+    """Whether giants set the program's scale."""
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), LEAST_SECONDS)
+
+
+@dataclass(frozen=True, eq=False)
+class Reply:
+    status: Literal["solved", "infeasible", "stopped"]
+    """`solved` means that there is a solution, which a time limit may have left short of the best."""
+    bound: float = -np.inf
+    """No solution of the program is better than this."""
+    solution: Array | None = None
+    multipliers: Array | None = None
+    """One per row, from which the bound is worked out anew."""
+    claimed: float = -np.inf
+    """The solver's own bound, where that could not be confirmed."""

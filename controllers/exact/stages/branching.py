@@ -1,0 +1,87 @@
+"""Stage 2: a mixed-integer linear program that encloses the real one, tightened round by round.
+
+Tangent planes lie under its cones, bands round its curves, and proven cuts under its feeder. So it leaves out no
+schedule, and its bound is a bound.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hearthgrid.controllers.exact.feeder.link import FeederModel
+from hearthgrid.controllers.exact.stages.correcting import choose_on_linearised_feeder, strays
+from hearthgrid.controllers.exact.stages.ledger import LEAST_VIOLATION
+from hearthgrid.controllers.exact.stages.polishing import polish, polish_nearest
+from hearthgrid.controllers.exact.stages.relaxing import Relaxed
+from hearthgrid.controllers.exact.stages.workspace import Workspace
+
+# A proof closer than the first waits until the enclosure has been refined round a solution at the second.
+CLOSE_GAP, ROUGH_GAP = 0.001, 0.01
+# Each round is solved to at most these shares of the last round's gap, and of the gap reached.
+OF_LAST_GAP, OF_GAP_REACHED = 0.5, 0.25
+# No round is solved closer than this share of the gap asked for. The rest is left for the enclosure's error.
+OF_GAP_ASKED = 0.5
+# Branching stops if it could win back only this share of the gap, and a loose feeder gives away the rest.
+WORTH_BRANCHING = 0.1
+
+
+@dataclass(frozen=True)
+class Branched:
+    loose: bool
+    """Whether the feeder's relaxation strayed from the real power flow."""
+
+
+def branch(work: Workspace, relaxed: Relaxed) -> Branched:
+    ledger, loose = work.ledger, relaxed.loose
+    if work.views and (loose or not work.provable):
+        choose_on_linearised_feeder(work)
+    if not (work.provable and relaxed.needs_integers) or work.done:
+        return Branched(loose)
+    feeders = _first_feeders(work, relaxed)
+    gap = ledger.gap if ledger.gap >= CLOSE_GAP else ROUGH_GAP
+    while not work.done:
+        gap = max(OF_GAP_ASKED * ledger.gap, min(OF_LAST_GAP * gap, OF_GAP_REACHED * ledger.gap_reached))
+        answer = work.solve_mixed(feeders, gap, must_beat_best=True)
+        ledger.prove(answer.bound)
+        if not (solution := answer.solution):
+            break
+        decisions, candidate = solution.decisions(), work.consider(solution.schedules())
+        if work.done:
+            break
+        tightened = any([solution.separate_flows(), work.tighten(solution)])
+        polished = polish(work, decisions)
+        if polished.solution and feeders is work.cuts:
+            tightened |= work.cut_at(polished.solution)
+        if polished.loose and not loose:
+            loose = True
+            choose_on_linearised_feeder(work)
+        if loose and polished.value - ledger.bound < WORTH_BRANCHING * (ledger.incumbent - ledger.bound) < np.inf:
+            break
+        # Going on would prove no more, where the solver's word cannot be taken.
+        if ledger.within(ledger.incumbent, answer.claimed):
+            break
+        settled = answer.bound == -np.inf or ledger.within(
+            solution.value, max(ledger.bound, answer.claimed), OF_GAP_ASKED
+        )
+        exhausted = not tightened and settled and (loose or not work.sharpen(solution))
+        if work.views and feeders is work.cuts and work.cone_fits and (loose or exhausted):
+            # Where extra losses pay, cuts cannot hold them down, and the cone does better.
+            feeders, exhausted = work.cones, not strays(work, solution, candidate) and exhausted
+        # The objective of a schedule that breaks limits is not worth a second round.
+        if exhausted or ledger.leeway not in (None, LEAST_VIOLATION):
+            break
+    return Branched(loose)
+
+
+def _first_feeders(work: Workspace, relaxed: Relaxed) -> Sequence[FeederModel]:
+    """Cuts keep the feeder out of the branching. The first are made round the relaxation and its rounding."""
+    if relaxed.loose and work.cone_fits:
+        return work.cones
+    if work.views and relaxed.solution:
+        work.cut_at(relaxed.solution)
+        if len(relaxed.schedules) == 1 and not work.goal.counted:
+            nearest = polish_nearest(work, relaxed.schedules[0]).solution
+            if nearest:
+                work.cut_at(nearest)
+    return work.cuts

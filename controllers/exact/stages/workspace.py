@@ -1,0 +1,207 @@
+"""What every stage works with: the site stated once, its feeder's models, the solvers, the time and the ledger."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from hearthgrid.controllers.exact.candidates import Candidate, judge
+from hearthgrid.controllers.exact.feeder.cone import ConeFeeder
+from hearthgrid.controllers.exact.feeder.cuts import CutFeeder
+from hearthgrid.controllers.exact.feeder.link import FeederModel, FeederView
+from hearthgrid.controllers.exact.goal import Goal
+from hearthgrid.controllers.exact.modelling.forms import Form
+from hearthgrid.controllers.exact.modelling.linear import Linear
+from hearthgrid.controllers.exact.modelling.program import Program
+from hearthgrid.controllers.exact.modelling.site_statement import SiteStatement
+from hearthgrid.controllers.exact.modelling.solution import Solution
+from hearthgrid.controllers.exact.modelling.statement import Refinements
+from hearthgrid.controllers.exact.modelling.twins import Twins, twins_of
+from hearthgrid.controllers.exact.ranges import has_giants
+from hearthgrid.controllers.exact.solving.replies import Limits, SolverFailure
+from hearthgrid.controllers.exact.solving.solvers import Solvers
+from hearthgrid.controllers.exact.stages.budget import Budget
+from hearthgrid.controllers.exact.stages.ledger import LEAST_VIOLATION, Ledger
+from hearthgrid.sim.schedule import Schedule
+
+# Curves and cones are first followed to this share of the gap, then ten times closer if need be, down to the finest.
+FIRST_FINENESS, FINEST = 0.1, 1e-8
+# A large convex program may stop at this share of the gap.
+CONVEX_GAP = 0.3
+# Branching ignores solutions that would not beat the best by this share of the gap.
+CUTOFF_GAP = 0.9
+# Past this many bus-steps the cone is slower than cuts, unless there are so many connections that cuts converge
+# slowly. Past the second it takes minutes and gigabytes.
+MOST_CONE_CELLS, MOST_CONE_CELLS_IF_NEEDED, MANY_CONNECTIONS = 12_000, 60_000, 25
+# Up to this many steps the violation is capped. One row across more would slow the simplex method many times over.
+MOST_CAPPED_STEPS = 800
+# There, a step's shortfall of the site's whole size costs this many times the objective instead.
+VIOLATION_PRICE = 400.0
+
+
+@dataclass(frozen=True)
+class Answer:
+    solution: Solution | None
+    bound: float = -np.inf
+    """No solution of the program is better. It is infinite if there is none."""
+    claimed: float = -np.inf
+    """The solver's own bound, where that could not be confirmed."""
+    infeasible: bool = False
+
+
+class Workspace:
+    def __init__(self, goal: Goal, solvers: Solvers, budget: Budget, ledger: Ledger) -> None:
+        self.goal, self.solvers, self.budget, self.ledger = goal, solvers, budget, ledger
+        self.models, self._known = goal.models(), Refinements()
+        soft = ledger.leeway is not None
+        self.views = [FeederView(model.feeder, soft=soft) for model in self.models if model.feeder]
+        self.provable = all(view.equations for view in self.views)
+        """Whether there is a relaxation of the network."""
+        self._fineness = max(FIRST_FINENESS * ledger.gap, FINEST)
+        # A cap on the violation leaves no interior, which tangent planes cope with better than whole cones.
+        self.whole_cones = ledger.leeway in (None, LEAST_VIOLATION) or bool(self.views)
+        self._violation_price = VIOLATION_PRICE * (abs(ledger.best.value) or 1.0) if ledger.best else 0.0
+
+    # What is built once, when first needed
+
+    @cached_property
+    def statement(self) -> SiteStatement:
+        return self._stated(soft=self.ledger.leeway is not None)
+
+    @cached_property
+    def _soft_statement(self) -> SiteStatement:
+        return self._stated(soft=True) if self.ledger.leeway is None else self.statement
+
+    def _stated(self, *, soft: bool) -> SiteStatement:
+        return SiteStatement(self.goal, self.models, self.views or [None] * len(self.models), self._known, soft=soft)
+
+    @cached_property
+    def cones(self) -> Sequence[FeederModel]:
+        return [ConeFeeder(view) for view in self.views]
+
+    @cached_property
+    def cuts(self) -> Sequence[CutFeeder]:
+        return [CutFeeder(view) for view in self.views]
+
+    @cached_property
+    def twins(self) -> list[Twins]:
+        """Identical units that nothing tells apart."""
+        return twins_of(self.models[0]) if len(self.models) == 1 and not self.goal.pinned else []
+
+    @cached_property
+    def _oversized(self) -> bool:
+        return any(map(has_giants, self.models))
+
+    @property
+    def cone_fits(self) -> bool:
+        return all(view.cells <= MOST_CONE_CELLS_IF_NEEDED for view in self.views)
+
+    @cached_property
+    def convex_feeders(self) -> Sequence[FeederModel]:
+        """The relaxation of the feeder for programs without branching."""
+        small = all(view.cells <= MOST_CONE_CELLS or view.movable > MANY_CONNECTIONS for view in self.views)
+        return self.cones if small and self.cone_fits else self.cuts
+
+    # Where things stand
+
+    @property
+    def done(self) -> bool:
+        return self.ledger.closed or self.budget.seconds_left <= 0 or self.ledger.bound == np.inf
+
+    def consider(self, schedules: Sequence[Schedule]) -> Candidate:
+        with self.budget.judging():
+            candidate = judge(self.goal, schedules)
+        self.ledger.offer(candidate)
+        return candidate
+
+    def tighten(self, solution: Solution) -> bool:
+        """Enclose curves, cones and feeder more closely round a solution. True if that changes its form."""
+        return solution.tighten(self._fineness)
+
+    def cut_at(self, solution: Solution) -> bool:
+        """Give the cuts what a solution on another model of the feeder has to teach."""
+        links = [case.link for case in solution.statement.cases if case.link]
+        pairs = zip(self.cuts, links, strict=True)
+        return any([cuts.tighten(link, solution.columns, self._fineness) for cuts, link in pairs])  # noqa: C419
+
+    def sharpen(self, solution: Solution) -> bool:
+        """The objective is more sensitive to some curve than assumed, so look closer."""
+        while self._fineness > FINEST:
+            self._fineness /= 10
+            if self.tighten(solution):
+                return True
+        return False
+
+    # Solving
+
+    def solve_convex(
+        self, form: Form, feeders: Sequence[FeederModel], *, pinned: Schedule | None = None, restore: bool = False
+    ) -> Answer:
+        """`pinned` columns are given. To `restore` is to make for the limits, whatever it costs."""
+        form, gap = replace(form, whole_cones=self.whole_cones), CONVEX_GAP * self.ledger.gap
+        try:
+            return self._solve(form, feeders, Limits(self._deadline(self.budget.seconds_left), gap), pinned, restore)
+        except SolverFailure as failure:
+            if not (self.whole_cones and (self._known.tangents or (feeders and feeders is self.cones))):
+                raise
+            if self.ledger.leeway is None:
+                self.solvers.note(f"{failure}, so tangent planes stood in for the cones.")
+            self.whole_cones = False
+            return self.solve_convex(form, feeders, pinned=pinned, restore=restore)
+
+    def solve_mixed(self, feeders: Sequence[FeederModel], gap: float, *, must_beat_best: bool) -> Answer:
+        value = self.ledger.incumbent
+        cutoff = value - CUTOFF_GAP * self.ledger.gap * abs(value) if must_beat_best and value < np.inf else np.inf
+        limits = Limits(self._deadline(self.budget.branching_seconds_left), gap, cutoff)
+        return self._solve(Form("mixed", whole_cones=False), feeders, limits, None, False)
+
+    def _deadline(self, seconds: float) -> float:
+        reached = self.ledger.gap_reached
+        self.budget.report("optimising" + (f", gap {reached:.2%}" if reached < np.inf else ""))
+        return time.monotonic() + seconds
+
+    def _solve(
+        self, form: Form, feeders: Sequence[FeederModel], limits: Limits, pinned: Schedule | None, restore: bool
+    ) -> Answer:
+        if time.monotonic() >= limits.deadline:
+            return Answer(None)
+        statement = self._soft_statement if restore else self.statement
+        program = statement.program.fork()
+        aim, minimised = self._aim(statement, program, LEAST_VIOLATION if restore else self.ledger.leeway)
+        entries = [part.enter(program, form) for part in statement.parts]
+        for column, values in (pinned or {}).items():
+            program.require(statement.cases[0].columns[column] == values)
+        if form.integers == "mixed" and not self.goal.counted:
+            self._order_twins(statement, program)
+        for feeder, link in zip(feeders, [case.link for case in statement.cases if case.link], strict=True):
+            entries += feeder.enter(program, form, link)
+        if time.monotonic() >= limits.deadline:
+            return Answer(None)
+        matrix = program.matrix(minimised, branching=form.integers == "mixed")
+        oversized = form.integers == "mixed" and self._oversized
+        reply = self.solvers.solve(matrix, limits, program.size_kw, aim, oversized=oversized)
+        self.ledger.negligible = self.solvers.negligible
+        if reply.solution is None:
+            return Answer(None, reply.bound, reply.claimed, reply.status == "infeasible")
+        solution = Solution(statement, entries, reply.solution, float(minimised.at(reply.solution)[0]))
+        return Answer(solution, reply.bound, reply.claimed)
+
+    def _aim(self, statement: SiteStatement, program: Program, leeway: float | None) -> tuple[str, Linear]:
+        """What is minimised, with a name for it."""
+        if leeway is None:
+            return "value", statement.value
+        if leeway == LEAST_VIOLATION:
+            return "violation", statement.violation
+        if program.steps > MOST_CAPPED_STEPS:
+            return "value within leeway", statement.value + self._violation_price * (statement.violation - leeway)
+        program.require(statement.violation <= leeway)
+        return "value within leeway", statement.value
+
+    def _order_twins(self, statement: SiteStatement, program: Program) -> None:
+        """Identical units can swap schedules, so branching need only visit those where the first makes more."""
+        flows = statement.cases[0].flows
+        for units in self.twins:
+            program.require(*(flows[one.power].sum() >= flows[other.power].sum() for one, other in pairwise(units)))
