@@ -75,10 +75,14 @@ class ResultBase:
         return f"<{type(self).__name__} of {self.scenario.name}: {self._page().verdict}>"
 
 
+def step_index(clock: Clock) -> pd.Index:
+    """The times if the scenario has a date, and otherwise the steps."""
+    return pd.RangeIndex(clock.steps, name="step") if clock.start is None else clock.stamps.rename("time")
+
+
 def step_frame(clock: Clock, columns: Mapping[str, Array]) -> pd.DataFrame:
-    """One row per step, indexed by time if the scenario has a date, and otherwise by step."""
-    index = pd.RangeIndex(clock.steps, name="step") if clock.start is None else clock.stamps.rename("time")
-    return pd.DataFrame({name: np.ravel(values) + 0.0 for name, values in columns.items()}, index=index)
+    """One row per step."""
+    return pd.DataFrame({name: np.ravel(values) + 0.0 for name, values in columns.items()}, index=step_index(clock))
 
 
 def step_file(clock: Clock, columns: Mapping[str, Array] | pd.DataFrame) -> pd.DataFrame:

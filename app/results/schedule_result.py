@@ -5,11 +5,13 @@ from dataclasses import fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.request import Proposal, Request
 from hearthgrid.controllers.rule import rule
-from hearthgrid.results.base import ResultBase, step_file, step_frame
+from hearthgrid.results.base import ResultBase, step_file, step_frame, step_index
 from hearthgrid.results.folder import SUMMARY, Content
 from hearthgrid.scenarios import Scenario
 from hearthgrid.sim.replay import Outcome, simulate
@@ -84,14 +86,21 @@ class Result(ResultBase):
     @cached_property
     def steps(self) -> pd.DataFrame:
         """What every device did in every step, with the feeder's state and each step's cost."""
+        return step_frame(self._clock, self._step_columns())
+
+    def _step_columns(self) -> dict[str, Array]:
         model, step_h = self._outcome.model, self._clock.step_h
         columns = {f"{name}.{key}": values for name, own in self._outcome.traces.items() for key, values in own.items()}
         if model.feeder:
             columns |= {f"network.{key}": values for key, values in model.feeder.trace.items()}
-        for carrier in dict.fromkeys(balance.carrier for balance in model.ports if balance.carrier != "fuel"):
-            columns[f"unserved_{carrier}_kw"] = model.balances.unserved_kw(carrier)
+        columns |= {f"unserved_{carrier}_kw": values for carrier, values in self._unserved_kw().items()}
         columns |= {"cost": model.books.cost_per_h * step_h, "emissions_kg": model.books.emitted_kg_per_h * step_h}
-        return step_frame(self._clock, columns)
+        return columns
+
+    def _unserved_kw(self) -> dict[str, Array]:
+        model = self._outcome.model
+        carriers = dict.fromkeys(balance.carrier for balance in model.ports if balance.carrier != "fuel")
+        return {carrier: model.balances.unserved_kw(carrier) for carrier in carriers}
 
     @property
     def voltages(self) -> pd.DataFrame | None:
@@ -99,9 +108,8 @@ class Result(ResultBase):
         feeder = self._outcome.model.feeder
         if not feeder or feeder.last.bus_vm_pu is None:
             return None
-        return pd.DataFrame(
-            feeder.last.bus_vm_pu.T, self.steps.index, pd.Index(feeder.feeder.network.buses, name="bus")
-        )
+        buses = pd.Index(feeder.feeder.network.buses, name="bus")
+        return pd.DataFrame(feeder.last.bus_vm_pu.T, step_index(self._clock), buses)
 
     @property
     def violations(self) -> pd.DataFrame:
@@ -138,10 +146,7 @@ class Result(ResultBase):
             **self._baseline,
             "cost_breakdown": self.cost_breakdown.to_dict(),
             "emissions_by_species_kg": dict(model.books.emissions_kg),
-            "unserved_kwh": sum(
-                self.steps[name].sum() for name in self.steps if name.startswith("unserved_") and "." not in name
-            )
-            * self._clock.step_h,
+            "unserved_kwh": sum(map(np.nansum, self._unserved_kw().values())) * self._clock.step_h,
             "violations": [vars(violation) for violation in outcome.violations],
             "final_state": model.state_of(),
             "power_flow": model.feeder.engine if model.feeder else None,
@@ -153,7 +158,7 @@ class Result(ResultBase):
     def _files(self) -> dict[str, Content]:
         files: dict[str, Content] = {
             "schedule.csv": step_file(self._clock, self._outcome.schedule),
-            "steps.csv": step_file(self._clock, self.steps),
+            "steps.csv": step_file(self._clock, self._step_columns()),
             "violations.csv": self.violations,
         }
         if (voltages := self.voltages) is not None:
