@@ -1,4 +1,4 @@
-"""Power flow by pandapower's Newton-Raphson method, one case at a time."""
+"""Power flow by pandapower's Newton-Raphson method."""
 
 import copy
 import logging
@@ -7,11 +7,12 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hearthgrid.networks.network import PandapowerModel, PowerFlow
+from hearthgrid.networks.pandapower_copies import can_be_copied, side_by_side
 from hearthgrid.networks.radial import Floats, Indices
 
 _LOAD_TABLES = ("load", "motor", "asymmetric_load")
@@ -25,6 +26,12 @@ _MAX_ITERATIONS = 30
 _TOLERANCE_MVA = 1e-10
 # Below this many cases, pandapower's compiled code saves less than it takes to compile.
 _CASES_WORTH_COMPILING = 300
+# Cases are solved together as copies of the net. That costs several single solves, and is lost if one has no solution.
+_FEWEST_COPIES = 16
+# Past this many buses in one net, the overhead is shared out and only the memory grows.
+_MOST_JOINED_BUSES = 20_000
+# Copies that have not settled by then hold a hard case, which is better solved alone.
+_MAX_JOINED_ITERATIONS = 8
 _one_thread_at_a_time = threading.RLock()
 
 
@@ -54,14 +61,17 @@ class Solver:
         # Despite its name, pandapower compares this with a mismatch in per unit.
         self._options["tolerance_mva"] = self._tolerance_pu()
 
-    def run(self, load_scale: float) -> bool:
-        """Solve, leaving the results in the net, and say whether there was a solution."""
+    def run(self, load_scale: float | Floats) -> bool:
+        """Solve, leaving the results in the net, and say whether there was a solution.
+
+        A net of copies takes a load scale for each.
+        """
         import pandapower as pp
 
         net = self._net
         for table, scaling in self._scaling.items():
             if len(scaling):
-                net[table]["scaling"] = scaling * load_scale
+                net[table]["scaling"] = scaling * np.repeat(load_scale, len(scaling) // np.size(load_scale))
         try:
             if self._start is None:
                 pp.runpp(net, **self._options)
@@ -104,56 +114,105 @@ def _untouched_net(model: PandapowerModel) -> Any:
     return model.build()
 
 
+class _Cases(NamedTuple):
+    """Some of a power flow's cases, on the last axis."""
+
+    numbers: Indices
+    load_scale: Floats
+    p_kw: Floats
+    """One row for each bus that has devices."""
+    q_kvar: Floats
+
+    def part(self, which: Any) -> "_Cases":
+        return _Cases(self.numbers[which], self.load_scale[which], self.p_kw[:, which], self.q_kvar[:, which])
+
+
 def solve_with_pandapower(
     model: PandapowerModel, load_scale: Floats, positions: Indices, p_kw: Floats, q_kvar: Floats, flow: PowerFlow
 ) -> None:
     """Write into `flow` each case that has a solution. `q_kvar` may have no rows."""
-    finite = np.isfinite(load_scale) & np.isfinite(p_kw).all(axis=0) & np.isfinite(q_kvar).all(axis=0)
     with quiet():
         import pandapower as pp
 
-        net = copy.deepcopy(_untouched_net(model))
         hosts, host_of = np.unique(positions, return_inverse=True)
-        devices = pp.create_sgens(net, model.bus_index[hosts], p_mw=0.0) if hosts.size else []
-        solver = Solver(net, model.options, numba=len(load_scale) >= _CASES_WORTH_COMPILING)
-        solver.start_recycling()
-        rows = net.sgen.index.get_indexer(devices)
-        for case in np.flatnonzero(finite).tolist():
-            for column, power in (("p_mw", p_kw), ("q_mvar", q_kvar)):
-                if len(power):
-                    values = net.sgen[column].to_numpy(float, copy=True)
-                    values[rows] = np.bincount(host_of, power[:, case]) / 1000
-                    net.sgen[column] = values
-            if solver.run(load_scale[case]):
-                _record(net, model, p_kw[:, case].sum(), flow, case)
+        by_host = np.zeros((2, len(hosts), len(load_scale)))
+        for total, power in zip(by_host, (p_kw, q_kvar), strict=True):
+            np.add.at(total, host_of[: len(power)], power)
+        finite = np.isfinite(load_scale) & np.isfinite(by_host).all(axis=(0, 1))
+        cases = _Cases(np.arange(len(load_scale)), load_scale, *by_host).part(finite)
+        net = copy.deepcopy(_untouched_net(model))
+        if hosts.size:
+            pp.create_sgens(net, model.bus_index[hosts], p_mw=0.0)
+        _solve_together(net, model, cases, flow)
+        _solve_singly(net, model, cases.part(~flow.converged[cases.numbers]), flow)
 
 
-def _record(net: Any, model: PandapowerModel, injected_kw: float, flow: PowerFlow, case: int) -> None:
+def _solve_together(net: Any, model: PandapowerModel, cases: _Cases, flow: PowerFlow) -> None:
+    """In batches. One that holds a case with no solution is left unsolved, as is a net that cannot be copied."""
+    count, most = len(cases.numbers), _MOST_JOINED_BUSES // len(net.bus)
+    if min(count, most) < _FEWEST_COPIES or model.options.get("distributed_slack") or not can_be_copied(net):
+        return
+    for which in np.array_split(np.arange(count), -(-count // most)):
+        batch, joined = cases.part(which), side_by_side(net, len(which))
+        solver = Solver(joined, {**model.options, "max_iteration": _MAX_JOINED_ITERATIONS})
+        _inject(joined, batch)
+        if solver.run(batch.load_scale):
+            _record(joined, net, model, batch, flow)
+
+
+def _solve_singly(net: Any, model: PandapowerModel, cases: _Cases, flow: PowerFlow) -> None:
+    if not cases.numbers.size:
+        return
+    solver = Solver(net, model.options, numba=cases.numbers.size >= _CASES_WORTH_COMPILING)
+    solver.start_recycling()
+    for position in range(cases.numbers.size):
+        case = cases.part([position])
+        _inject(net, case)
+        if solver.run(case.load_scale):
+            _record(net, net, model, case, flow)
+
+
+def _inject(net: Any, cases: _Cases) -> None:
+    """`net` has a copy for each case, and the last static generators of each copy stand for the devices."""
+    for column, power in (("p_mw", cases.p_kw), ("q_mvar", cases.q_kvar)):
+        if len(power):
+            values = net.sgen[column].to_numpy(float, copy=True).reshape(cases.numbers.size, -1)
+            values[:, -len(power) :] = power.T / 1000
+            net.sgen[column] = values.ravel()
+
+
+def _record(solved: Any, original: Any, model: PandapowerModel, cases: _Cases, flow: PowerFlow) -> None:
+    """`solved` has a copy of `original` for each case."""
+    numbers, copies = cases.numbers, cases.numbers.size
+
+    def by_copy(table: str, column: str) -> Floats:
+        return np.asarray(solved[f"res_{table}"][column].to_numpy(float).reshape(copies, -1))
+
     def results(table: str, column: str, index: Indices) -> Floats:
-        frame = net[f"res_{table}"]
-        return np.asarray(frame[column].to_numpy(float)[frame.index.get_indexer(index)])
+        rows = original[f"res_{table}" if solved is original else table].index
+        return by_copy(table, column).take(rows.get_indexer(index), axis=1)
 
-    def total_kw(table: str, column: str) -> float:
-        if not len(net.get(table, ())) or column not in net[f"res_{table}"]:
-            return 0.0
-        return 1000 * float(np.nansum(net[f"res_{table}"][column].to_numpy(float)))
+    def total_kw(table: str, column: str) -> Floats:
+        if not len(solved.get(table, ())) or column not in solved[f"res_{table}"]:
+            return np.zeros(copies)
+        return np.asarray(1000 * np.nansum(by_copy(table, column), axis=1))
 
     vm = results("bus", "vm_pu", model.bus_index)
     loadings = [100 * results(gauge.table, gauge.column, gauge.rows) / gauge.rated for gauge in model.gauges]
-    loading = np.concatenate([np.empty(0), *loadings])
+    loading = np.hstack([np.empty((copies, 0)), *loadings])
     loading[np.isnan(loading)] = 0.0
-    loss_kw = sum(total_kw(table, "pl_mw") for table in _LOSS_TABLES)
+    loss_kw = np.sum([total_kw(table, "pl_mw") for table in _LOSS_TABLES], axis=0)
     loss_kw += total_kw("switch", "p_from_mw") + total_kw("switch", "p_to_mw")
     slack_kw = total_kw("ext_grid", "p_mw")
-    if len(net.gen):
-        slack_kw += 1000 * net.res_gen["p_mw"][net.gen["slack"]].sum()
+    if len(solved.gen):
+        slack_kw += 1000 * solved.res_gen["p_mw"][solved.gen["slack"]].sum()
 
-    flow.converged[case] = True
-    flow.loss_kw[case] = loss_kw
-    flow.demand_kw[case] = slack_kw + injected_kw - loss_kw
-    flow.vm_min_pu[case], flow.vm_max_pu[case] = vm.min(), vm.max()
-    flow.deviation_pu[case] = np.abs(1 - vm).sum()
-    flow.loading_percent[case] = loading.max(initial=0.0)
+    flow.converged[numbers] = True
+    flow.loss_kw[numbers] = loss_kw
+    flow.demand_kw[numbers] = slack_kw + cases.p_kw.sum(axis=0) - loss_kw
+    flow.vm_min_pu[numbers], flow.vm_max_pu[numbers] = vm.min(axis=1), vm.max(axis=1)
+    flow.deviation_pu[numbers] = np.abs(1 - vm).sum(axis=1)
+    flow.loading_percent[numbers] = loading.max(axis=1, initial=0.0)
     if flow.bus_vm_pu is not None and flow.branch_loading_percent is not None:
-        flow.bus_vm_pu[:, case] = vm
-        flow.branch_loading_percent[:, case] = loading
+        flow.bus_vm_pu[:, numbers] = vm.T
+        flow.branch_loading_percent[:, numbers] = loading.T
