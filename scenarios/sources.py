@@ -36,6 +36,9 @@ class Sources:
             self._notes[printable(text)] = None
 
     def locate(self, name: str) -> Path:
+        return self.once(("path", self.folder, name), lambda: self._resolved(name))
+
+    def _resolved(self, name: str) -> Path:
         try:
             path = (self.folder / Path(name).expanduser()).resolve()
             if "\\" in name and not path.exists():  # written on Windows

@@ -121,8 +121,7 @@ def iso(instant_s: int, zone: tzinfo | None, *, with_year: bool = True) -> str:
 
 def step_edges_s(clock: Clock) -> Seconds:
     """When each step begins and the last one ends, in seconds since 1970."""
-    first_s = int(clock.window(0, 1).stamps[0].timestamp())
-    return first_s + round(clock.step_h * 3600) * np.arange(clock.steps + 1, dtype=np.int64)
+    return clock.first_s + round(clock.step_h * 3600) * np.arange(clock.steps + 1, dtype=np.int64)
 
 
 def zone_of(clock: Clock) -> tzinfo | None:

@@ -56,7 +56,7 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         self.horizon = self.span = slice(0, site.clock.steps)
         self.books = Books(site, lanes, Tolerance(tolerance), detailed=detailed, expects_few=steered)
         self._engine = engine or fastest_engine(site)
-        self._series = {key: values[:, None] for key, values in site.series.items()} | dict(actual or {})
+        self._series = dict(actual or {})
         create_devices(self, site)
         self._connect()
 
@@ -118,7 +118,10 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
     # What devices call
 
     def series(self, key: str) -> Array:
-        return self._series[key]
+        values = self._series.get(key)
+        if values is None:
+            values = self._series[key] = self.site.series[key][:, None]
+        return values
 
     def allowance(self, rating: Values) -> Values:
         """How far past a limit still counts as within it."""

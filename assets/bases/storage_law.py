@@ -152,10 +152,9 @@ def offer_window(
 
 
 def limits_from(columns: dict[str, Array]) -> Limits:
-    limits = np.empty(len(columns["floor_kwh"]), _RECORD)
-    for key in LIMIT_KEYS:
-        limits[key] = np.ravel(columns[key])
-    return limits
+    """From columns of one shape."""
+    by_key = np.array([columns[key] for key in LIMIT_KEYS], dtype=float).reshape(len(LIMIT_KEYS), -1)
+    return by_key.T.flatten().view(_RECORD)
 
 
 def idle_levels_kwh(law: StorageLaw, limits: Limits, initial_kwh: float) -> Array:

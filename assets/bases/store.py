@@ -82,8 +82,8 @@ class Store(Device[StoreT]):
             asked_kw=self.asked[column],
             p_kw=self.trace[column],
             energy_kwh=energy_kwh,
-            would_kwh=np.zeros_like(energy_kwh),
-            respite_kw=np.zeros_like(energy_kwh),
+            would_kwh=np.zeros(energy_kwh.shape),
+            respite_kw=np.zeros(energy_kwh.shape),
         )
 
     def _owe(self, due_low_kwh: Array) -> None:

@@ -37,6 +37,11 @@ class Clock:
         return origin + pd.to_timedelta((self.first + np.arange(self.steps)) * self.step.value, unit="ns")
 
     @cached_property
+    def first_s(self) -> int:
+        """When the first step begins, in seconds since 1970."""
+        return int(self.window(0, 1).stamps[0].timestamp())
+
+    @cached_property
     def local(self) -> pd.DatetimeIndex:
         """The wall-clock time at which each step begins."""
         return self.stamps.tz_localize(None)

@@ -117,8 +117,14 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
         draws: bool = False,
     ) -> Port:
         """Connect `column`, which ranges from `low` to `high`. With `draws`, positive values consume."""
-        least, most = (value + np.zeros((self.host.clock.steps, 1)) for value in (low, high))
-        port = Port(self, balance, column, role, kind, *((-1.0, -most, -least) if draws else (1.0, least, most)))
+        zero = np.zeros((self.host.clock.steps, 1))
+        least = low + zero
+        if high is low:
+            # One array serves as both ends, which counts with thousands of loads in many lanes.
+            ends = (-least if draws else least,) * 2
+        else:
+            ends = (-(high + zero), -least) if draws else (least, high + zero)
+        port = Port(self, balance, column, role, kind, -1.0 if draws else 1.0, *ends)
         self.ports.append(port)
         if role == "fixed":
             self.trace[column] = least
@@ -129,7 +135,7 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
         return port
 
     def add_column(self, column: str, *, optional: bool) -> None:
-        self.asked[column] = np.full_like(self.add_trace(column), np.nan)
+        self.asked[column] = np.full(self.add_trace(column).shape, np.nan)
         if optional:
             self.optional.add(column)
 
@@ -208,9 +214,11 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
         """Judge a column against its port's range."""
         span, unit = self.span, port.balance.unit
         low, high = port.column_range
+        asked = self.asked[port.column][span]
+        if not ((asked > high[span]) | (asked < low[span])).any():
+            return
         sizes = np.abs(np.broadcast_arrays(low, high))
         rating = np.where(np.isfinite(sizes), sizes, 0.0).max(axis=(0, 1))
-        asked = self.asked[port.column][span]
         noun = "delivery" if port.balance.carrier == "fuel" else "power"
         told = f"is set to {port.column} = {{value}} {unit}, {{excess}} {unit}"
         over, under = f"{told} over its maximum of {{limit}}", f"{told} under its minimum of {{limit}}"

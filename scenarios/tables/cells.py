@@ -1,5 +1,6 @@
 """Rows of text cells, which is what every format is first turned into."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -14,6 +15,8 @@ T = TypeVar("T")
 Row = tuple[str, ...]
 Kind = Literal["blank", "number", "stamp", "text"]
 VALUE_KINDS = ("number", "stamp")
+# Nearly every cell of a wide file is like this, and needs no closer look.
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,30})?")
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,12 @@ class Grid:
     stated: Stated
 
 
-@lru_cache(maxsize=2048)
 def kind_of(cell: str) -> Kind:
+    return "number" if _PLAIN_NUMBER.fullmatch(cell) else _kind_of_other(cell)
+
+
+@lru_cache(maxsize=2048)
+def _kind_of_other(cell: str) -> Kind:
     if is_missing(cell):
         return "blank"
     if is_number(cell):

@@ -57,7 +57,8 @@ class _Pattern:
         return is_gap or self.kinds(row, self.numbers[:1]) == ["number"]
 
     def is_full_header(self, row: Row) -> bool:
-        return self.width > 1 and set(self.kinds(row, self.stamps + self.numbers)) == {"text"}
+        columns = self.stamps + self.numbers
+        return self.width > 1 and all(column < len(row) and kind_of(row[column]) == "text" for column in columns)
 
     def could_head(self, row: Row) -> bool:
         filled = [column for column, cell in enumerate(row) if cell.strip()]

@@ -34,7 +34,7 @@ def looks_like_register(readings: Array, span_h: float, header: str, unit: Unit 
     readings = _without_dropouts(readings[~np.isnan(readings)])
     moves = np.diff(readings)
     rises = moves[moves > 0]
-    if not rises.size or readings.min() < 0:
+    if not rises.size or readings.min() < 0 or len(rises) < _FEW_RISES * np.count_nonzero(moves < 0):
         return False
     is_high = bool(np.median(readings) > _LEVEL_PER_RISE * np.median(rises))
     if not _falls_like_a_register(readings, len(rises), is_high):

@@ -19,7 +19,7 @@ _FEWEST_HOURS = 23
 
 def repeated(timeline: Timeline) -> Mask:
     """The rows that have the stamp of the row before."""
-    return np.append(False, np.diff(timeline.begin_s) == 0)
+    return np.concatenate([[False], timeline.begin_s[1:] == timeline.begin_s[:-1]])
 
 
 def series_columns(table: Table, column: int, timeline: Timeline, where: Where | None) -> list[int]:

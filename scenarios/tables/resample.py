@@ -21,7 +21,7 @@ class Pieces:
     def cut(cls, begin_s: Seconds, end_s: Seconds, edges_s: Seconds) -> "Pieces":
         """The spans must be in order and must not overlap."""
         cuts_s = np.sort(np.clip(np.concatenate([edges_s, begin_s, end_s]), edges_s[0], edges_s[-1]), kind="stable")
-        cuts_s = cuts_s[np.diff(cuts_s, prepend=cuts_s[0] - 1) > 0]
+        cuts_s = cuts_s[np.concatenate([[True], cuts_s[1:] > cuts_s[:-1]])]
         span = np.searchsorted(begin_s, cuts_s[:-1], side="right") - 1
         return cls(edges_s, cuts_s, np.where(cuts_s[:-1] < end_s[span], span, -1))
 

@@ -23,6 +23,8 @@ def likely_stand_ins(values: Array, sign: int) -> Mask:
     while rest.size and (furthest := rest.max()) > 0 and is_stand_in(furthest * sign):
         found.append(furthest)
         rest = rest[rest < furthest]
+    if not found:
+        return np.zeros(len(values), dtype=bool)
     return np.isin(values * sign, [value for value in found if value > _DISTANCE * rest.max(initial=0)])
 
 

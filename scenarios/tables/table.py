@@ -161,7 +161,8 @@ class Table:
             if unit == "%":
                 self.note(f"the % in {self.title(column)} divides by 100")
             values, unreadable = cells.parse(self.decimal or self._decimal_mark(column, cells))
-            values[np.isin(values, [marker for marker in missing if not isinstance(marker, str)])] = np.nan
+            if missing:
+                values[np.isin(values, [marker for marker in missing if not isinstance(marker, str)])] = np.nan
             return values, unreadable, unit
 
         return self.once(("numbers", column, missing), parse)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from hearthgrid.scenarios.units import Unit, find_unit
 
@@ -44,6 +45,7 @@ class _Mention:
     in_brackets: bool = False
 
 
+@lru_cache(maxsize=64)
 def unit_in(text: str, targets: Targets) -> Unit | None:
     """The unit that `text` names. Of several, one that fits `targets` counts; without targets, the first."""
     text = unicodedata.normalize("NFKC", text[:200].replace("º", "°"))
