@@ -28,14 +28,32 @@ from hearthgrid.studies.records import notes_of, pack_schedules
 MOST_BLOCK_LANES = 500
 # Steps times lanes times assets in one block, which bounds memory.
 MOST_BLOCK_CELLS = 3_000_000
+# Each block builds every device anew, so blocks that kept shrinking would make the time quadratic in the assets.
+# Past this many assets a block keeps its lanes, until it reaches the larger bound on its cells.
+MANY_ASSETS, MOST_LARGE_BLOCK_CELLS = 1000, 24_000_000
+# Each local worker holds a block and a copy of the site. With this many cells between them they take about 3 GB.
+MOST_CELLS_AT_ONCE = 48_000_000
+# The books and the balances take as much room as this many assets.
+SHARED_ASSETS = 4
 # Fan charts are drawn from the first blocks only, so that memory does not grow with the samples.
 FAN_BLOCKS = 4
 MOST_FAN_STORES = 4
 CARRIERS = ("power", "heat", "cooling")
 
 
+def _cells_per_lane(site: Site, assets: int) -> int:
+    return site.clock.steps * (assets + SHARED_ASSETS)
+
+
 def block_lanes(site: Site) -> int:
-    return max(1, min(MOST_BLOCK_LANES, MOST_BLOCK_CELLS // (site.clock.steps * (len(site.assets) + 4))))
+    lanes = MOST_BLOCK_CELLS // _cells_per_lane(site, min(len(site.assets), MANY_ASSETS))
+    return max(1, min(MOST_BLOCK_LANES, lanes, MOST_LARGE_BLOCK_CELLS // _cells_per_lane(site, len(site.assets))))
+
+
+def most_workers(site: Site) -> int | None:
+    """How many processes may hold a block at once, unless the user says. None where blocks are small."""
+    cells = block_lanes(site) * _cells_per_lane(site, len(site.assets))
+    return max(1, MOST_CELLS_AT_ONCE // cells) if cells > MOST_BLOCK_CELLS else None
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ from hearthgrid.sim.replay import simulate
 from hearthgrid.sim.sampling import Sampler
 from hearthgrid.sim.site import Site
 from hearthgrid.studies.checkpoint import Record
-from hearthgrid.studies.chunks import Experiment, block_lanes, device_faults, simulate_chunk
+from hearthgrid.studies.chunks import Experiment, block_lanes, device_faults, most_workers, simulate_chunk
 from hearthgrid.studies.records import (
     gathered,
     notes_of,
@@ -156,6 +156,7 @@ def montecarlo(
         out=out,
         restart=restart,
         progress=progress,
+        most_workers=most_workers(site),
     ) as runner:
         for index, name in enumerate(controllers):
             asked = replace(request, options=own_options[name], progress=silent if scheduler else progress or silent)

@@ -42,7 +42,10 @@ def _prepare_worker() -> None:
 
 
 class Runner:
-    """Use as a context manager. Finished tasks are kept in `out` until `finish` is called."""
+    """Use as a context manager. Finished tasks are kept in `out` until `finish` is called.
+
+    Without `workers`, all cores are used, or `most_workers` of them.
+    """
 
     def __init__(
         self,
@@ -53,12 +56,14 @@ class Runner:
         out: Location | None,
         restart: bool,
         progress: Progress | None,
+        most_workers: int | None = None,
     ) -> None:
         require_whole("workers", workers, 1, 1024)
         if scheduler and workers:
             raise InputError("give either workers or a scheduler: a cluster brings its own workers")
         self._checkpoint = None if out is None else Checkpoint(out, identity, restart)
         self._workers, self._scheduler, self._progress = workers, scheduler, progress or silent
+        self._most_workers = most_workers
         self._executor: Executor | None = None
         self._slots, self._cleanup = 1, ExitStack()
 
@@ -93,7 +98,8 @@ class Runner:
         import loky
 
         # This process is one of the workers, and is already busy while the others start.
-        self._slots = (self._workers or loky.cpu_count()) - 1
+        cores = loky.cpu_count()
+        self._slots = (self._workers or min(cores, self._most_workers or cores)) - 1
         if self._slots:
             one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
             pool = loky.ProcessPoolExecutor(self._slots, env=one_thread, initializer=_prepare_worker)
