@@ -118,6 +118,12 @@ def against_pypsa(cases):
         )
 
 
+def many_homes(commands):
+    for command, sizes in commands.items():
+        work, few = f"`{command}` on 2,000 homes, whole process", f"200 homes: {spent(sizes['few'])}"
+        yield growth(work, sizes["time_ratio"], sizes["memory_ratio"], spent(sizes["many"]), few)
+
+
 def hospital_year(year):
     data = "public" if year["public_data"] else "stand-in"
     yield slower(f"A hospital's year on {data} data, whole process", "PyPSA", year["ours_s"], year["pypsa_s"], 1 / 3)
@@ -160,6 +166,7 @@ ROWS = {
     "feeder_day": feeder_day,
     "exact_at_scale": exact_at_scale,
     "against_pypsa": against_pypsa,
+    "many_homes": many_homes,
     "hospital_year": hospital_year,
     "start_up": start_up,
     "against_release": against_release,
