@@ -15,7 +15,7 @@ from hearthgrid.assets.bases.storage_law import (
     power_window_kw,
 )
 from hearthgrid.assets.bases.store import Store
-from hearthgrid.assets.kit.arrays import Array, Mask, compiled
+from hearthgrid.assets.kit.arrays import Array, Mask, clip, compiled
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.sim.levers import BalanceLevers
 
@@ -43,7 +43,7 @@ class Fleet:
         self.levers, self.rows = table.levers, np.array(rows, dtype=np.intp)
         """The balance's levers, and each store's row in them."""
         self._plain = np.array([is_plain_store(store) for store in self.stores])
-        self._others = [store for store, plain in zip(self.stores, self._plain, strict=True) if not plain]
+        self._others = np.flatnonzero(~self._plain).tolist()
         self._laws = np.array([store.law for store in self.stores], dtype=float)
         self.law = StorageLaw(*self._laws.T[:, :, None])
         """Each of its fields is a column."""
@@ -62,17 +62,19 @@ class Fleet:
 
     def offer(self, step: int) -> None:
         """For the plain stores. The others make their own offers, like any device."""
-        self._offer_within(step, self.limits)
+        low_kw, high_kw, energy_kwh = self.levers.low, self.levers.high, self.energy_kwh
+        _offer(step, self._plain, self._laws, self.limits, energy_kwh, self._respite_kw, self.rows, low_kw, high_kw)
 
-    def offer_within_corridors(self, step: int) -> None:
-        """For all stores: what keeps every later target within reach."""
-        self._offer_within(step, self._corridors)
-        for store in self._others:
+    def within_corridors(self, step: int, wish_kw: Array) -> Array:
+        """Fit wishes, in place, into what keeps every later target within reach."""
+        _fit(step, self._plain, self._laws, self._corridors, self.energy_kwh, self._respite_kw, wish_kw)
+        for index in self._others:
+            store, lever = self.stores[index], self.stores[index].port.lever
+            offered_kw = lever.low[step].copy(), lever.high[step].copy()
             store.offer_within(step, store.corridor)
-
-    def _offer_within(self, step: int, limits: Limits) -> None:
-        low_kw, high_kw = self.levers.low, self.levers.high
-        _offer(step, self._plain, self._laws, limits, self.energy_kwh, self._respite_kw, self.rows, low_kw, high_kw)
+            wish_kw[index] = clip(wish_kw[index], lever.low[step], lever.high[step])
+            lever.low[step], lever.high[step] = offered_kw
+        return wish_kw
 
     def follow(self, step: int) -> None:
         """Move the plain stores' energy on by their shares of the step."""
@@ -114,6 +116,18 @@ def _offer(
             start_kwh = energy_at_start_kwh(own, energy_kwh[store, lane])
             window_kw = power_window_kw(law, own, start_kwh, respite_kw[store, step, lane])
             low_kw[row, step, lane], high_kw[row, step, lane] = window_kw
+
+
+@compiled
+def _fit(
+    step: int, plain: Mask, laws: Array, limits: Limits, energy_kwh: Array, respite_kw: Array, p_kw: Array
+) -> None:
+    for store in range(len(plain)):
+        law, own = _law_of(laws, store), limits[step, store]
+        for lane in range(energy_kwh.shape[1] if plain[store] else 0):
+            start_kwh = energy_at_start_kwh(own, energy_kwh[store, lane])
+            low_kw, high_kw = power_window_kw(law, own, start_kwh, respite_kw[store, step, lane])
+            p_kw[store, lane] = min(max(p_kw[store, lane], low_kw), high_kw)
 
 
 @compiled

@@ -26,8 +26,8 @@ class BalanceLevers:
         self.need = self.fixed_need + self.feeder_kw
         self.prices = np.zeros((model.clock.steps, len(self.ports), len(SupplyCurve._fields)))
         self.clearing = np.zeros(shape)
-        self._table = np.zeros((len(Lever._fields), len(self.ports), *shape))
-        self.levers = Lever(*self._table)
+        self.levers = Lever(*np.zeros((len(Lever._fields), len(self.ports), *shape)))
+        self._unoffered: Array | None = None
         for port, own in zip(self.ports, zip(*self.levers, strict=True), strict=True):
             port.lever = Lever(*own)
         # Half the tolerance, so that what is let pass here passes the audit too.
@@ -60,17 +60,23 @@ class BalanceLevers:
 
     def lay_out(self) -> None:
         """Start each lever at its port's range and wish."""
-        low, high, wish, _ = self.levers
-        for row, port in enumerate(self.ports):
-            low[row], high[row] = port.low, port.high
-            np.multiply(port.sign, port.device.asked.get(port.column, 0.0), out=wish[row])
-        np.maximum(low, -self._ceiling, out=low)
-        np.minimum(high, self._ceiling, out=high)
-        np.copyto(wish, 0.0, where=np.isnan(wish))
+        self._unoffered = None
+        self._lay_out_in(*self.levers[:3])
 
-    def at(self, step: int) -> Array:
-        """A view of all that the levers hold for one step."""
-        return self._table[:, :, step]
+    def lay_out_again(self, step: int) -> None:
+        """Take back the step's offers. Few runs need this, so the first call lays out the copy that all draw on."""
+        if self._unoffered is None:
+            self._unoffered = np.empty((3, *self.levers.low.shape))
+            self._lay_out_in(*self._unoffered)
+        self.levers.low[:, step], self.levers.high[:, step], self.levers.wish[:, step] = self._unoffered[:, :, step]
+
+    def _lay_out_in(self, low: Array, high: Array, wish: Array) -> None:
+        floor = -self._ceiling
+        for row, port in enumerate(self.ports):
+            np.maximum(port.low, floor, out=low[row])
+            np.minimum(port.high, self._ceiling, out=high[row])
+            np.multiply(port.sign, port.device.asked.get(port.column, 0.0), out=wish[row])
+        np.copyto(wish, 0.0, where=np.isnan(wish))
 
     def share(self, begin: int, end: int) -> None:
         share_out(begin, end, self.prices, self.need, self.levers, self.clearing)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hearthgrid.assets.bases.renewable import Renewable
 from hearthgrid.assets.bases.store import Store
-from hearthgrid.assets.kit.arrays import Array, clip
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.sim.feeder_flow import Engine
 from hearthgrid.sim.fleet import Fleet
@@ -60,11 +60,10 @@ def _make_for_plan(fleet: Fleet, planned_kwh: Array, step: int) -> None:
     """Having covered for a forecast error, a store wishes its way back to the planned level, and to its targets."""
     if not step:
         return
-    law, (low_kw, high_kw, wish_kw, _), now = fleet.law, fleet.levers, (fleet.rows, step)
+    law, wish_kw = fleet.law, fleet.levers.wish[fleet.rows, step]
     ahead_kwh = law.keep * (fleet.energy_kwh - planned_kwh[step - 1])
-    planned_kw, offered_kw = wish_kw[now], (low_kw[now], high_kw[now])
-    back_kw = planned_kw + ahead_kwh / np.where(ahead_kwh > 0, law.drained_per_kw, law.stored_per_kw)
-    fleet.offer_within_corridors(step)
-    carried_over = np.isnan(fleet.limits["arrival_kwh"][step, :, None])
-    wish_kw[now] = np.where(carried_over, clip(back_kw, low_kw[now], high_kw[now]), planned_kw)
-    low_kw[now], high_kw[now] = offered_kw
+    back_kw = wish_kw + ahead_kwh / np.where(ahead_kwh > 0, law.drained_per_kw, law.stored_per_kw)
+    np.copyto(
+        wish_kw, fleet.within_corridors(step, back_kw), where=np.isnan(fleet.limits["arrival_kwh"][step, :, None])
+    )
+    fleet.levers.wish[fleet.rows, step] = wish_kw

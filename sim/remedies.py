@@ -37,8 +37,6 @@ class Remedies:
         self._units: list[Unit[Any]] = sorted(units, key=Unit.full_load_cost_per_kwh)
         stores = [store for store in model.devices if isinstance(store, Store) and not store.due_is_demand]
         self._stores = [store for store in stores if targets or store.starts_outside_band]
-        self._laid_out: list[Array] = []
-        """Each table's levers in this step, before any offer."""
         self._stores_on: dict[BalanceLevers, list[Store[Any]]] = {}
         for store in self._stores:
             self._stores_on.setdefault(tables[store.port.balance], []).append(store)
@@ -50,10 +48,6 @@ class Remedies:
 
     def share(self, step: int) -> None:
         """Share out the step, and again after each remedy that it calls for."""
-        if not (self._units or self._stores):
-            self._share(step)
-            return
-        self._laid_out = [table.at(step).copy() for table in self._tables.values()]
         # Offering overwrites the wish to be on with what the unit will really do.
         wished_on = {unit: unit.asked["on"][step].copy() for unit in self._units}
         self._share(step)
@@ -65,8 +59,8 @@ class Remedies:
     def _share_again(self, step: int, wished_on: Mapping[Unit[Any], Array]) -> None:
         for unit, on in wished_on.items():
             unit.asked["on"][step] = on
-        for table, laid_out in zip(self._tables.values(), self._laid_out, strict=True):
-            table.at(step)[:] = laid_out
+        for table in self._tables.values():
+            table.lay_out_again(step)
         self._share(step)
 
     def _misses_kw(self, step: int) -> tuple[Array, Array]:

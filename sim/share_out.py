@@ -18,11 +18,12 @@ class SupplyCurve(NamedTuple):
 
 
 @compiled
-def _offered(price: float, curves: Array, levers: Lever, port: int, step: int, lane: int) -> float:
-    curve = SupplyCurve(curves[step, port, 0], curves[step, port, 1], curves[step, port, 2], curves[step, port, 3])
-    low: float = levers.low[port, step, lane]
-    high: float = levers.high[port, step, lane]
-    wish: float = min(max(levers.wish[port, step, lane], low), high)
+def _offered(price: float, curves: Array, room: Array, port: int) -> float:
+    """`curves` and `room` have a row for each port. Those of `room` are its low, wish and high."""
+    curve = SupplyCurve(curves[port, 0], curves[port, 1], curves[port, 2], curves[port, 3])
+    low: float = room[port, 0]
+    wish: float = room[port, 1]
+    high: float = room[port, 2]
     below = min(max((price - curve.leaves_low) / (curve.reaches_wish - curve.leaves_low), 0.0), 1.0)
     above = min(max((price - curve.leaves_wish) / (curve.reaches_high - curve.leaves_wish), 0.0), 1.0)
     return wish - (1 - below) * (wish - low) + above * (high - wish)
@@ -36,18 +37,27 @@ def share_out(begin: int, end: int, curves: Array, need: Array, levers: Lever, c
     equal prices share in proportion to their room.
     """
     ports = len(levers.low)
+    # One lane's levers lie far apart in memory, and the search reads them many times.
+    room = np.empty((ports, 3))
     for step in range(begin, end):
-        ladder = np.sort(curves[step].ravel())
+        own = curves[step]
+        ladder = np.sort(own.ravel())
         for lane in range(need.shape[1]):
             under, over = 0, ladder.size - 1
             supply_under, supply_over = 0.0, 0.0
             for port in range(ports):
-                supply_under += min(levers.low[port, step, lane], levers.high[port, step, lane])
-                supply_over += levers.high[port, step, lane]
+                low, wish, high = (
+                    levers.low[port, step, lane],
+                    levers.wish[port, step, lane],
+                    levers.high[port, step, lane],
+                )
+                room[port, 0], room[port, 1], room[port, 2] = low, min(max(wish, low), high), high
+                supply_under += min(low, high)
+                supply_over += high
             while over - under > 1:
                 middle, supply = (under + over) // 2, 0.0
                 for port in range(ports):
-                    supply += _offered(ladder[middle], curves, levers, port, step, lane)
+                    supply += _offered(ladder[middle], own, room, port)
                 if supply < need[step, lane]:
                     under, supply_under = middle, supply
                 else:
@@ -59,6 +69,6 @@ def share_out(begin: int, end: int, curves: Array, need: Array, levers: Lever, c
                 share = 1.0
             clearing[step, lane] = ladder[under] + share * (ladder[over] - ladder[under])
             for port in range(ports):
-                least = _offered(ladder[under], curves, levers, port, step, lane)
-                most = _offered(ladder[over], curves, levers, port, step, lane)
+                least = _offered(ladder[under], own, room, port)
+                most = _offered(ladder[over], own, room, port)
                 levers.flow[port, step, lane] = least + share * (most - least)

@@ -30,9 +30,9 @@ MOST_BLOCK_LANES = 500
 MOST_BLOCK_CELLS = 3_000_000
 # Each block builds every device anew, so blocks that kept shrinking would make the time quadratic in the assets.
 # Past this many assets a block keeps its lanes, until it reaches the larger bound on its cells.
-MANY_ASSETS, MOST_LARGE_BLOCK_CELLS = 1000, 24_000_000
+MANY_ASSETS, MOST_LARGE_BLOCK_CELLS = 800, 30_000_000
 # Each local worker holds a block and a copy of the site. With this many cells between them they take about 3 GB.
-MOST_CELLS_AT_ONCE = 48_000_000
+MOST_CELLS_AT_ONCE = 60_000_000
 # The books and the balances take as much room as this many assets.
 SHARED_ASSETS = 4
 # Fan charts are drawn from the first blocks only, so that memory does not grow with the samples.
