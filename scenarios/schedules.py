@@ -212,12 +212,13 @@ def _own_columns(table: Table, known: Mapping[str, bool], axis: list[int] | None
                 errors.append(str(table.error(f"has {table.title(column)} twice")))
         elif column not in (axis or ()) and not _is_bookkeeping(table, column):
             unknown.append(column)
-    missing = [key for key, required in known.items() if required and key not in columns]
+    absent = [key for key in known if key not in columns]
+    hinted = set()
     for column in unknown:
-        hint = did_you_mean(table.headers[column], [key for key in known if key not in columns] or known)
+        hint = did_you_mean(table.headers[column], absent or known)
         errors.append(str(table.error(f"{table.title(column)} is not a setpoint of this site. {hint}")))
-        missing = [key for key in missing if not hint.endswith(f" {key}?")]
-    errors += [str(table.error(f"has no column {key}")) for key in missing]
+        hinted.add(hint.removeprefix("Did you mean ").removesuffix("?"))
+    errors += [str(table.error(f"has no column {key}")) for key in absent if known[key] and key not in hinted]
     return columns
 
 
