@@ -13,7 +13,7 @@ from hearthgrid.assets.kit.params import Values
 from hearthgrid.assets.kit.ports import POWER
 from hearthgrid.sim.balances import Balances, peak_demands, site_size_kw
 from hearthgrid.sim.books import Books
-from hearthgrid.sim.building import create_devices, ports_by_balance
+from hearthgrid.sim.building import collector_paused, create_devices, ports_by_balance
 from hearthgrid.sim.feeder_flow import Engine, FeederFlow, fastest_engine
 from hearthgrid.sim.site import LOAD_SCALE, Site
 from hearthgrid.sim.tolerance import TOLERANCE, Tolerance
@@ -57,8 +57,9 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         self.books = Books(site, lanes, Tolerance(tolerance), detailed=detailed, expects_few=steered)
         self._engine = engine or fastest_engine(site)
         self._series = dict(actual or {})
-        create_devices(self, site)
-        self._connect()
+        with collector_paused():
+            create_devices(self, site)
+            self._connect()
 
     def _connect(self) -> None:
         """Join the devices that are among the agents now into balances."""

@@ -14,9 +14,9 @@ from hearthgrid.assets.bases.renewable import Renewable
 from hearthgrid.assets.bases.store import Store
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.device import AnyDevice, Device
-from hearthgrid.assets.kit.ports import POWER, Kind, Port
+from hearthgrid.assets.kit.ports import POWER, Balance, Kind, Port
 from hearthgrid.sim.fleet import Fleet, is_plain_store
-from hearthgrid.sim.levers import levers_by_balance
+from hearthgrid.sim.levers import BalanceLevers, levers_by_balance
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.remedies import Remedies
 
@@ -59,6 +59,30 @@ def _set_ports(devices: AgentSet) -> list[Port]:
     return [port for device in devices for port in device.ports if port.role == "set"]
 
 
+class _Sharing:
+    """One step's offers, and the sharing out of its balances.
+
+    The remedies hold this and not the `Steering`, since a circle of references would keep its arrays from being freed.
+    """
+
+    def __init__(self, offers: Sequence[Habit], tables: Mapping[Balance, BalanceLevers]) -> None:
+        self._offers = offers
+        # Cooling sets a demand for heat. Power goes before heat, and again after it if heat can move it.
+        order = ["fuel", "cooling", "power", "heat"]
+        ranked = sorted(tables, key=lambda balance: order.index(balance.carrier) if balance.carrier in order else 0)
+        self._passes = [(tables[balance], tables[balance].revisers) for balance in ranked]
+        if POWER in tables and tables[POWER].revisers:
+            self._passes.append((tables[POWER], []))
+
+    def __call__(self, step: int) -> None:
+        for offer in self._offers:
+            offer(step)
+        for table, revisers in self._passes:
+            table.share(step, step + 1)
+            for port in revisers:
+                port.device.revise(step, port)
+
+
 class Steering:
     """Runs a steered model.
 
@@ -78,8 +102,8 @@ class Steering:
     ) -> None:
         self.model, self._always = model, always
         self.tables = levers_by_balance(model)
-        self._scarce = [demand for demand in model.balances.served if demand.can_be_overdrawn_by_shifts]
-        self.stepwise = always or bool(self._scarce) or not all(table.is_loose() for table in self.tables.values())
+        scarce = [demand for demand in model.balances.served if demand.can_be_overdrawn_by_shifts]
+        self.stepwise = always or bool(scarce) or not all(table.is_loose() for table in self.tables.values())
         if not self.stepwise:
             return
         if prices:
@@ -87,19 +111,17 @@ class Steering:
         self._stepping = model.moving.select(lambda device: not _can_step_afterwards(device))
         self._afterwards = model.moving.select(_can_step_afterwards)
         self._stepping_ports, self._afterwards_ports = _set_ports(self._stepping), _set_ports(self._afterwards)
-        self._offering = list(filter(_makes_offers, self._stepping))
         with_stores = dict.fromkeys(device.port.balance for device in model.devices if isinstance(device, Store))
         self._fleets = [Fleet(self.tables[balance]) for balance in with_stores]
-        self._habits = habits(model, self._fleets) if habits else ()
-        self._remedies = Remedies(model, self.tables, self._share, standby=standby, targets=spare_loads)
-        # Cooling sets a demand for heat. Power goes before heat, and again after it if heat can move it.
-        order = ["fuel", "cooling", "power", "heat"]
-        ranked = sorted(
-            self.tables, key=lambda balance: order.index(balance.carrier) if balance.carrier in order else 0
+        offers = [
+            *(fleet.offer for fleet in self._fleets),
+            *(device.offer for device in self._stepping if _makes_offers(device)),
+            *(habits(model, self._fleets) if habits else ()),
+            *(demand.offer for demand in scarce),
+        ]
+        self._remedies = Remedies(
+            model, self.tables, _Sharing(offers, self.tables), standby=standby, targets=spare_loads
         )
-        self._passes = [(self.tables[balance], self.tables[balance].revisers) for balance in ranked]
-        if POWER in self.tables and self.tables[POWER].revisers:
-            self._passes.append((self.tables[POWER], []))
 
     def set_prices(self, prices: Callable[[Port], Array]) -> None:
         for table in self.tables.values():
@@ -130,20 +152,6 @@ class Steering:
             if not misjudged.any():
                 break
             assumed_kw = np.where(misjudged, drawn_kw, assumed_kw)
-
-    def _share(self, step: int) -> None:
-        for fleet in self._fleets:
-            fleet.offer(step)
-        for device in self._offering:
-            device.offer(step)
-        for habit in self._habits:
-            habit(step)
-        for demand in self._scarce:
-            demand.offer(step)
-        for table, revisers in self._passes:
-            table.share(step, step + 1)
-            for port in revisers:
-                port.device.revise(step, port)
 
     def _pass(self) -> None:
         model = self.model

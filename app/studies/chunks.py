@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.assets.kit.ports import POWER
 from hearthgrid.controllers.mpc import mpc
 from hearthgrid.controllers.request import Request
+from hearthgrid.sim.building import collector_paused
 from hearthgrid.sim.feeder_flow import Engine
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.recourse import Plan, carry_out
@@ -153,6 +155,13 @@ def _per_sample(model: SiteModel, broken: dict[tuple[str, str], Mask]) -> dict[s
 
 
 def simulate_chunk(experiment: Experiment, begin: int, end: int) -> Record:
+    # Each block's model is freed by hand. Only solvers and pandapower leave garbage worth a search.
+    leaves_garbage = experiment.recourse == "mpc" or experiment.engine == "pandapower"
+    with nullcontext() if leaves_garbage else collector_paused():
+        return _record_of(experiment, begin, end)
+
+
+def _record_of(experiment: Experiment, begin: int, end: int) -> Record:
     columns, fans = defaultdict(list), defaultdict(list)
     counts: dict[tuple[str, str], Array] = {}
     gravest: tuple[float, ...] = ()
