@@ -72,3 +72,20 @@ def test_shedding_out_on_the_feeder_also_saves_its_losses():
 def test_a_bus_that_does_not_exist():
     with pytest.raises(InputError, match=r"assets\.unit\.bus is 70"):
         site(1, {"unit": generator(bus=70)}, network={"case": "ieee69"})
+
+
+@pytest.mark.parametrize("engine", ["pandapower", "sweep"])
+def test_devices_on_one_bus_keep_their_own_power_factors(engine):
+    assets = {
+        "grid": GRID,
+        "unit": generator(bus=18, max_kw=500, power_factor=0.8),
+        "other": load(50) | {"bus": 6},
+        "motor": load(120) | {"bus": 18, "power_factor": 0.6},
+        "lamps": load(30) | {"bus": 18},
+    }
+    result = audit(site(1, assets, network={"case": "ieee33"}), {"unit.p_kw": [400]}, power_flow=engine)
+    net = pandapower.networks.case33bw()
+    pp.create_sgen(net, 17, 0.4 - 0.12 - 0.03, 0.3 - 0.16)
+    pp.create_load(net, 5, 0.05)
+    pp.runpp(net, numba=False)
+    assert result.voltages.loc[0].to_numpy() == approx(net.res_bus["vm_pu"].to_numpy(), abs=1e-6)
