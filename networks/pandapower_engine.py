@@ -190,7 +190,7 @@ def _record(solved: Any, original: Any, model: PandapowerModel, cases: _Cases, f
 
     def results(table: str, column: str, index: Indices) -> Floats:
         rows = original[f"res_{table}" if solved is original else table].index
-        return by_copy(table, column).take(rows.get_indexer(index), axis=1)
+        return np.asarray(by_copy(table, column)[:, rows.get_indexer(index)])
 
     def total_kw(table: str, column: str) -> Floats:
         if not len(solved.get(table, ())) or column not in solved[f"res_{table}"]:
