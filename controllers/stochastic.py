@@ -1,9 +1,12 @@
 """The `stochastic` controller: first-stage decisions shared by all scenarios, and a dispatch for each."""
 
+import os
 import time
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from functools import partial
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -19,7 +22,7 @@ from hearthgrid.controllers.exact.stages.relaxing import relax
 from hearthgrid.controllers.intentions import overridden_steps
 from hearthgrid.controllers.merit_order import SCARCITY, MeritOrder
 from hearthgrid.controllers.reduction import forward_selection
-from hearthgrid.controllers.request import Proposal, Request, read_options, silent
+from hearthgrid.controllers.request import Proposal, Request, Status, read_options, silent
 from hearthgrid.sim.errors import InputError
 from hearthgrid.sim.estimates import mean_with_interval
 from hearthgrid.sim.sampling import Sampler
@@ -32,6 +35,8 @@ JOINT_SHARE = 0.25
 # A time limit of zero would mean none at all.
 LEAST_SECONDS = 1e-3
 MOST_SCENARIO_STEPS = 20_000
+# The part of a solve that is Python runs on one thread at a time, so more would not help.
+MOST_THREADS = 4
 
 Stage = Literal["bids", "commitment", "storage"]
 
@@ -56,6 +61,12 @@ class StochasticOptions(Section):
     """The penalty on energy that a scenario cannot balance. Left out: 50 times the dearest source in use."""
 
 
+class _Task(NamedTuple):
+    site: Site
+    pinned: Schedule
+    hint: Candidate | None = None
+
+
 class _Dispatcher:
     """Solves single scenarios. Under a time limit, what is left of it is shared among the solves to come."""
 
@@ -64,20 +75,33 @@ class _Dispatcher:
         self._goal, self._request, self._total, self._left = goal, request, solves, solves
         self._seconds_left = request.time_limit_s and (1 - JOINT_SHARE) * request.time_limit_s
         self.cut_short = 0
+        # HiGHS lets other threads run. Plug-ins and other solvers may not be safe among them.
+        safe = not request.solver and all(asset.device.is_built_in() for asset in forecast.assets.values())
+        self._threads = min(os.cpu_count() or 1, MOST_THREADS) if safe else 1
 
-    def __call__(self, site: Site, pinned: Schedule, hint: Candidate | None = None) -> Candidate:
-        self._request.progress("dispatching scenarios", 1 - self._left / self._total)
-        share_s = None if self._seconds_left is None else max(self._seconds_left / self._left, LEAST_SECONDS)
-        asked = replace(self._request, time_limit_s=share_s, hint=hint.schedules[0] if hint else None, progress=silent)
-        began = time.monotonic()
-        goal = Goal(self._goal.objective, [site], pinned=pinned, imbalance_price=self._goal.imbalance_price)
-        finished = solve(replace(goal, overridden=[overridden_steps(self._forecast, site, list(pinned))]), asked)
+    def one(self, task: _Task) -> Candidate:
+        return self.all([task])[0]
+
+    def all(self, tasks: Sequence[_Task]) -> list[Candidate]:
+        began, threads, found = time.monotonic(), min(self._threads, len(tasks)), []
+        share_s = None if self._seconds_left is None else max(threads * self._seconds_left / self._left, LEAST_SECONDS)
+        with ThreadPoolExecutor(threads) as pool:
+            for best, status in (pool.map if threads > 1 else map)(partial(self._solve, share_s), tasks):
+                found.append(best)
+                self.cut_short += status in ("time_limit", "interrupted")
+                self._left = max(self._left - 1, 1)
+                self._request.progress("dispatching scenarios", 1 - self._left / self._total)
         if self._seconds_left is not None:
             self._seconds_left -= time.monotonic() - began
-        self._left = max(self._left - 1, 1)
-        self.cut_short += conclude(finished).status in ("time_limit", "interrupted")
+        return found
+
+    def _solve(self, seconds: float | None, task: _Task) -> tuple[Candidate, Status]:
+        site, pinned, hint = task
+        asked = replace(self._request, time_limit_s=seconds, hint=hint.schedules[0] if hint else None, progress=silent)
+        goal = Goal(self._goal.objective, [site], pinned=pinned, imbalance_price=self._goal.imbalance_price)
+        finished = solve(replace(goal, overridden=[overridden_steps(self._forecast, site, list(pinned))]), asked)
         assert finished.work.ledger.best
-        return finished.work.ledger.best
+        return finished.work.ledger.best, conclude(finished).status
 
 
 def _first_stage(site: Site, stages: Sequence[str] | None) -> list[str]:
@@ -120,10 +144,11 @@ def stochastic(site: Site, request: Request) -> Proposal:
         return {column: np.round(schedule[column]) if column.endswith(".on") else schedule[column] for column in shared}
 
     def dispatch_all(pinned: Schedule) -> list[Schedule]:
-        return [dispatch(own, pinned, hint).schedules[0] for own, hint in zip(sites, informed, strict=True)]
+        tasks = [_Task(own, pinned, hint) for own, hint in zip(sites, informed, strict=True)]
+        return [found.schedules[0] for found in dispatch.all(tasks)]
 
-    on_forecast = dispatch(site, {})
-    naive, informed = decisions(on_forecast.schedules[0]), [dispatch(own, {}, on_forecast) for own in sites]
+    on_forecast = dispatch.one(_Task(site, {}))
+    naive, informed = decisions(on_forecast.schedules[0]), dispatch.all([_Task(own, {}, on_forecast) for own in sites])
     joint_s = request.time_limit_s and JOINT_SHARE * request.time_limit_s
     scale = float(np.abs(on_forecast.value)) / site.clock.steps or 1.0
     joint = start(replace(goal, cvar_scale=scale), replace(request, gap=joint_gap, time_limit_s=joint_s))
@@ -164,15 +189,16 @@ def stochastic(site: Site, request: Request) -> Proposal:
         "value_of_stochastic_solution": None if naive_value is None else naive_value - best.value,
         "value_of_perfect_information": best.value - perfect,
     }
-    on_forecast = dispatch(site, _open_where_moot(chosen, goal, best), on_forecast)
+    on_forecast = dispatch.one(_Task(site, _open_where_moot(chosen, goal, best), on_forecast))
     chosen = decisions(on_forecast.schedules[0])
     if options.fresh_samples:
         fresh = _lanes(
             site, sampler.draw(request.seed, 0, options.fresh_samples, "fresh"), range(options.fresh_samples)
         )
+        planned = dispatch.all([_Task(own, chosen, on_forecast) for own in fresh])
         # The forecast-only plan starts from this plan's dispatch, so that an early stop cannot flatter this plan.
-        pairs = [(first := dispatch(own, chosen, on_forecast), dispatch(own, naive, first)) for own in fresh]
-        details["fresh"] = _fresh_results(*map(list, zip(*pairs, strict=True)))
+        unplanned = dispatch.all([_Task(own, naive, hint) for own, hint in zip(fresh, planned, strict=True)])
+        details["fresh"] = _fresh_results(planned, unplanned)
     notes = proposal.notes + ([] if shared else ["Nothing is decided in advance here. See the option first_stage."])
     if dispatch.cut_short:
         notes.append(f"{dispatch.cut_short} scenarios' dispatches were cut short, so the values compared are rough.")

@@ -254,5 +254,9 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
     def can_formulate(cls) -> bool:
         return cls.formulate is not Device.formulate
 
+    @classmethod
+    def is_built_in(cls) -> bool:
+        return cls.__module__.startswith("hearthgrid.assets.")
+
 
 AnyDevice = Device[Any]

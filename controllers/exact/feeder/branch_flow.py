@@ -129,6 +129,22 @@ class BranchFlow:
         return np.asarray(tree.base_kw * (tree.load_p_pu.sum() * self._scale + tree.fixed_p_pu.sum()))
 
     @cached_property
+    def sent_from_slack_kw(self) -> Quantity:
+        """Into its branches and its shunt."""
+        tree = self.tree
+        rows = sparse.csr_array(tree.base_kw * (tree.parent[None, 1:] == 0)) @ self._sent_p
+        return Quantity(rows, tree.base_kw * tree.shunt_g_pu[:1] * tree.slack_vm_pu**2)
+
+    @property
+    def slack_demand_kw(self) -> Array:
+        return np.asarray(self.tree.base_kw * (self.tree.load_p_pu[0] * self._scale + self.tree.fixed_p_pu[0]))
+
+    @property
+    def at_slack(self) -> Array:
+        """One row that picks the injections at buses which a closed switch joins to the slack."""
+        return np.asarray(1.0 * (self._nodes[None] == 0))
+
+    @cached_property
     def excesses(self) -> dict[str, Quantity]:
         """By limit, a row for each place where it applies: about how far it is passed, in p.u. or in percent."""
         tree, limits, times = self.tree, self.limits, self._times

@@ -35,7 +35,7 @@ class ConeFeeder:
         state = stack([p, q, voltage, current])
 
         def value_of(quantity: Quantity) -> Linear:
-            return self._in_each_step(quantity.rows) @ state + np.repeat(quantity.constant, steps)  # type: ignore[no-any-return]
+            return state.mapped(self._in_each_step(quantity.rows)) + np.repeat(quantity.constant, steps)
 
         given = equations.given(np.arange(steps)).ravel() + self._in_each_step(equations.per_kw) @ link.injections_kw
         program.require(self._in_each_step(equations.equations) @ state == given)
@@ -45,7 +45,9 @@ class ConeFeeder:
         for name, excess in equations.excesses.items():
             # The room is the same for all places in a step, since the worst of them is what is judged.
             program.require(value_of(excess) <= terms[name][np.tile(np.arange(steps), len(excess.constant))])
-        program.require(terms["drawn"] == equations.demand_kw + value_of(equations.absorbed_kw))
+        # Summing injections and losses over all buses would give the same, and take the solver five times as long.
+        at_slack_kw = equations.slack_demand_kw - link.injections_kw.mapped(self._in_each_step(equations.at_slack))
+        program.require(link.intake_kw == value_of(equations.sent_from_slack_kw) + at_slack_kw)
         if "loss" in link.wanted:
             program.require(terms["loss"] == value_of(equations.loss_kw))
 

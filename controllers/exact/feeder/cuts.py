@@ -32,7 +32,7 @@ class Cuts(NamedTuple):
 class CutFeeder:
     def __init__(self, view: FeederView) -> None:
         assert view.equations
-        self._view, self._equations, self._lines = view, view.equations, Underestimator(view.equations)
+        self._view, self._equations, self.lines = view, view.equations, Underestimator(view.equations)
         self.cuts: list[Cuts] = []
         """It only grows at its end, so a solver can carry on from its last program."""
         self._most_current = np.empty((view.equations.branches, view.steps))
@@ -43,6 +43,7 @@ class CutFeeder:
             self._voltage_range[:, :, steps] = ranges.voltage[:, 1:]
 
     def enter(self, program: Program, form: Form, link: FeederLink) -> list[Entry]:
+        program.require(link.terms["drawn"] == link.drawn_kw)
         for cuts in self.cuts:
             program.require(link.terms[cuts.term][cuts.steps] >= along(cuts, link))
         return [Entry(tighten=lambda solution, tolerance: self.tighten(link, solution, tolerance))]
@@ -56,19 +57,22 @@ class CutFeeder:
         """Add each cut that lies above the present ones here, by more than `tolerance` of its term's size."""
         known, present = len(self.cuts), self._present(injections_kw)
         for steps in self._view.chunks():
-            state = self._lines.state_near(injections_kw[:, steps], steps)
+            state = self.lines.state_near(injections_kw[:, steps], steps)
             for term in (*wanted, *LEAST_EXCESS):
                 weights, constants = self._functional(term, state, steps)
                 values = (weights * state).sum(axis=0) + constants
                 least = present[term][steps] + LEAST_EXCESS.get(term, tolerance * np.abs(values) + LEAST_ERROR)
-                if not (due := values > least).any():
-                    continue
-                own = steps[due]
-                intercepts, slopes = self._lines.under(weights[:, due], state[:, due], own, self._most_current[:, own])
-                cuts = Cuts(term, own, intercepts + constants[due], slopes)
-                if (useful := _at(cuts, injections_kw) > least[due]).any():
-                    self.cuts.append(_only(cuts, useful))
+                if (due := values > least).any():
+                    cuts, _ = self.planes(term, state[:, due], steps[due])
+                    if (useful := _at(cuts, injections_kw) > least[due]).any():
+                        self.cuts.append(_only(cuts, useful))
         return len(self.cuts) > known
+
+    def planes(self, term: str, state: Array, steps: Indices, places: Indices | None = None) -> tuple[Cuts, Array]:
+        """A cut for each step, with its multipliers of l. A limit's is for `places`, or else for the worst."""
+        weights, constants = self._functional(term, state, steps, places)
+        planes = self.lines.under(weights, state, steps, self._most_current[:, steps])
+        return Cuts(term, steps, planes.intercepts + constants, planes.slopes), planes.multipliers
 
     def _present(self, injections_kw: Array) -> dict[str, Array]:
         """The least that the cuts so far allow each term."""
@@ -79,7 +83,7 @@ class CutFeeder:
             np.maximum.at(least[cuts.term], cuts.steps, _at(cuts, injections_kw))
         return least
 
-    def _functional(self, term: str, state: Array, steps: Indices) -> tuple[Array, Array]:
+    def _functional(self, term: str, state: Array, steps: Indices, places: Indices | None = None) -> tuple[Array, Array]:
         """Weights on the state, and constants, that never come to more than the term: one column per step."""
         equations = self._equations
         if term == "deviation":
@@ -88,9 +92,10 @@ class CutFeeder:
         quantity: Quantity = spent.get(term) or equations.excesses[term]
         if not len(quantity.constant):
             return np.zeros_like(state), np.zeros(len(steps))
-        worst = np.argmax(quantity.rows @ state + quantity.constant[:, None], axis=0)
+        if places is None:
+            places = np.argmax(quantity.rows @ state + quantity.constant[:, None], axis=0)
         demand_kw = equations.demand_kw[steps] if term == "drawn" else 0.0
-        return quantity.rows[worst].toarray().T, quantity.constant[worst] + demand_kw
+        return quantity.rows[places].toarray().T, quantity.constant[places] + demand_kw
 
     def _deviation(self, state: Array, steps: Indices) -> tuple[Array, Array]:
         """|1 − √v| lies above every tangent of 1 − √v, and above the chord of √v − 1 over v's range past 1."""
@@ -117,4 +122,4 @@ def along(cuts: Cuts, link: FeederLink) -> Linear:
     connection, cut = np.nonzero(cuts.slopes)
     places = cut, connection * link.view.steps + cuts.steps[cut]
     slopes = sparse.csr_array((cuts.slopes[connection, cut], places), shape=(len(cuts.steps), link.injections_kw.size))
-    return link.injections_kw.__rmatmul__(slopes) + cuts.intercepts
+    return link.injections_kw.mapped(slopes) + cuts.intercepts

@@ -57,6 +57,8 @@ class LinearisedFeeder:
         least_kw, most_kw = (np.clip(self._point_kw + side * self._trusted_kw, *view.reach_kw) for side in (-1, 1))
         program.rebound(link.injections_kw, least_kw, most_kw)
 
+        program.require(terms["drawn"] == link.drawn_kw)
+
         def entries(lines: _Lines, chosen: Mask | bool = True) -> tuple[Linear, Indices]:
             """The chosen entries of a quantity, and the step of each."""
             row, step = np.nonzero(chosen & np.ones(lines.values.shape, dtype=bool))

@@ -89,10 +89,13 @@ class FeederLink:
     wanted: tuple[str, ...]
     """Which of `drawn`, `loss` and `deviation` count. The others are zero."""
 
+    intake_kw: Linear
+    """What the feeder takes in at the slack bus."""
+
     @property
-    def surplus_kw(self) -> Linear:
+    def drawn_kw(self) -> Linear:
         by_step = sparse.kron(np.ones((1, len(self.view.buses))), sparse.eye_array(self.view.steps), format="csr")
-        return by_step @ self.injections_kw - self.terms["drawn"]  # type: ignore[no-any-return]
+        return self.intake_kw + self.injections_kw.mapped(by_step)
 
 
 class FeederModel(Protocol):
@@ -109,7 +112,7 @@ def link_feeder(
 ) -> FeederLink:
     injections_kw = stack([program.variable(*reach_kw) for reach_kw in view.reach_kw.swapaxes(0, 1)])
     gather = sparse.kron(view.gather, sparse.eye_array(view.steps), format="csr")
-    program.require(injections_kw == gather @ stack([flows[port] for port in view.ports]))
+    program.require(injections_kw == stack([flows[port] for port in view.ports]).mapped(gather))
 
     def between(low: Array, high: Array, usual: float) -> Linear:
         # Rounding must not leave the real value outside, and a linearised feeder needs a column to widen.
@@ -124,4 +127,5 @@ def link_feeder(
         wanted["deviation"] = program.variable(0.0, buses, scale=USUAL_SHARE * buses)
     unwanted = dict.fromkeys(("loss", "deviation"), as_linear(np.zeros(view.steps)))
     rooms = {name: room(name, most) for name, most in MOST_ROOM.items()}
-    return FeederLink(view, injections_kw, unwanted | wanted | rooms, tuple(wanted))
+    intake_kw = program.variable(*(view.wide_drawn_range_kw - view.reach_kw[::-1].sum(axis=1) + [[-1.0], [1.0]]))
+    return FeederLink(view, injections_kw, unwanted | wanted | rooms, tuple(wanted), intake_kw)

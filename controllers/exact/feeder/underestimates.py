@@ -9,6 +9,8 @@ An adjoint sweep chooses μ to make every ρ zero, and the plane then touches F.
 cone is not tight and ρ stays negative. That term is replaced by its least, ρ·max(l), so the plane holds regardless.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse.linalg import splu
 
@@ -19,6 +21,14 @@ from hearthgrid.controllers.exact.modelling.linear import Indices
 MOST_SWEEPS = MOST_HALVINGS = 40
 # A sweep has settled once it moves by less than this share.
 SETTLED = 1e-10
+
+
+class Planes(NamedTuple):
+    intercepts: Array
+    slopes: Array
+    """(connections, steps), per kW."""
+    multipliers: Array
+    """μ: (branches, steps)."""
 
 
 def _is_settled(last: Array, now: Array) -> Mask:
@@ -53,8 +63,8 @@ class Underestimator:
                 break
         return np.vstack([p, q, voltage, current]), settled & ~collapsed
 
-    def under(self, weights: Array, state: Array, steps: Indices, most_current: Array) -> tuple[Array, Array]:
-        """Intercepts (steps,) and slopes (connections, steps) of planes under `weights · state`."""
+    def under(self, weights: Array, state: Array, steps: Indices, most_current: Array) -> Planes:
+        """A plane under `weights · state` for each step, made at that step's column of `state`."""
         p, q, voltage, _ = np.split(state, 4)
         tangent = np.array([2 * p / voltage, 2 * q / voltage, -(p * p + q * q) / voltage**2])
         on_flows, on_current = np.split(weights, [3 * len(p)])
@@ -68,4 +78,4 @@ class Underestimator:
                     break
             least_left_over = (np.minimum(left_over, 0.0) * most_current).sum(axis=0)
             intercepts = (adjoint * self._equations.given(steps)).sum(axis=0) + least_left_over
-        return intercepts, self._equations.per_kw.T @ adjoint
+        return Planes(intercepts, self._equations.per_kw.T @ adjoint, last)

@@ -1,11 +1,12 @@
 """On/off decisions, and flows that exclude each other."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array, Mask
-from hearthgrid.controllers.exact.modelling.forms import Entry, Form, Key
+from hearthgrid.controllers.exact.modelling.forms import Decisions, Entry, Form, Key, Part
 from hearthgrid.controllers.exact.modelling.linear import Linear, as_linear
 from hearthgrid.controllers.exact.modelling.program import Program
 
@@ -69,3 +70,11 @@ class Either:
             return bool(both.any())
 
         return Entry(decision=decision, separate=separate, has_choices=bool(steps.size))
+
+
+def start_from(decisions: Decisions, parts: Sequence[Part], width: int) -> Array:
+    """The switches' values by column, and NaN in all other columns."""
+    start = np.full(width, np.nan)
+    for switch in (part for part in parts if isinstance(part, Switch)):
+        start[switch.count.columns] = decisions[switch.key][switch.count.entries]
+    return start

@@ -90,10 +90,13 @@ class Linear:
     def __truediv__(self, divisor: Any) -> "Linear":
         return self * (1 / np.asarray(divisor))
 
-    def __rmatmul__(self, left: Any) -> "Linear":
+    def mapped(self, left: Any) -> "Linear":
+        """`left @ self`, for a dense or sparse matrix."""
         left = left if sparse.issparse(left) else sparse.csr_array(np.atleast_2d(left))
         product = (left @ self.matrix(int(self.columns.max(initial=0)) + 1)).tocoo()
         return Linear(left @ self.constant, product.row.astype(np.intp), product.col.astype(np.intp), product.data)
+
+    __rmatmul__ = mapped
 
     def __getitem__(self, index: Any) -> "Linear":
         picked = np.atleast_1d(np.arange(self.size)[index])

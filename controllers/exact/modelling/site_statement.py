@@ -124,7 +124,7 @@ class SiteStatement(Statement):
                 continue
             self._device = stated[device.name] = device
             self.owner, self.copies = f"{label}/{device.name}", copies.get(device.name, 1)
-            if type(device).__module__.startswith("hearthgrid.assets."):
+            if device.is_built_in():
                 device.formulate(self)
             else:
                 from hearthgrid.controllers.exact.modelling.plug_ins import InCvxpy  # cvxpy is slow to import.
@@ -148,7 +148,7 @@ class SiteStatement(Statement):
         # Ports on the feeder enter through its injections, which keeps the row short.
         linked = set(link.view.ports) if link else set()
         direct = [self._flows[port] for port in ports if port not in linked]
-        surplus = total([np.zeros(steps), *direct, link.surplus_kw if link else 0.0])
+        surplus = total([np.zeros(steps), *direct, -link.intake_kw if link else 0.0])
         if not self._soft and self.goal.imbalance_price is None:
             self.require(surplus == 0)
             return 0.0

@@ -47,9 +47,8 @@ def is_countable(unit: Unit[Any], parts: Sequence[Part]) -> bool:
     """Whether, by the `parts` that it stated, running units do best to share their load evenly."""
     convex = [part for part in parts if isinstance(part, Cone) or (isinstance(part, Curves) and part.segments.convex)]
     switches = [part for part in parts if isinstance(part, Switch)]
-    is_built_in = type(unit).__module__.startswith("hearthgrid.assets.")
     has_one_switch = len(switches) == 1 and len(parts) == len(convex) + 1 and not unit.params.must_run
-    return is_built_in and has_one_switch and not unit.stored_levels
+    return unit.is_built_in() and has_one_switch and not unit.stored_levels
 
 
 def share_out(schedule: Schedule, names: Sequence[str]) -> Schedule:

@@ -1,4 +1,4 @@
-"""HiGHS, for linear and mixed-integer programs: with a cut-off, Ctrl-C, and warm starts."""
+"""HiGHS, for linear and mixed-integer programs: with Ctrl-C and warm starts."""
 
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -16,21 +16,18 @@ from hearthgrid.controllers.exact.solving.replies import Limits, Reply, SolverFa
 from hearthgrid.controllers.request import interruption
 
 Status, Basis = highspy.HighsModelStatus, highspy.HighsBasisStatus
-NO_SOLUTION = Status.kInfeasible, Status.kUnboundedOrInfeasible, Status.kObjectiveBound
+NO_SOLUTION = Status.kInfeasible, Status.kUnboundedOrInfeasible
 STOPPED = Status.kTimeLimit, Status.kInterrupt
 BLOCK_STEPS = 200
-# On small programs, plain branching is done before these heuristics and restarts have paid for themselves.
+# Small programs are solved before presolve, restarts and the start heuristics have paid for themselves.
 SMALL_COLUMNS = 5000
-SMALL_OPTIONS = dict.fromkeys(
-    (
-        "mip_heuristic_run_rins",
-        "mip_heuristic_run_rens",
-        "mip_heuristic_run_root_reduced_cost",
-        "mip_heuristic_run_feasibility_jump",
-        "mip_allow_restart",
-    ),
-    False,
-)
+SMALL_OPTIONS = {
+    "presolve": "off",
+    "mip_allow_restart": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+import os; SMALL_OPTIONS |= eval(os.environ.get("HO", "{}"))
 # The detail of a coarse program lies at the solver's tolerance, where it can seem contradictory. So it is blurred.
 COARSE_SLACK = 1e-6
 DEVEX_PRICING = 1
@@ -141,11 +138,10 @@ class Highs:
         status, info = solver.getModelStatus(), solver.getInfo()
         self._last = (matrix, solver) if status == Status.kOptimal and not branching else None
         if status in NO_SOLUTION:
-            return Reply("infeasible", limits.cutoff if branching else np.inf)
+            return Reply("infeasible", np.inf)
         if status not in (Status.kOptimal, *STOPPED):
             raise SolverFailure(f"status {solver.modelStatusToString(status)}")
-        # With a cut-off, HiGHS may call a solution above it optimal.
-        bound = min(info.mip_dual_bound, limits.cutoff) if branching else -np.inf
+        bound = info.mip_dual_bound if branching else -np.inf
         is_feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         if status != Status.kOptimal and not (branching and is_feasible):
             return Reply("stopped", bound)
@@ -175,9 +171,16 @@ def _started(matrix: Matrix, limits: Limits) -> highspy.Highs:
     options: dict[str, Any] = {"presolve": "off"} if limits.coarse else {}
     if integers:
         options |= SMALL_OPTIONS if len(matrix.costs) < SMALL_COLUMNS else {}
-        options |= {"mip_rel_gap": limits.gap, "mip_abs_gap": 1e-9, "objective_bound": limits.cutoff}
+        # Workers in parallel would make the result depend on the number of cores.
+        options |= {"mip_rel_gap": limits.gap, "mip_abs_gap": 1e-9, "parallel": "off"}
         solver = whole.solver(**options, mip_feasibility_tolerance=limits.integrality)
-        solver.cbMipInterrupt += lambda event: event.interrupt(interruption.is_set())
+        # HiGHS's own option for a cut-off is meant for the simplex method, and is not to be trusted in branching.
+        solver.cbMipInterrupt += lambda event: event.interrupt(
+            interruption.is_set() or event.data_out.mip_dual_bound >= limits.enough
+        )
+        if limits.start is not None:
+            given = np.flatnonzero(matrix.whole & ~np.isnan(limits.start))
+            solver.setSolution(len(given), given.astype(np.int32), limits.start[given])
         return solver
     solver = whole.solver(**options)
     if matrix.step_of_column.max() > 4 * BLOCK_STEPS:

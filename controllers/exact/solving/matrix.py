@@ -110,9 +110,12 @@ class Matrix:
 
         Those of cones must lie in their cones, as an interior-point solver's always do.
         """
+        return replace(self, rows=self._cut_rows).lagrangian_bound(multipliers, solution)
+
+    def lagrangian_bound(self, multipliers: Array, solution: Array) -> float:
         multipliers = multipliers.copy()
         multipliers[self.inequalities] = np.maximum(multipliers[self.inequalities], 0.0)
-        reduced = self.costs + self._cut_rows.T @ multipliers
+        reduced = self.costs + self.rows.T @ multipliers
         best = np.where(reduced > 0, self.box[0], self.box[1])
         # Only auxiliaries, such as the CVaR's, have no bounds. They equal costs, so they lie near their present values.
         best = np.where(np.isfinite(best), best, solution - np.sign(reduced) * (1 + np.abs(solution)))

@@ -25,6 +25,9 @@ class Reduction:
         """An interior-point solver stops just short of a bound, which would print as 699.999997 kW."""
         for bound in self.matrix.box:
             solution = np.where(np.abs(solution - bound) < AT_BOUND, bound, solution)
+        return self.with_settled(solution)
+
+    def with_settled(self, solution: Array) -> Array:
         whole = self.settled.copy()
         whole[self.free] = solution
         return whole

@@ -16,13 +16,15 @@ class SolverFailure(RuntimeError):
     """No solver could finish a program."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Limits:
     deadline: float
     gap: float = 0.0
     """Branching stops at this share. So may a large convex program."""
-    cutoff: float = np.inf
-    """Solutions above this are of no interest to branching, so finding none proves it a bound."""
+    enough: float = np.inf
+    """Branching may also stop once its bound has risen to this."""
+    start: Array | None = None
+    """Whole numbers of a good solution, by column, and NaN where they are not known."""
     integrality: float = 1e-6
     """How far from whole a whole number may be."""
     coarse: bool = False

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.controllers.exact.solving.central_path import Curved, Tangent, follow_central_path
 from hearthgrid.controllers.exact.solving.highs import Highs
 from hearthgrid.controllers.exact.solving.matrix import AT_BOUND, CEILING_COST, USUAL_COST, Matrix
 from hearthgrid.controllers.exact.solving.reduction import PASSES, reduced
@@ -54,6 +56,8 @@ class Solvers:
         if not len(matrix.costs):
             self.negligible = ROUNDING * abs(matrix.offset)
             return Reply("solved", matrix.offset, reduction.settled)
+        if limits.start is not None:
+            limits = replace(limits, start=limits.start[reduction.free])
         doubtful = oversized and bool(matrix.whole.any())
         reply = self._first_reply(matrix, replace(limits, integrality=FINE_INTEGRALITY) if doubtful else limits, aim)
         solution = None if reply.solution is None else reduction.whole_solution(reply.solution)
@@ -62,6 +66,25 @@ class Solvers:
             return Reply("stopped" if solution is None else "solved", solution=solution, claimed=reply.bound)
         doubted = reply.claimed - DOUBT * abs(reply.claimed) - self.negligible > reply.bound
         return Reply(reply.status, reply.bound, solution, claimed=reply.claimed if doubted else -np.inf)
+
+    def solve_curved(self, whole: Matrix, curved: Curved, limits: Limits, size_kw: float) -> Reply | None:
+        """Minimise under convex rows as well. None where that fails, or is not for this method."""
+        reduction = reduced(whole, size_kw)
+        if not (reduction and len(reduction.matrix.costs) and np.isfinite(reduction.matrix.box).all()):
+            return None
+        matrix, free, settled = reduction.matrix, reduction.free, reduction.settled
+
+        def in_free_columns(solution: Array) -> Tangent:
+            tangent = curved(reduction.with_settled(solution))
+            limits = tangent.limits - tangent.rows @ settled
+            return tangent._replace(rows=tangent.rows[:, free], limits=limits, bends=tangent.bends[:, free])
+
+        unit = matrix.usual_unit()
+        reply = follow_central_path(matrix.scaled(unit, CEILING_COST * unit), in_free_columns, limits)
+        if not reply or reply.solution is None:
+            return None
+        self.negligible = AT_BOUND * unit
+        return Reply("solved", reply.bound * unit, reduction.whole_solution(reply.solution))
 
     def _first_reply(self, matrix: Matrix, limits: Limits, aim: str) -> Reply:
         branching, failures = bool(matrix.whole.any()), []
@@ -110,7 +133,7 @@ class Solvers:
 
     def call(self, matrix: Matrix, name: str, limits: Limits, unit: float, ceiling: float) -> Reply:
         """Solve with costs in `unit`, and none above `ceiling`. The reply is in the matrix's own terms."""
-        scaled, limits = matrix.scaled(unit, ceiling), replace(limits, cutoff=limits.cutoff / unit)
+        scaled, limits = matrix.scaled(unit, ceiling), replace(limits, enough=limits.enough / unit)
         if not (reply := self._run(scaled, name, limits)):
             raise _NotItsKind
         if reply.solution is None or reply.multipliers is None:
@@ -124,7 +147,7 @@ class Solvers:
         if name == "HIGHS":
             return None if scaled.cone_sizes else self._highs.solve(scaled, limits)
         if name == "CLARABEL":
-            from hearthgrid.controllers.exact.solving.interior_point import solve_with_clarabel
+            from hearthgrid.controllers.exact.solving.conic import solve_with_clarabel
 
             return None if scaled.whole.any() else solve_with_clarabel(scaled, limits)
         from hearthgrid.controllers.exact.solving.other_solvers import solve_with

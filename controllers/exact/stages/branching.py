@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hearthgrid.controllers.exact.feeder.link import FeederModel
+from hearthgrid.controllers.exact.modelling.forms import Decisions
 from hearthgrid.controllers.exact.stages.correcting import choose_on_linearised_feeder, strays
 from hearthgrid.controllers.exact.stages.ledger import LEAST_VIOLATION
 from hearthgrid.controllers.exact.stages.polishing import polish, polish_nearest
@@ -38,19 +39,21 @@ def branch(work: Workspace, relaxed: Relaxed) -> Branched:
         choose_on_linearised_feeder(work)
     if not (work.provable and relaxed.needs_integers) or work.done:
         return Branched(loose)
-    feeders = _first_feeders(work, relaxed)
+    feeders, to_beat = _first_feeders(work, relaxed)
     gap = ledger.gap if ledger.gap >= CLOSE_GAP else ROUGH_GAP
     while not work.done:
         gap = max(OF_GAP_ASKED * ledger.gap, min(OF_LAST_GAP * gap, OF_GAP_REACHED * ledger.gap_reached))
-        answer = work.solve_mixed(feeders, gap, must_beat_best=True)
+        answer = work.solve_mixed(feeders, gap, to_beat=to_beat)
         ledger.prove(answer.bound)
         if not (solution := answer.solution):
             break
+        best = ledger.best
         decisions, candidate = solution.decisions(), work.consider(solution.schedules())
         if work.done:
             break
         tightened = any([solution.separate_flows(), work.tighten(solution)])
         polished = polish(work, decisions)
+        to_beat = to_beat if ledger.best is best else decisions
         if polished.solution and feeders is work.cuts:
             tightened |= work.cut_at(polished.solution)
         if polished.loose and not loose:
@@ -74,14 +77,14 @@ def branch(work: Workspace, relaxed: Relaxed) -> Branched:
     return Branched(loose)
 
 
-def _first_feeders(work: Workspace, relaxed: Relaxed) -> Sequence[FeederModel]:
+def _first_feeders(work: Workspace, relaxed: Relaxed) -> tuple[Sequence[FeederModel], Decisions]:
     """Cuts keep the feeder out of the branching. The first are made round the relaxation and its rounding."""
     if relaxed.loose and work.cone_fits:
-        return work.cones
+        return work.cones, {}
     if work.views and relaxed.solution:
         work.cut_at(relaxed.solution)
-        if len(relaxed.schedules) == 1 and not work.goal.counted:
-            nearest = polish_nearest(work, relaxed.schedules[0]).solution
-            if nearest:
-                work.cut_at(nearest)
-    return work.cuts
+        alone = len(relaxed.schedules) == 1 and not work.goal.counted
+        if alone and (nearest := polish_nearest(work, relaxed.schedules[0]).solution):
+            work.cut_at(nearest)
+            return work.cuts, nearest.decisions()
+    return work.cuts, {}

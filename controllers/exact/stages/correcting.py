@@ -37,8 +37,9 @@ def strays(work: Workspace, solution: Solution, candidate: Candidate) -> bool:
             continue
         trace = {name: values[:, 0] for name, values in model.feeder.trace.items()}
         real = {"drawn": trace["demand_kw"] + trace["loss_kw"], "loss": trace["loss_kw"]}
+        modelled = {**case.link.terms, "drawn": case.link.drawn_kw}
         for term in case.link.wanted:
-            error = np.sum(solution.of(case.link.terms[term]) - real.get(term, trace["deviation_pu"]))
+            error = np.sum(solution.of(modelled[term]) - real.get(term, trace["deviation_pu"]))
             size = np.sum(trace["deviation_pu" if term == "deviation" else "loss_kw"])
             if not abs(error) <= STRAY_SHARE * size + STRAY_ROUNDING:
                 return True
@@ -111,7 +112,7 @@ def choose_on_linearised_feeder(work: Workspace) -> None:
         if integral and work.provable:
             return
         if not integral:
-            solution = work.solve_mixed(feeders, max(work.ledger.gap, CHOOSING_GAP), must_beat_best=False).solution
+            solution = work.solve_mixed(feeders, max(work.ledger.gap, CHOOSING_GAP)).solution
             if not solution:
                 return
         follow_power_flow(work, solution.decisions(), work.consider(solution.schedules()), FOLLOWING_RADIUS)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from hearthgrid.controllers.exact.candidates import Candidate, judge
 from hearthgrid.controllers.exact.feeder.cone import ConeFeeder
 from hearthgrid.controllers.exact.feeder.cuts import CutFeeder
 from hearthgrid.controllers.exact.feeder.link import FeederModel, FeederView
+from hearthgrid.controllers.exact.feeder.moving_tangent import MovingTangent
 from hearthgrid.controllers.exact.goal import Goal
-from hearthgrid.controllers.exact.modelling.forms import Form
+from hearthgrid.controllers.exact.modelling.choices import start_from
+from hearthgrid.controllers.exact.modelling.forms import Decisions, Entry, Form
 from hearthgrid.controllers.exact.modelling.linear import Linear
 from hearthgrid.controllers.exact.modelling.program import Program
 from hearthgrid.controllers.exact.modelling.site_statement import SiteStatement
@@ -21,7 +24,7 @@ from hearthgrid.controllers.exact.modelling.solution import Solution
 from hearthgrid.controllers.exact.modelling.statement import Refinements
 from hearthgrid.controllers.exact.modelling.twins import Twins, twins_of
 from hearthgrid.controllers.exact.ranges import has_giants
-from hearthgrid.controllers.exact.solving.replies import Limits, SolverFailure
+from hearthgrid.controllers.exact.solving.replies import Limits, Reply, SolverFailure
 from hearthgrid.controllers.exact.solving.solvers import Solvers
 from hearthgrid.controllers.exact.stages.budget import Budget
 from hearthgrid.controllers.exact.stages.ledger import LEAST_VIOLATION, Ledger
@@ -31,8 +34,8 @@ from hearthgrid.sim.schedule import Schedule
 FIRST_FINENESS, FINEST = 0.1, 1e-8
 # A large convex program may stop at this share of the gap.
 CONVEX_GAP = 0.3
-# Branching ignores solutions that would not beat the best by this share of the gap.
-CUTOFF_GAP = 0.9
+# Branching stops once its bound is within this share of the gap from the best schedule.
+PROVEN_GAP = 0.99
 # Past this many bus-steps the cone is slower than cuts, unless there are so many connections that cuts converge
 # slowly. Past the second it takes minutes and gigabytes.
 MOST_CONE_CELLS, MOST_CONE_CELLS_IF_NEEDED, MANY_CONNECTIONS = 12_000, 60_000, 25
@@ -50,6 +53,14 @@ class Answer:
     claimed: float = -np.inf
     """The solver's own bound, where that could not be confirmed."""
     infeasible: bool = False
+
+
+class _Posed(NamedTuple):
+    statement: SiteStatement
+    program: Program
+    entries: list[Entry]
+    aim: str
+    minimised: Linear
 
 
 class Workspace:
@@ -152,22 +163,46 @@ class Workspace:
             self.whole_cones = False
             return self.solve_convex(form, feeders, pinned=pinned, restore=restore)
 
-    def solve_mixed(self, feeders: Sequence[FeederModel], gap: float, *, must_beat_best: bool) -> Answer:
-        value = self.ledger.incumbent
-        cutoff = value - CUTOFF_GAP * self.ledger.gap * abs(value) if must_beat_best and value < np.inf else np.inf
-        limits = Limits(self._deadline(self.budget.branching_seconds_left), gap, cutoff)
-        return self._solve(Form("mixed", whole_cones=False), feeders, limits, None, False)
+    def solve_mixed(self, feeders: Sequence[FeederModel], gap: float, *, to_beat: Decisions | None = None) -> Answer:
+        """Given the best schedule's decisions, it starts from them, and stops once it has proven that schedule."""
+        value = self.ledger.incumbent if to_beat is not None else np.inf
+        enough = value - PROVEN_GAP * self.ledger.gap * abs(value) if value < np.inf else np.inf
+        limits = Limits(self._deadline(self.budget.branching_seconds_left), gap, enough)
+        return self._solve(Form("mixed", whole_cones=False, decisions=to_beat or {}), feeders, limits, None, False)
 
     def _deadline(self, seconds: float) -> float:
         reached = self.ledger.gap_reached
         self.budget.report("optimising" + (f", gap {reached:.2%}" if reached < np.inf else ""))
         return time.monotonic() + seconds
 
+    def solve_on_moving_tangent(self, form: Form, pinned: Schedule | None) -> Answer | None:
+        """For one scenario on a radial feeder. None if that method fails."""
+        limits = Limits(self._deadline(self.budget.seconds_left), CONVEX_GAP * self.ledger.gap)
+        if self.budget.seconds_left <= 0:
+            return Answer(None)
+        posed = self._posed(replace(form, whole_cones=False), (), pinned, restore=False)
+        (case,), program = posed.statement.cases, posed.program
+        assert case.link
+        tangent = MovingTangent(self.cuts[0], case.link, program.width)
+        matrix = program.matrix(posed.minimised, branching=False)
+        reply = self.solvers.solve_curved(matrix, tangent, limits, program.size_kw)
+        return reply and self._answer(posed, reply)
+
     def _solve(
         self, form: Form, feeders: Sequence[FeederModel], limits: Limits, pinned: Schedule | None, restore: bool
     ) -> Answer:
         if time.monotonic() >= limits.deadline:
             return Answer(None)
+        posed, branching = self._posed(form, feeders, pinned, restore=restore), form.integers == "mixed"
+        if time.monotonic() >= limits.deadline:
+            return Answer(None)
+        matrix, size_kw = posed.program.matrix(posed.minimised, branching=branching), posed.program.size_kw
+        if branching and form.decisions:
+            limits = replace(limits, start=start_from(form.decisions, posed.statement.parts, posed.program.width))
+        reply = self.solvers.solve(matrix, limits, size_kw, posed.aim, oversized=branching and self._oversized)
+        return self._answer(posed, reply)
+
+    def _posed(self, form: Form, feeders: Sequence[FeederModel], pinned: Schedule | None, *, restore: bool) -> _Posed:
         statement = self._soft_statement if restore else self.statement
         program = statement.program.fork()
         aim, minimised = self._aim(statement, program, LEAST_VIOLATION if restore else self.ledger.leeway)
@@ -176,18 +211,16 @@ class Workspace:
             program.require(statement.cases[0].columns[column] == values)
         if form.integers == "mixed" and not self.goal.counted:
             self._order_twins(statement, program)
-        for feeder, link in zip(feeders, [case.link for case in statement.cases if case.link], strict=True):
+        for feeder, link in zip(feeders, [case.link for case in statement.cases if case.link], strict=False):
             entries += feeder.enter(program, form, link)
-        if time.monotonic() >= limits.deadline:
-            return Answer(None)
-        matrix = program.matrix(minimised, branching=form.integers == "mixed")
-        oversized = form.integers == "mixed" and self._oversized
-        reply = self.solvers.solve(matrix, limits, program.size_kw, aim, oversized=oversized)
+        return _Posed(statement, program, entries, aim, minimised)
+
+    def _answer(self, posed: _Posed, reply: Reply) -> Answer:
         self.ledger.negligible = self.solvers.negligible
         if reply.solution is None:
             return Answer(None, reply.bound, reply.claimed, reply.status == "infeasible")
-        solution = Solution(statement, entries, reply.solution, float(minimised.at(reply.solution)[0]))
-        return Answer(solution, reply.bound, reply.claimed)
+        value = float(posed.minimised.at(reply.solution)[0])
+        return Answer(Solution(posed.statement, posed.entries, reply.solution, value), reply.bound, reply.claimed)
 
     def _aim(self, statement: SiteStatement, program: Program, leeway: float | None) -> tuple[str, Linear]:
         """What is minimised, with a name for it."""
