@@ -1,6 +1,6 @@
 """`validate` and `montecarlo` on 200 and on 2,000 homes, whole process: python benchmarks/many_homes.py
 
-Monte Carlo has its default of 1,000 samples, and one worker, so that the one process holds all of its memory.
+Monte Carlo has its default of 1,000 samples, and one worker at both sizes, so that one process holds all of its memory.
 """
 
 import json

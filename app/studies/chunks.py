@@ -33,8 +33,8 @@ MOST_BLOCK_CELLS = 3_000_000
 # Each block builds every device anew, so blocks that kept shrinking would make the time quadratic in the assets.
 # Past this many assets a block keeps its lanes, until it reaches the larger bound on its cells.
 MANY_ASSETS, MOST_LARGE_BLOCK_CELLS = 800, 30_000_000
-# Each local worker holds a block and a copy of the site. With this many cells between them they take about 3 GB.
-MOST_CELLS_AT_ONCE = 60_000_000
+# Each local worker holds a block and a copy of the site, at 55 to 80 bytes for a cell. This keeps them near 3 GB.
+MOST_CELLS_AT_ONCE = 40_000_000
 # The books and the balances take as much room as this many assets.
 SHARED_ASSETS = 4
 # Fan charts are drawn from the first blocks only, so that memory does not grow with the samples.

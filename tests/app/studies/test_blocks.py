@@ -22,7 +22,7 @@ def test_ordinary_sites_keep_blocks_of_three_million_cells(steps, assets, lanes)
     assert chunks.most_workers(sized(steps, assets)) is None
 
 
-@pytest.mark.parametrize(("assets", "lanes", "workers"), [(2001, 38, 8), (8001, 38, 2), (20_000, 15, 2)])
+@pytest.mark.parametrize(("assets", "lanes", "workers"), [(2001, 38, 5), (8001, 38, 1), (20_000, 15, 1)])
 def test_large_sites_keep_their_lanes_up_to_thirty_million_cells(assets, lanes, workers):
     assert (chunks.block_lanes(sized(96, assets)), chunks.most_workers(sized(96, assets))) == (lanes, workers)
 
