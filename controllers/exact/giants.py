@@ -70,7 +70,7 @@ def _share_used(goal: Goal, name: str, value: float, deadline: float, one_bus: b
     for part in statement.parts:
         part.enter(program, form)
     # On one bus, nothing is known of a feeder but the range of what it draws.
-    for link in [case.link for case in statement.cases if case.link and not one_bus]:
+    for link in () if one_bus else statement.links:
         ConeFeeder(link.view).enter(program, form, link)
     if np.isfinite(value):
         program.require(statement.value <= value)

@@ -17,6 +17,8 @@ from hearthgrid.controllers.exact.modelling.program import Program
 LEAST_EXCESS = {"voltage_min": 2e-7, "voltage_max": 2e-7, "line_loading": 2e-4}
 # A term is close enough within this, in kW or p.u., however small it is.
 LEAST_ERROR = 1e-7
+# Cuts round a first solution spare rounds of branching, but each is a row. So they are few, and coarser.
+MOST_STEPS_AROUND, MOST_CONNECTIONS_AROUND, AROUND_COARSER = 200, 12, 100.0
 
 
 class Cuts(NamedTuple):
@@ -52,6 +54,19 @@ class CutFeeder:
         """Cut at a solution's injections, whichever feeder model it came from. True if there are new cuts."""
         injections_kw = link.injections_kw.at(solution).reshape(-1, self._view.steps)
         return self.cut_at(injections_kw, link.wanted, tolerance)
+
+    def cut_around(self, link: FeederLink, solution: Array, tolerance: float) -> None:
+        """Cut at a solution, and where switching its largest connections off or full on would lead."""
+        self.tighten(link, solution, tolerance)
+        if self._view.steps > MOST_STEPS_AROUND:
+            return
+        injections_kw, reach_kw = link.injections_kw.at(solution).reshape(-1, self._view.steps), self._view.reach_kw
+        largest = np.argsort(-(reach_kw[1] - reach_kw[0]).max(axis=1), kind="stable")[:MOST_CONNECTIONS_AROUND]
+        for moved in [largest, *largest[:, None]]:
+            for end_kw in reach_kw:
+                trial_kw = injections_kw.copy()
+                trial_kw[moved] = end_kw[moved]
+                self.cut_at(trial_kw, link.wanted, AROUND_COARSER * tolerance)
 
     def cut_at(self, injections_kw: Array, wanted: tuple[str, ...], tolerance: float) -> bool:
         """Add each cut that lies above the present ones here, by more than `tolerance` of its term's size."""

@@ -66,6 +66,7 @@ class SiteStatement(Statement):
         self.goal, self._soft = goal, soft
         self._violations: list[Expr] = []
         self.cases = [self._add_case(str(index), *pair) for index, pair in enumerate(zip(models, views, strict=True))]
+        self.links = [case.link for case in self.cases if case.link]
         shared = {column: value for column, value in self.cases[0].columns.items() if column in goal.shared}
         for index, case in enumerate(self.cases):
             for column, agreed in ((shared if index else {}) | dict(goal.pinned)).items():

@@ -26,7 +26,6 @@ TO_BOUND = 0.995
 MOST_SHORT_STEPS, SHORT_STEP = 5, 0.01
 # A solution keeps each row to this share of its largest term.
 RESIDUAL = 1e-7
-FIRST_ROOM = float(__import__("os").environ.get("FR",1))
 # A new row's slack is at least this share of its largest term.
 FIRST_SLACK = 0.1
 # This share of the diagonal is added to it, since rows may depend on each other.
@@ -120,12 +119,10 @@ def follow_central_path(matrix: Matrix, curved: Curved, limits: Limits) -> Reply
         slacks = np.concatenate([np.zeros(matrix.equalities), point.rooms[2 * len(point.x) :]])
         missed = aimed - rows @ point.x - slacks
         value, bound = float(matrix.costs @ point.x) + matrix.offset, cut.lagrangian_bound(point.multipliers, point.x)
-        allowed = RESIDUAL * sizes
-        allowed[len(matrix.limits) :] = np.where(tangent.margins, tangent.margins / 2, (limits.gap * sizes)[len(matrix.limits) :])
-        arrived = value - bound <= limits.gap * abs(value) and np.all(np.abs(missed) <= allowed + slacks / 2)
-        arrived &= np.all((matrix.box[0] - RESIDUAL <= point.x) & (point.x <= matrix.box[1] + RESIDUAL))
-        import os
-        if os.environ.get("CL"): print(_, value, bound, np.abs(missed/sizes).max(), len(tangent.limits), step_s, flush=True)
+        arrived = value - bound <= limits.gap * abs(value) and _is_inside(point.x, matrix.box)
+        # What a cut without a margin misses, such as a little loss, the simulator makes up for.
+        loosely = np.where(tangent.margins, tangent.margins / 2, limits.gap * sizes[len(matrix.limits) :])
+        arrived &= bool(np.all(np.abs(missed) <= np.append(RESIDUAL * sizes[: len(matrix.limits)], loosely) + slacks / 2))
         if arrived or began + step_s > limits.deadline or interruption.is_set():
             return Reply("solved", bound, np.clip(point.x, *matrix.box))
         try:
@@ -139,13 +136,15 @@ def follow_central_path(matrix: Matrix, curved: Curved, limits: Limits) -> Reply
     return None
 
 
+def _is_inside(x: Array, box: Array) -> bool:
+    return bool(np.all((box[0] - RESIDUAL <= x) & (x <= box[1] + RESIDUAL)))
+
+
 def _start(matrix: Matrix) -> _Point:
     """The middle of the box. Rooms start wider than they are, or the first steps would stall at the bounds."""
     low, high = matrix.box
-    rooms = np.tile(FIRST_ROOM * np.maximum(high - low, 1.0), 2)
-    product = FIRST_ROOM * float(np.abs(matrix.costs).max()) or 1.0
-    import os
-    product *= float(os.environ.get("PR",1))
+    rooms = np.tile(np.maximum(high - low, 1.0), 2)
+    product = float(np.abs(matrix.costs).max()) or 1.0
     return _Point((low + high) / 2, np.zeros(matrix.equalities), rooms, product / rooms)
 
 

@@ -32,11 +32,6 @@ def solve_with_clarabel(matrix: Matrix, limits: Limits) -> Reply:
     settings = clarabel.DefaultSettings()
     # Threads would make the last digits depend on the machine.
     settings.verbose, settings.max_threads = False, 1
-    import os
-
-    if os.environ.get("CL"):
-        settings.verbose = True
-        exec(os.environ["CL"])
     sides = np.concatenate([matrix.limits, -low[has_low], high[has_high]])
     solver = clarabel.DefaultSolver(sparse.csc_matrix((count, count)), matrix.costs, rows, sides, cones, settings)
     last_call = time.monotonic()

@@ -19,15 +19,15 @@ Status, Basis = highspy.HighsModelStatus, highspy.HighsBasisStatus
 NO_SOLUTION = Status.kInfeasible, Status.kUnboundedOrInfeasible
 STOPPED = Status.kTimeLimit, Status.kInterrupt
 BLOCK_STEPS = 200
-# Small programs are solved before presolve, restarts and the start heuristics have paid for themselves.
+# On small programs, plain branching is done before restarts and heuristics have paid for themselves.
 SMALL_COLUMNS = 5000
-SMALL_OPTIONS = {
-    "presolve": "off",
-    "mip_allow_restart": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
-}
-import os; SMALL_OPTIONS |= eval(os.environ.get("HO", "{}"))
+SMALL_OPTIONS = dict.fromkeys(
+    ("mip_allow_restart", "mip_heuristic_run_root_reduced_cost", "mip_heuristic_run_feasibility_jump"), False
+)
+# That holds for the searches near a solution too, unless whole numbers count units and so have many values.
+BINARY_OPTIONS = dict.fromkeys(("mip_heuristic_run_rins", "mip_heuristic_run_rens"), False)
+# From this gap up they take only a few nodes, and so neither presolve nor strong branching pays.
+ROUGH_GAP, ROUGH_OPTIONS = 4e-4, {"presolve": "off", "mip_pscost_minreliable": 0}
 # The detail of a coarse program lies at the solver's tolerance, where it can seem contradictory. So it is blurred.
 COARSE_SLACK = 1e-6
 DEVEX_PRICING = 1
@@ -170,7 +170,10 @@ def _started(matrix: Matrix, limits: Limits) -> highspy.Highs:
     whole = _Matrices(matrix.rows.tocsc(), matrix.costs, matrix.box, rows, matrix.offset, integers)
     options: dict[str, Any] = {"presolve": "off"} if limits.coarse else {}
     if integers:
-        options |= SMALL_OPTIONS if len(matrix.costs) < SMALL_COLUMNS else {}
+        if len(matrix.costs) < SMALL_COLUMNS:
+            options |= SMALL_OPTIONS
+            if matrix.box[1, matrix.whole].max() <= 1:
+                options |= BINARY_OPTIONS | (ROUGH_OPTIONS if limits.gap >= ROUGH_GAP else {})
         # Workers in parallel would make the result depend on the number of cores.
         options |= {"mip_rel_gap": limits.gap, "mip_abs_gap": 1e-9, "parallel": "off"}
         solver = whole.solver(**options, mip_feasibility_tolerance=limits.integrality)

@@ -74,6 +74,8 @@ def branch(work: Workspace, relaxed: Relaxed) -> Branched:
         # The objective of a schedule that breaks limits is not worth a second round.
         if exhausted or ledger.leeway not in (None, LEAST_VIOLATION):
             break
+        # With nothing left to refine, rougher rounds would only repeat each other.
+        gap = gap if tightened else 0.0
     return Branched(loose)
 
 
@@ -82,7 +84,7 @@ def _first_feeders(work: Workspace, relaxed: Relaxed) -> tuple[Sequence[FeederMo
     if relaxed.loose and work.cone_fits:
         return work.cones, {}
     if work.views and relaxed.solution:
-        work.cut_at(relaxed.solution)
+        work.cut_around(relaxed.solution)
         alone = len(relaxed.schedules) == 1 and not work.goal.counted
         if alone and (nearest := polish_nearest(work, relaxed.schedules[0]).solution):
             work.cut_at(nearest)

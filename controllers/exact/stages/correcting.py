@@ -41,7 +41,8 @@ def strays(work: Workspace, solution: Solution, candidate: Candidate) -> bool:
         for term in case.link.wanted:
             error = np.sum(solution.of(modelled[term]) - real.get(term, trace["deviation_pu"]))
             size = np.sum(trace["deviation_pu" if term == "deviation" else "loss_kw"])
-            if not abs(error) <= STRAY_SHARE * size + STRAY_ROUNDING:
+            # Cuts leave the losses a little low. Only losses that are invented show a relaxation to be loose.
+            if not (abs(error) if term == "deviation" else error) <= STRAY_SHARE * size + STRAY_ROUNDING:
                 return True
         if work.ledger.leeway is None and any(finding.asset == "network" for finding in model.books.findings):
             return True

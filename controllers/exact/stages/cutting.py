@@ -25,7 +25,7 @@ def _suits_moving_tangent(work: Workspace) -> bool:
 def solve_with_feeder(work: Workspace, form: Form, pinned: Schedule | None = None) -> Answer:
     if _suits_moving_tangent(work) and (followed := work.solve_on_moving_tangent(form, pinned)):
         return followed
-    feeders = work.convex_feeders
+    feeders = work.convex_feeders(proving=form.integers == "relaxed" and pinned is None)
     answer = work.solve_convex(form, feeders, pinned=pinned)
     for _ in range(MOST_ROUNDS if feeders and isinstance(feeders[0], CutFeeder) else 0):
         if not (answer.solution and work.cut_at(answer.solution)):

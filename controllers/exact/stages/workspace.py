@@ -110,11 +110,15 @@ class Workspace:
     def cone_fits(self) -> bool:
         return all(view.cells <= MOST_CONE_CELLS_IF_NEEDED for view in self.views)
 
-    @cached_property
-    def convex_feeders(self) -> Sequence[FeederModel]:
-        """The relaxation of the feeder for programs without branching."""
-        small = all(view.cells <= MOST_CONE_CELLS or view.movable > MANY_CONNECTIONS for view in self.views)
-        return self.cones if small and self.cone_fits else self.cuts
+    def convex_feeders(self, *, proving: bool) -> Sequence[FeederModel]:
+        """The relaxation of the feeder for a program without branching.
+
+        The cone proves more where losses pay. Cuts are quicker, unless there are many connections or losses are the aim.
+        """
+        small = all(view.cells <= MOST_CONE_CELLS for view in self.views)
+        small &= proving or self.goal.objective.involves("loss")
+        many = self.cone_fits and any(view.movable > MANY_CONNECTIONS for view in self.views)
+        return self.cones if small or many else self.cuts
 
     # Where things stand
 
@@ -134,9 +138,12 @@ class Workspace:
 
     def cut_at(self, solution: Solution) -> bool:
         """Give the cuts what a solution on another model of the feeder has to teach."""
-        links = [case.link for case in solution.statement.cases if case.link]
-        pairs = zip(self.cuts, links, strict=True)
+        pairs = zip(self.cuts, solution.statement.links, strict=True)
         return any([cuts.tighten(link, solution.columns, self._fineness) for cuts, link in pairs])  # noqa: C419
+
+    def cut_around(self, solution: Solution) -> None:
+        for cuts, link in zip(self.cuts, solution.statement.links, strict=True):
+            cuts.cut_around(link, solution.columns, self._fineness)
 
     def sharpen(self, solution: Solution) -> bool:
         """The objective is more sensitive to some curve than assumed, so look closer."""
@@ -211,7 +218,7 @@ class Workspace:
             program.require(statement.cases[0].columns[column] == values)
         if form.integers == "mixed" and not self.goal.counted:
             self._order_twins(statement, program)
-        for feeder, link in zip(feeders, [case.link for case in statement.cases if case.link], strict=False):
+        for feeder, link in zip(feeders, statement.links, strict=False):
             entries += feeder.enter(program, form, link)
         return _Posed(statement, program, entries, aim, minimised)
 
