@@ -37,6 +37,9 @@ MANY_ASSETS, MOST_LARGE_BLOCK_CELLS = 800, 30_000_000
 MOST_CELLS_AT_ONCE = 40_000_000
 # The books and the balances take as much room as this many assets.
 SHARED_ASSETS = 4
+# glibc returns freed memory to the system, and each block would then fault it in again, at a sixth of its time.
+# Once an allocation of this size has been freed, it keeps twice as much. It heeds none over 32 MiB.
+HEAP_HINT_BYTES = 32_000_000
 # Fan charts are drawn from the first blocks only, so that memory does not grow with the samples.
 FAN_BLOCKS = 4
 MOST_FAN_STORES = 4
@@ -155,6 +158,7 @@ def _per_sample(model: SiteModel, broken: dict[tuple[str, str], Mask]) -> dict[s
 
 
 def simulate_chunk(experiment: Experiment, begin: int, end: int) -> Record:
+    np.empty(HEAP_HINT_BYTES, dtype=np.uint8)
     # Each block's model is freed by hand. Only solvers and pandapower leave garbage worth a search.
     leaves_garbage = experiment.recourse == "mpc" or experiment.engine == "pandapower"
     with nullcontext() if leaves_garbage else collector_paused():
