@@ -40,6 +40,8 @@ class Request:
     hint: Schedule | None = None
     """A schedule that may be good, which `exact` starts from."""
     progress: Progress = silent
+    set_aside_s: float = 0.0
+    """The part of the time limit that the caller needs for loading and replaying. `exact` leaves it unused."""
 
 
 @dataclass

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib import import_module
 
 import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
-from hearthgrid.sim.feeder_flow import MOST_PANDAPOWER_STEPS, Engine, choose_engine, fastest_engine
+from hearthgrid.sim.feeder_flow import MOST_PANDAPOWER_STEPS, RECHECKED_STEPS, Engine, choose_engine, fastest_engine
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.schedule import Schedule, schedule_of
 from hearthgrid.sim.site import Site
@@ -14,6 +15,8 @@ from hearthgrid.sim.tolerance import TOLERANCE
 from hearthgrid.sim.violations import Violation
 
 ENGINES_AGREE_PU = 1e-6
+# About what pandapower takes for one step of a small feeder.
+FLOW_S = 0.006
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,15 @@ def simulate(site: Site, schedule: Schedule, engine: Engine | None = None, toler
         device.asked[key][:, 0] = values
     model.step()
     return Outcome(model)
+
+
+def prepare_replay(site: Site, power_flow: str | None) -> float:
+    """Import what `replay` needs, which is most of its time, and return about how many seconds the rest will take."""
+    if not site.feeder or power_flow == "sweep":
+        return 0.0
+    import_module("pandapower")
+    every_step = power_flow or site.feeder.network.radial is None or site.clock.steps <= MOST_PANDAPOWER_STEPS
+    return FLOW_S * (site.clock.steps if every_step else RECHECKED_STEPS)
 
 
 def replay(site: Site, schedule: Schedule, power_flow: str | None = None, tolerance: float = TOLERANCE) -> Outcome:

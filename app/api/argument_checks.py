@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextvars import ContextVar
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any
@@ -15,6 +16,10 @@ from hearthgrid.sim.site import Site
 Location = str | PathLike[str]
 ScenarioLike = Scenario | Location | Mapping[str, Any]
 ObjectiveLike = str | Mapping[str, float]
+
+
+loading_s = ContextVar("loading_s", default=0.0)
+"""How long the command line took to load the scenario that it passes on. A time limit covers that too."""
 
 
 def as_scenario(given: ScenarioLike) -> Scenario:

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
@@ -15,6 +16,7 @@ from hearthgrid.api.argument_checks import (
     ObjectiveLike,
     ScenarioLike,
     as_scenario,
+    loading_s,
     make_request,
     require_between,
 )
@@ -25,7 +27,7 @@ from hearthgrid.results.folder import check_folder
 from hearthgrid.results.schedule_result import Result
 from hearthgrid.scenarios import read_schedule
 from hearthgrid.sim.feeder_flow import choose_engine
-from hearthgrid.sim.replay import replay
+from hearthgrid.sim.replay import prepare_replay, replay
 from hearthgrid.sim.schedule import Schedule
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.tolerance import TOLERANCE
@@ -57,6 +59,8 @@ def run(
     `bound` asks for the tightest lower bound beside another controller's result, or with False for none.
     `out` is a folder for the result files. `progress` is called with a task and the share of it done.
     """
+    began = time.monotonic() - loading_s.get()
+    loading_s.set(0.0)
     scenario = as_scenario(scenario)
     site, name = scenario.site, controller or default_controller(scenario.site)
     request = make_request(
@@ -73,6 +77,9 @@ def run(
     propose = controller_named(name)
     choose_engine(site, power_flow, "sweep")
     check_folder(out, Result.FILES, scenario.inputs)
+    if time_limit_s and name == "exact":
+        replay_s = prepare_replay(site, power_flow)
+        request = replace(request, set_aside_s=time.monotonic() - began + replay_s)
     with interruptible():
         proposal = propose(site, request)
         if name != "exact" and proposal.status != "interrupted":

@@ -1,6 +1,7 @@
 """The commands. Each passes its flags to the Python function of the same name."""
 
 import gc
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -46,10 +47,13 @@ def _carry_out(command: str, source: str, changes: list[str] | None, as_json: bo
         # Mesa inspects the call stack as it loads, which takes twice as long from deep within our own imports.
         import mesa  # noqa: F401
 
+        from hearthgrid.api.argument_checks import loading_s
         from hearthgrid.results.folder import to_json
         from hearthgrid.scenarios import parse_overrides
 
-        scenario = hearthgrid.load_scenario(source, parse_overrides(changes or []))
+        load, began = hearthgrid.load_scenario, time.monotonic()
+        scenario = load(source, parse_overrides(changes or []))
+        loading_s.set(time.monotonic() - began)
         gc.freeze()
         gc.enable()
         if command != "validate":

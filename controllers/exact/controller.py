@@ -28,7 +28,9 @@ from hearthgrid.sim.schedule import Schedule
 from hearthgrid.sim.site import Site
 
 DEFAULT_GAP = 1e-4
-SECONDS_FOR_A_DAY = 60.0
+SECONDS_FOR_A_DAY, MANY_ASSETS = 60.0, 400
+# However much of a time limit goes on loading and replaying, the search gets this share of it.
+LEAST_SHARE = 0.2
 # Beyond this many steps, integer decisions are made in rolling windows.
 MOST_BRANCHING_STEPS = 400
 # The windows' share of the time. The rest is for branching over the whole horizon, should they fail.
@@ -48,9 +50,11 @@ class Finished:
 
 
 def time_limit_s(site: Site, request: Request) -> float:
-    """60 s for a day, growing with the square root of the horizon."""
-    days = site.clock.steps * site.clock.step_h / 24
-    return request.time_limit_s or SECONDS_FOR_A_DAY * math.sqrt(max(1, math.floor(days)))
+    """60 s for a day, growing with the square roots of the horizon and of a large site's size."""
+    if request.time_limit_s:
+        return max(request.time_limit_s - request.set_aside_s, LEAST_SHARE * request.time_limit_s)
+    days, sizes = math.floor(site.clock.steps * site.clock.step_h / 24), len(site.assets) // MANY_ASSETS
+    return SECONDS_FOR_A_DAY * math.sqrt(max(1, days) * max(1, sizes))
 
 
 def start(goal: Goal, request: Request) -> Workspace:
@@ -166,6 +170,7 @@ def conclude(finished: Finished) -> Proposal:
 
 def _solve_in_windows(work: Workspace, relaxed: Relaxed, request: Request) -> None:
     site, ledger, levels = work.goal.sites[0], work.ledger, relaxed.levels
+    request = replace(request, set_aside_s=0.0)
     assert ledger.best
     if work.done or (not relaxed.needs_integers and ledger.gap_reached < windows.WINDOW_GAP):
         return

@@ -37,6 +37,7 @@ class CutFeeder:
         self._view, self._equations, self.lines = view, view.equations, Underestimator(view.equations)
         self.cuts: list[Cuts] = []
         """It only grows at its end, so a solver can carry on from its last program."""
+        self._last_visited: Array | float = np.nan
         self._most_current = np.empty((view.equations.branches, view.steps))
         self._voltage_range = np.empty((2, *self._most_current.shape))
         for steps in view.chunks():
@@ -71,7 +72,10 @@ class CutFeeder:
     def cut_at(self, injections_kw: Array, wanted: tuple[str, ...], tolerance: float) -> bool:
         """Add each cut that lies above the present ones here, by more than `tolerance` of its term's size."""
         known, present = len(self.cuts), self._present(injections_kw)
-        for steps in self._view.chunks():
+        # Late in a long horizon's rounds, most steps are where they were.
+        visited = np.vstack([injections_kw, np.full(self._view.steps, tolerance)])
+        moved, self._last_visited = (visited != self._last_visited).any(axis=0), visited
+        for steps in (chunk[moved[chunk]] for chunk in self._view.chunks() if moved[chunk].any()):
             state = self.lines.state_near(injections_kw[:, steps], steps)
             for term in (*wanted, *LEAST_EXCESS):
                 weights, constants = self._functional(term, state, steps)

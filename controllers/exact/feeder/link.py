@@ -111,8 +111,9 @@ def link_feeder(
     room: Callable[[str, float], Linear],
 ) -> FeederLink:
     injections_kw = stack([program.variable(*reach_kw) for reach_kw in view.reach_kw.swapaxes(0, 1)])
-    gather = sparse.kron(view.gather, sparse.eye_array(view.steps), format="csr")
-    program.require(injections_kw == stack([flows[port] for port in view.ports]).mapped(gather))
+    by_connection = np.split(view.gather.indices, view.gather.indptr[1:])[:-1]
+    summed_kw = [program.short_total([flows[view.ports[port]] for port in own]) for own in by_connection]
+    program.require(injections_kw == stack(summed_kw))
 
     def between(low: Array, high: Array, usual: float) -> Linear:
         # Rounding must not leave the real value outside, and a linearised feeder needs a column to widen.

@@ -20,7 +20,7 @@ from hearthgrid.controllers.exact.modelling.linear import Indices
 
 MOST_SWEEPS = MOST_HALVINGS = 40
 # A sweep has settled once it moves by less than this share.
-SETTLED = 1e-10
+SETTLED = 1e-9
 
 
 class Planes(NamedTuple):
@@ -32,7 +32,7 @@ class Planes(NamedTuple):
 
 
 def _is_settled(last: Array, now: Array) -> Mask:
-    return np.asarray((np.abs(now - last) <= SETTLED * now.max(axis=0, initial=0.0)).all(axis=0))
+    return np.asarray((np.abs(now - last) <= SETTLED * (now.max(axis=0, initial=0.0) + SETTLED)).all(axis=0))
 
 
 class Underestimator:

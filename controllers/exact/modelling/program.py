@@ -9,11 +9,12 @@ from scipy import sparse
 
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.params import Values
-from hearthgrid.controllers.exact.modelling.linear import Constraint, Indices, Linear, as_linear, stack
+from hearthgrid.controllers.exact.modelling.linear import Constraint, Indices, Linear, as_linear, stack, total
 from hearthgrid.controllers.exact.solving.matrix import NO_STEP, Matrix
 
 # Bounds that cross by less than this are one bound, rounded twice.
 CROSSING = 1e-9
+LONG_ROW, SPARE_SUBTOTALS = 1200, 24
 
 
 class Program:
@@ -82,6 +83,17 @@ class Program:
         """The greatest that each entry can be, by the columns' bounds alone."""
         ends = self.bounds[(value.factors > 0).astype(np.intp), value.columns]
         return value.constant + np.bincount(value.entries, value.factors * ends, value.size)
+
+    def short_total(self, values: Sequence[Linear]) -> Linear:
+        """Their sum, through subtotals if there are thousands: ordering such a row would take a solver a minute."""
+        # A row with fewer subtotals than steps would be taken early in that order, and fill the factors in.
+        groups = self.steps + SPARE_SUBTOTALS
+        if sum(not value.is_constant for value in values) < max(LONG_ROW, 2 * groups):
+            return total(values)
+        parts = stack([total(values[first::groups]) for first in range(groups)])
+        subtotals = self.variable(-self.most(-parts), self.most(parts), parts.size)
+        self.require(subtotals == parts)
+        return subtotals.mapped(sparse.kron(np.ones((1, groups)), sparse.eye_array(self.steps), format="csr"))
 
     # Rows
 

@@ -16,8 +16,8 @@ SHARES = np.array([1e-10, 0.002, *np.linspace(0, 1, 33)[1:-1], 0.998, 1 - 1e-10]
 SHAPE = np.minimum(1.0, 4 * np.minimum(SHARES, 1 - SHARES))[1:-1]
 # Between samples a smooth curve strays far less than this beyond what they show.
 SAFETY = 1.05
-# At first, segments are halved in turns while their band is wider than this share of the function's size.
-FIRST_ERRORS = 0.004, 0.004
+# At first, a segment is halved for each of these shares of the function's size that its band is wider than.
+FIRST_ERRORS = (0.004,)
 # A dip under the chord is split further, since a cost would slip into it. Costs marked convex need no binaries.
 FIRST_DIPS, CONVEX_DIPS = (0.01, 0.01), (0.0005, 0.0005)
 # A tangent overshoots its curve, so an output's variable gets this many times the curve's range.

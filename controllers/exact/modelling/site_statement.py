@@ -149,7 +149,7 @@ class SiteStatement(Statement):
         # Ports on the feeder enter through its injections, which keeps the row short.
         linked = set(link.view.ports) if link else set()
         direct = [self._flows[port] for port in ports if port not in linked]
-        surplus = total([np.zeros(steps), *direct, -link.intake_kw if link else 0.0])
+        surplus = total([np.zeros(steps), self.program.short_total(direct), -link.intake_kw if link else 0.0])
         if not self._soft and self.goal.imbalance_price is None:
             self.require(surplus == 0)
             return 0.0

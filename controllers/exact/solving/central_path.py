@@ -8,7 +8,7 @@ Nothing rests on it: the tangents are proven cuts, and the bound is worked out f
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 import qdldl
@@ -46,8 +46,13 @@ class Tangent(NamedTuple):
     """Given the rows' multipliers, about the second derivative of their weighted sum in each flow."""
 
 
-class Curved(Protocol):
-    def __call__(self, solution: Array) -> Tangent: ...
+Curved = Callable[[Array], Tangent]
+
+
+def straight(solution: Array) -> Tangent:
+    """For a program with no convex rows."""
+    no_rows, nothing = sparse.csr_array((0, len(solution))), np.zeros(0)
+    return Tangent(no_rows, nothing, nothing, no_rows, sparse.csr_array((0, 0)), lambda multipliers: nothing)
 
 
 class _Point(NamedTuple):
@@ -107,7 +112,7 @@ class _Factors:
 
 
 def follow_central_path(matrix: Matrix, curved: Curved, limits: Limits) -> Reply | None:
-    """None if it fails. If time runs out, the point that it has reached is the solution, and still gives a bound."""
+    """None if it fails. If time runs out, the point that it has reached is the solution, and may give a bound."""
     point, factors, short_steps, step_s = _start(matrix), _Factors(matrix.step_of_column.max() + 1), 0, 0.0
     for _ in range(MOST_ITERATIONS):
         began, tangent = time.monotonic(), curved(point.x)
@@ -124,7 +129,7 @@ def follow_central_path(matrix: Matrix, curved: Curved, limits: Limits) -> Reply
         loosely = np.where(tangent.margins, tangent.margins / 2, limits.gap * sizes[len(matrix.limits) :])
         arrived &= bool(np.all(np.abs(missed) <= np.append(RESIDUAL * sizes[: len(matrix.limits)], loosely) + slacks / 2))
         if arrived or began + step_s > limits.deadline or interruption.is_set():
-            return Reply("solved", bound, np.clip(point.x, *matrix.box))
+            return Reply("solved", bound if arrived or value - bound < abs(value) else -np.inf, np.clip(point.x, *matrix.box))
         try:
             point, length = _stepped(point, cut, missed, tangent, factors)
         # qdldl raises these when a pivot vanishes.

@@ -30,6 +30,8 @@ BINARY_OPTIONS = dict.fromkeys(("mip_heuristic_run_rins", "mip_heuristic_run_ren
 ROUGH_GAP, ROUGH_OPTIONS = 4e-4, {"presolve": "off", "mip_pscost_minreliable": 0}
 # The detail of a coarse program lies at the solver's tolerance, where it can seem contradictory. So it is blurred.
 COARSE_SLACK = 1e-6
+# With more columns than this, presolve can take many gigabytes, and cannot be stopped.
+MOST_PRESOLVED = 300_000
 DEVEX_PRICING = 1
 
 
@@ -168,7 +170,7 @@ def _started(matrix: Matrix, limits: Limits) -> highspy.Highs:
     rows = np.array([least, matrix.limits]) + limits.coarse * COARSE_SLACK * np.array([[-1.0], [1.0]])
     integers = tuple(np.flatnonzero(matrix.whole))
     whole = _Matrices(matrix.rows.tocsc(), matrix.costs, matrix.box, rows, matrix.offset, integers)
-    options: dict[str, Any] = {"presolve": "off"} if limits.coarse else {}
+    options: dict[str, Any] = {"presolve": "off"} if limits.coarse or len(matrix.costs) > MOST_PRESOLVED else {}
     if integers:
         if len(matrix.costs) < SMALL_COLUMNS:
             options |= SMALL_OPTIONS

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.exact.solving.central_path import Curved, Tangent, follow_central_path
@@ -80,7 +81,9 @@ class Solvers:
             return tangent._replace(rows=tangent.rows[:, free], limits=limits, bends=tangent.bends[:, free])
 
         unit = matrix.usual_unit()
-        reply = follow_central_path(matrix.scaled(unit, CEILING_COST * unit), in_free_columns, limits)
+        # Sums split among threads would make the last digits depend on the machine.
+        with threadpool_limits(1):
+            reply = follow_central_path(matrix.scaled(unit, CEILING_COST * unit), in_free_columns, limits)
         if not reply or reply.solution is None:
             return None
         self.negligible = AT_BOUND * unit

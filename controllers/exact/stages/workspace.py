@@ -24,6 +24,7 @@ from hearthgrid.controllers.exact.modelling.solution import Solution
 from hearthgrid.controllers.exact.modelling.statement import Refinements
 from hearthgrid.controllers.exact.modelling.twins import Twins, twins_of
 from hearthgrid.controllers.exact.ranges import has_giants
+from hearthgrid.controllers.exact.solving.central_path import straight
 from hearthgrid.controllers.exact.solving.replies import Limits, Reply, SolverFailure
 from hearthgrid.controllers.exact.solving.solvers import Solvers
 from hearthgrid.controllers.exact.stages.budget import Budget
@@ -66,7 +67,9 @@ class _Posed(NamedTuple):
 class Workspace:
     def __init__(self, goal: Goal, solvers: Solvers, budget: Budget, ledger: Ledger) -> None:
         self.goal, self.solvers, self.budget, self.ledger = goal, solvers, budget, ledger
-        self.models, self._known = goal.models(), Refinements()
+        with budget.building_devices():
+            self.models = goal.models()
+        self._known = Refinements()
         soft = ledger.leeway is not None
         self.views = [FeederView(model.feeder, soft=soft) for model in self.models if model.feeder]
         self.provable = all(view.equations for view in self.views)
@@ -182,15 +185,14 @@ class Workspace:
         self.budget.report("optimising" + (f", gap {reached:.2%}" if reached < np.inf else ""))
         return time.monotonic() + seconds
 
-    def solve_on_moving_tangent(self, form: Form, pinned: Schedule | None) -> Answer | None:
-        """For one scenario on a radial feeder. None if that method fails."""
+    def solve_along_path(self, form: Form, pinned: Schedule | None) -> Answer | None:
+        """By `central_path`, for one scenario with a radial feeder or none. None if that fails."""
         limits = Limits(self._deadline(self.budget.seconds_left), CONVEX_GAP * self.ledger.gap)
         if self.budget.seconds_left <= 0:
             return Answer(None)
         posed = self._posed(replace(form, whole_cones=False), (), pinned, restore=False)
         (case,), program = posed.statement.cases, posed.program
-        assert case.link
-        tangent = MovingTangent(self.cuts[0], case.link, program.width)
+        tangent = MovingTangent(self.cuts[0], case.link, program.width) if case.link else straight
         matrix = program.matrix(posed.minimised, branching=False)
         reply = self.solvers.solve_curved(matrix, tangent, limits, program.size_kw)
         return reply and self._answer(posed, reply)
@@ -198,7 +200,7 @@ class Workspace:
     def _solve(
         self, form: Form, feeders: Sequence[FeederModel], limits: Limits, pinned: Schedule | None, restore: bool
     ) -> Answer:
-        if time.monotonic() >= limits.deadline:
+        if time.monotonic() >= limits.deadline or self.budget.seconds_left <= 0:
             return Answer(None)
         posed, branching = self._posed(form, feeders, pinned, restore=restore), form.integers == "mixed"
         if time.monotonic() >= limits.deadline:
