@@ -102,7 +102,9 @@ class CutFeeder:
             np.maximum.at(least[cuts.term], cuts.steps, _at(cuts, injections_kw))
         return least
 
-    def _functional(self, term: str, state: Array, steps: Indices, places: Indices | None = None) -> tuple[Array, Array]:
+    def _functional(
+        self, term: str, state: Array, steps: Indices, places: Indices | None = None
+    ) -> tuple[Array, Array]:
         """Weights on the state, and constants, that never come to more than the term: one column per step."""
         equations = self._equations
         if term == "deviation":

@@ -127,9 +127,13 @@ def follow_central_path(matrix: Matrix, curved: Curved, limits: Limits) -> Reply
         arrived = value - bound <= limits.gap * abs(value) and _is_inside(point.x, matrix.box)
         # What a cut without a margin misses, such as a little loss, the simulator makes up for.
         loosely = np.where(tangent.margins, tangent.margins / 2, limits.gap * sizes[len(matrix.limits) :])
-        arrived &= bool(np.all(np.abs(missed) <= np.append(RESIDUAL * sizes[: len(matrix.limits)], loosely) + slacks / 2))
+        arrived &= bool(
+            np.all(np.abs(missed) <= np.append(RESIDUAL * sizes[: len(matrix.limits)], loosely) + slacks / 2)
+        )
         if arrived or began + step_s > limits.deadline or interruption.is_set():
-            return Reply("solved", bound if arrived or value - bound < abs(value) else -np.inf, np.clip(point.x, *matrix.box))
+            return Reply(
+                "solved", bound if arrived or value - bound < abs(value) else -np.inf, np.clip(point.x, *matrix.box)
+            )
         try:
             point, length = _stepped(point, cut, missed, tangent, factors)
         # qdldl raises these when a pivot vanishes.
@@ -193,7 +197,9 @@ def _stepped(point: _Point, cut: Matrix, missed: Array, tangent: Tangent, factor
 
     mean = float(rooms @ prices) / len(rooms)
     guess = direction(np.zeros_like(rooms))
-    reached = (rooms + _length(rooms, guess.rooms) * guess.rooms) @ (prices + _length(prices, guess.prices) * guess.prices)
+    reached = (rooms + _length(rooms, guess.rooms) * guess.rooms) @ (
+        prices + _length(prices, guess.prices) * guess.prices
+    )
     step = direction((reached / len(rooms) / mean) ** 3 * mean - guess.rooms * guess.prices)
     primal, dual = TO_BOUND * _length(rooms, step.rooms), TO_BOUND * _length(prices, step.prices)
     lengths = primal, dual, primal, dual
