@@ -22,7 +22,7 @@ from hearthgrid.controllers.exact.stages.relaxing import relax
 from hearthgrid.controllers.intentions import overridden_steps
 from hearthgrid.controllers.merit_order import SCARCITY, MeritOrder
 from hearthgrid.controllers.reduction import forward_selection
-from hearthgrid.controllers.request import Proposal, Request, Status, read_options, silent
+from hearthgrid.controllers.request import Proposal, Request, read_options, silent
 from hearthgrid.sim.errors import InputError
 from hearthgrid.sim.estimates import mean_with_interval
 from hearthgrid.sim.sampling import Sampler
@@ -75,6 +75,7 @@ class _Dispatcher:
         self._goal, self._request, self._total, self._left = goal, request, solves, solves
         self._seconds_left = request.time_limit_s and (1 - JOINT_SHARE) * request.time_limit_s
         self.cut_short = 0
+        self._first: Finished | None = None
         # HiGHS lets other threads run. Plug-ins and other solvers may not be safe among them.
         safe = not request.solver and all(asset.device.is_built_in() for asset in forecast.assets.values())
         self._threads = min(os.cpu_count() or 1, MOST_THREADS) if safe else 1
@@ -86,22 +87,23 @@ class _Dispatcher:
         began, threads, found = time.monotonic(), min(self._threads, len(tasks)), []
         share_s = None if self._seconds_left is None else max(threads * self._seconds_left / self._left, LEAST_SECONDS)
         with ThreadPoolExecutor(threads) as pool:
-            for best, status in (pool.map if threads > 1 else map)(partial(self._solve, share_s), tasks):
-                found.append(best)
-                self.cut_short += status in ("time_limit", "interrupted")
+            for finished in (pool.map if threads > 1 else map)(partial(self._solve, share_s, self._first), tasks):
+                assert finished.work.ledger.best
+                found.append(finished.work.ledger.best)
+                self._first = self._first or finished
+                self.cut_short += conclude(finished).status in ("time_limit", "interrupted")
                 self._left = max(self._left - 1, 1)
                 self._request.progress("dispatching scenarios", 1 - self._left / self._total)
         if self._seconds_left is not None:
             self._seconds_left -= time.monotonic() - began
         return found
 
-    def _solve(self, seconds: float | None, task: _Task) -> tuple[Candidate, Status]:
+    def _solve(self, seconds: float | None, like: Finished | None, task: _Task) -> Finished:
         site, pinned, hint = task
         asked = replace(self._request, time_limit_s=seconds, hint=hint.schedules[0] if hint else None, progress=silent)
         goal = Goal(self._goal.objective, [site], pinned=pinned, imbalance_price=self._goal.imbalance_price)
-        finished = solve(replace(goal, overridden=[overridden_steps(self._forecast, site, list(pinned))]), asked)
-        assert finished.work.ledger.best
-        return finished.work.ledger.best, conclude(finished).status
+        overridden = [overridden_steps(self._forecast, site, list(pinned))]
+        return solve(replace(goal, overridden=overridden), asked, like)
 
 
 def _first_stage(site: Site, stages: Sequence[str] | None) -> list[str]:

@@ -47,6 +47,8 @@ class Finished:
     loose: bool = False
     """Whether the feeder's relaxation strayed from the real power flow."""
     rule_schedule: Schedule | None = None
+    branched: bool = False
+    """Whether it went on to branch over the whole horizon."""
 
 
 def time_limit_s(site: Site, request: Request) -> float:
@@ -108,9 +110,13 @@ def exact(site: Site, request: Request) -> Proposal:
     return conclude(solve(Goal(request.objective, [site], pinned=pinned), request))
 
 
-def solve(goal: Goal, request: Request) -> Finished:
-    """Optimise one site, by whichever route its size and its feasibility call for."""
+def solve(goal: Goal, request: Request, like: Finished | None = None) -> Finished:
+    """Optimise one site, by whichever route its size and its feasibility call for.
+
+    `like` is the search of the same site under other series. If that had to branch, this one does so at once.
+    """
     site, work, loose = goal.sites[0], start(goal, request), False
+    branched = False
     # With a schedule in hand first, the search can stop at any time.
     if request.hint:
         work.consider([request.hint])
@@ -118,13 +124,17 @@ def solve(goal: Goal, request: Request) -> Finished:
     if rule_schedule is not None:
         work.consider([rule_schedule])
     try:
-        relaxed = relax(work)
+        if like and like.branched and not site.feeder:
+            work.borrow_tangents(like.work)
+            relaxed = Relaxed(needs_integers=True)
+        else:
+            relaxed = relax(work)
         long = site.clock.steps > MOST_BRANCHING_STEPS and relaxed.needs_integers
         if long or _only_in_windows(site) or not work.cone_fits:
             loose = relaxed.loose
             _solve_in_windows(work, relaxed, request)
         else:
-            if relaxed.needs_integers:
+            if branched := relaxed.needs_integers and not work.done:
                 count_twins(work)
             loose = branch(work, relaxed).loose
         if not (work.ledger.feasible or _only_in_windows(site)):
@@ -133,7 +143,7 @@ def solve(goal: Goal, request: Request) -> Finished:
                 work.solvers.note("This schedule misses the limits by the least that was found.")
     except SolverFailure as failure:
         work.solvers.note(f"The solvers gave up: {failure}. This is the best schedule found until then.")
-    return Finished(work, loose, rule_schedule)
+    return Finished(work, loose, rule_schedule, branched)
 
 
 def conclude(finished: Finished) -> Proposal:

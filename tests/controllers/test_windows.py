@@ -7,6 +7,7 @@ from sites import battery, boiler, cost, faults, generator, grid, heat_load, loa
 
 import hearthgrid
 from hearthgrid.controllers.exact import controller, windows
+from hearthgrid.controllers.exact.stages import workspace
 from hearthgrid.controllers.mpc import mpc
 from hearthgrid.controllers.request import Request
 
@@ -41,8 +42,9 @@ def test_the_whole_horizon_is_solved_where_the_relaxation_keeps_too_little():
 
 
 @pytest.mark.usefixtures("short_windows")
-def test_a_feeder_too_large_to_relax_still_keeps_its_fuel(monkeypatch):
-    monkeypatch.setattr(controller, "MOST_BUS_STEPS", 0)
+def test_a_feeder_too_large_for_the_cone_still_keeps_its_fuel(monkeypatch):
+    monkeypatch.setattr(workspace, "MOST_CONE_CELLS", 0)
+    monkeypatch.setattr(workspace, "MOST_CONE_CELLS_IF_NEEDED", 0)
     scenario = late_outage(24, 150, network={"case": "ieee33", "load_scale": 0.01})
     assert hearthgrid.run(scenario, "exact", power_flow="sweep").feasible
 

@@ -19,7 +19,7 @@ from hearthgrid.sim.objective import Objective
 # The most room past each limit, where limits may be missed: in p.u., and in percent.
 MOST_ROOM = {"voltage_min": 1.0, "voltage_max": 1.0, "line_loading": 1e5}
 # Losses are usually about this share of a site's size, and a bus is about this far from 1 p.u.
-USUAL_SHARE = 0.05
+USUAL_SHARE, ROUNDING = 0.05, 1e-9
 # Tables by node and step are worked through in chunks of about this many cells, which bounds the memory.
 CHUNK_CELLS = 200_000
 
@@ -115,15 +115,15 @@ def link_feeder(
     summed_kw = [program.short_total([flows[view.ports[port]] for port in own]) for own in by_connection]
     program.require(injections_kw == stack(summed_kw))
 
-    def between(low: Array, high: Array, usual: float) -> Linear:
+    def between(range_kw: Array) -> Linear:
         # Rounding must not leave the real value outside, and a linearised feeder needs a column to widen.
-        slack = 1e-9 * usual
-        return program.variable(0.0, high - low + 2 * slack, scale=usual) + (low - slack)
+        low_kw, high_kw = range_kw + ROUNDING * usual_kw * np.array([[-1.0], [1.0]])
+        return program.variable(0.0, high_kw - low_kw, scale=usual_kw) + np.asarray(low_kw, dtype=float)
 
     buses, usual_kw = len(view.flow.feeder.network.buses), USUAL_SHARE * program.size_kw
-    wanted = {"drawn": between(*view.drawn_range_kw, usual=usual_kw)}
+    wanted = {"drawn": between(view.drawn_range_kw)}
     if objective.involves("loss"):
-        wanted["loss"] = between(*view.loss_range_kw, usual=usual_kw)
+        wanted["loss"] = between(view.loss_range_kw)
     if objective.involves("voltage"):
         wanted["deviation"] = program.variable(0.0, buses, scale=USUAL_SHARE * buses)
     unwanted = dict.fromkeys(("loss", "deviation"), as_linear(np.zeros(view.steps)))

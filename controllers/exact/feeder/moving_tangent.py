@@ -10,7 +10,7 @@ from hearthgrid.controllers.exact.modelling.linear import stack
 from hearthgrid.controllers.exact.solving.central_path import Tangent
 
 # It aims this far inside a limit, in p.u. and in percent, since the simulator moves its solution a little.
-MARGINS = {"voltage_min": 1e-5, "line_loading": 1e-2}
+MARGINS = {"voltage_min": 4e-6, "line_loading": 1e-2}
 # No flow's curvature is under this share of the greatest, or its row would swamp the others.
 LEAST_CURVATURE = 1e-6
 

@@ -39,7 +39,8 @@ class Tangents:
 
     def constraint(self, xs: Sequence[Linear], a: Linear, b: Linear) -> Constraint:
         touching = total([2 * ratios * x[self._entries] for ratios, x in zip(self._ratios, xs, strict=True)])
-        return a[self._entries] >= touching - (self._ratios**2).sum(axis=0) * b[self._entries]
+        squares: Array = (self._ratios**2).sum(axis=0)
+        return a[self._entries] >= touching - b[self._entries] * squares
 
 
 @dataclass(frozen=True, eq=False)

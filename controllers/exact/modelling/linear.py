@@ -70,10 +70,10 @@ class Linear:
         return Linear(-self.constant, self.entries, self.columns, -self.factors)
 
     def __sub__(self, other: Any) -> "Linear":
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Any) -> "Linear":
-        return -self + other
+        return (-self).__add__(other)
 
     def __mul__(self, factor: Any) -> "Linear":
         """Entry by entry."""
@@ -88,7 +88,7 @@ class Linear:
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: Any) -> "Linear":
-        return self * (1 / np.asarray(divisor))
+        return self.__mul__(1 / np.asarray(divisor))
 
     def mapped(self, left: Any) -> "Linear":
         """`left @ self`, for a dense or sparse matrix."""

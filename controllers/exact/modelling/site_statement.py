@@ -84,14 +84,14 @@ class SiteStatement(Statement):
     def _combined_value(self) -> Linear:
         goal, values = self.goal, stack([case.value for case in self.cases])
         chances = np.array(goal.probabilities)
-        expected = (chances * values).sum()
+        expected = (values * chances).sum()
         if not goal.cvar_weight:
             return expected
         # Rockafellar and Uryasev: CVaR is the least of t + E[max(value − t, 0)] / (1 − level).
         threshold = self.program.variable(-np.inf, np.inf, 1, goal.cvar_scale)
         beyond = self.program.variable(0.0, np.inf, values.size, goal.cvar_scale)
         self.require(beyond >= values - threshold)
-        tail = threshold + (chances * beyond).sum() / (1 - goal.cvar_level)
+        tail = threshold + (beyond * chances).sum() / (1 - goal.cvar_level)
         return (1 - goal.cvar_weight) * expected + goal.cvar_weight * tail
 
     def _add_case(self, label: str, model: SiteModel, view: FeederView | None) -> Case:

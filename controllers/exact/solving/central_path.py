@@ -118,24 +118,23 @@ def follow_central_path(matrix: Matrix, curved: Curved, limits: Limits) -> Reply
         began, tangent = time.monotonic(), curved(point.x)
         rows = sparse.csr_array(sparse.vstack([matrix.rows, tangent.rows]))
         cut = replace(matrix, rows=rows, limits=np.concatenate([matrix.limits, tangent.limits]))
-        aimed = np.concatenate([matrix.limits, tangent.limits - tangent.margins])
-        sizes = np.maximum(largest_by_row(rows), RESIDUAL)
-        point = _with_new_rows(point, aimed - rows @ point.x, sizes)
-        slacks = np.concatenate([np.zeros(matrix.equalities), point.rooms[2 * len(point.x) :]])
-        missed = aimed - rows @ point.x - slacks
+        margins, sizes = np.append(0 * matrix.limits, tangent.margins), np.maximum(largest_by_row(rows), RESIDUAL)
+        room = cut.limits - margins - rows @ point.x
+        point = _with_new_rows(point, room, sizes)
+        slacks = np.append(np.zeros(matrix.equalities), point.rooms[2 * len(point.x) :])
+
         value, bound = float(matrix.costs @ point.x) + matrix.offset, cut.lagrangian_bound(point.multipliers, point.x)
-        arrived = value - bound <= limits.gap * abs(value) and _is_inside(point.x, matrix.box)
-        # What a cut without a margin misses, such as a little loss, the simulator makes up for.
-        loosely = np.where(tangent.margins, tangent.margins / 2, limits.gap * sizes[len(matrix.limits) :])
-        arrived &= bool(
-            np.all(np.abs(missed) <= np.append(RESIDUAL * sizes[: len(matrix.limits)], loosely) + slacks / 2)
-        )
-        if arrived or began + step_s > limits.deadline or interruption.is_set():
-            return Reply(
-                "solved", bound if arrived or value - bound < abs(value) else -np.inf, np.clip(point.x, *matrix.box)
-            )
+        # No step wins back what the margins cost.
+        left = value - bound - float(margins @ point.multipliers)
+        close = left <= max(limits.gap * abs(value), RESIDUAL * float(np.abs(matrix.costs * point.x).sum()))
+        allowed = _allowed_misses(sizes, tangent.margins, limits.gap) + slacks / 2
+        if close and _is_inside(point.x, matrix.box) and np.all(np.abs(room - slacks) <= allowed):
+            return Reply("solved", bound, np.clip(point.x, *matrix.box))
+        if began + step_s > limits.deadline or interruption.is_set():
+            return Reply("solved", bound if value - bound < abs(value) else -np.inf, np.clip(point.x, *matrix.box))
+
         try:
-            point, length = _stepped(point, cut, missed, tangent, factors)
+            point, length = _stepped(point, cut, room - slacks, tangent, factors)
         # qdldl raises these when a pivot vanishes.
         except (ValueError, RuntimeError):
             return None
@@ -143,6 +142,12 @@ def follow_central_path(matrix: Matrix, curved: Curved, limits: Limits) -> Reply
         if short_steps == MOST_SHORT_STEPS or not np.isfinite(point.x).all():
             return None
     return None
+
+
+def _allowed_misses(sizes: Array, margins: Array, gap: float) -> Array:
+    """By row. What a cut without a margin misses, such as a little loss, the simulator makes up for."""
+    own, cuts = np.split(sizes, [len(sizes) - len(margins)])
+    return np.append(RESIDUAL * own, np.where(margins, margins / 2, max(gap, RESIDUAL) * cuts))
 
 
 def _is_inside(x: Array, box: Array) -> bool:

@@ -168,7 +168,7 @@ class Highs:
 def _started(matrix: Matrix, limits: Limits) -> highspy.Highs:
     least = np.where(np.arange(len(matrix.limits)) < matrix.equalities, matrix.limits, -np.inf)
     rows = np.array([least, matrix.limits]) + limits.coarse * COARSE_SLACK * np.array([[-1.0], [1.0]])
-    integers = tuple(np.flatnonzero(matrix.whole))
+    integers = tuple(np.flatnonzero(matrix.whole).tolist())
     whole = _Matrices(matrix.rows.tocsc(), matrix.costs, matrix.box, rows, matrix.offset, integers)
     options: dict[str, Any] = {"presolve": "off"} if limits.coarse or len(matrix.costs) > MOST_PRESOLVED else {}
     if integers:
@@ -177,7 +177,7 @@ def _started(matrix: Matrix, limits: Limits) -> highspy.Highs:
             if matrix.box[1, matrix.whole].max() <= 1:
                 options |= BINARY_OPTIONS | (ROUGH_OPTIONS if limits.gap >= ROUGH_GAP else {})
         # Workers in parallel would make the result depend on the number of cores.
-        options |= {"mip_rel_gap": limits.gap, "mip_abs_gap": 1e-9, "parallel": "off"}
+        options |= {"mip_rel_gap": limits.gap, "mip_abs_gap": 1e-9, "threads": 1}
         solver = whole.solver(**options, mip_feasibility_tolerance=limits.integrality)
         # HiGHS's own option for a cut-off is meant for the simplex method, and is not to be trusted in branching.
         solver.cbMipInterrupt += lambda event: event.interrupt(

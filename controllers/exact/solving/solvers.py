@@ -82,7 +82,7 @@ class Solvers:
 
         unit = matrix.usual_unit()
         # Sums split among threads would make the last digits depend on the machine.
-        with threadpool_limits(1):
+        with threadpool_limits(1), np.errstate(all="ignore"):
             reply = follow_central_path(matrix.scaled(unit, CEILING_COST * unit), in_free_columns, limits)
         if not reply or reply.solution is None:
             return None

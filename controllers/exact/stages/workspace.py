@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -116,7 +117,7 @@ class Workspace:
     def convex_feeders(self, *, proving: bool) -> Sequence[FeederModel]:
         """The relaxation of the feeder for a program without branching.
 
-        The cone proves more where losses pay. Cuts are quicker, unless there are many connections or losses are the aim.
+        The cone proves more where losses pay. Cuts are quicker, unless connections are many or losses are the aim.
         """
         small = all(view.cells <= MOST_CONE_CELLS for view in self.views)
         small &= proving or self.goal.objective.involves("loss")
@@ -138,6 +139,10 @@ class Workspace:
     def tighten(self, solution: Solution) -> bool:
         """Enclose curves, cones and feeder more closely round a solution. True if that changes its form."""
         return solution.tighten(self._fineness)
+
+    def borrow_tangents(self, other: "Workspace") -> None:
+        """Before the site is stated. A tangent plane holds for any cone of its shape, so a stranger's do no harm."""
+        self._known.tangents |= deepcopy(other._known.tangents)
 
     def cut_at(self, solution: Solution) -> bool:
         """Give the cuts what a solution on another model of the feeder has to teach."""
@@ -195,7 +200,7 @@ class Workspace:
         tangent = MovingTangent(self.cuts[0], case.link, program.width) if case.link else straight
         matrix = program.matrix(posed.minimised, branching=False)
         reply = self.solvers.solve_curved(matrix, tangent, limits, program.size_kw)
-        return reply and self._answer(posed, reply)
+        return self._answer(posed, reply) if reply else None
 
     def _solve(
         self, form: Form, feeders: Sequence[FeederModel], limits: Limits, pinned: Schedule | None, restore: bool

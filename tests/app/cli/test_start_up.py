@@ -7,6 +7,7 @@ import hearthgrid
 
 # Each takes a tenth of a second or more, or serves a feature that the starter site does not use.
 UNNEEDED = {
+    "cvxpy",
     "distributed",
     "gymnasium",
     "loky",
