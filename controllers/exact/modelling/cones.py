@@ -50,7 +50,7 @@ class Cone:
     a: Linear
     b: Linear
     tangents: Tangents
-    seeds: Callable[[Array], Sequence[Array]]
+    seeds: Callable[[Array], Sequence[Array]] | None = None
     """The ratios x / b of the first tangents, from those of the first solution."""
 
     def enter(self, program: Program, form: Form) -> Entry:
@@ -63,9 +63,10 @@ class Cone:
         def tighten(solution: Array, tolerance: float) -> bool:
             divisor = self.b.at(solution)
             ratios = np.array([x.at(solution) for x in self.xs]) / np.where(divisor > LEAST_DIVISOR, divisor, np.nan)
-            is_first = not len(self.tangents)
-            for seed in self.seeds(ratios) if is_first else ():
+            known = len(self.tangents)
+            for seed in self.seeds(ratios) if self.seeds and not known else ():
                 self.tangents.add(seed, tolerance / CLOSER)
-            return (self.tangents.add(ratios, tolerance / CLOSER) or is_first) and not form.whole_cones
+            self.tangents.add(ratios, tolerance / CLOSER)
+            return len(self.tangents) > known and not form.whole_cones
 
         return Entry(tighten=tighten)

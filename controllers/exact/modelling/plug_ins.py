@@ -65,7 +65,7 @@ class InCvxpy:
             terms = entries.size // norm.size
             xs = [entries[term::terms] for term in range(terms)]
             self._statement.require(norm >= 0)
-            self._statement.cone(xs, norm, norm, lambda ratios: [])
+            self._statement.cone(xs, norm, norm)
         else:
             raise self._refusal(f"it needs a cone of the kind {type(constraint).__name__}")
 

@@ -1,13 +1,13 @@
 """The building blocks of `Formulation`. What is linear goes into a program, and the rest is kept as parts."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from hearthgrid.assets.kit.arrays import Array, Mask
+from hearthgrid.assets.kit.arrays import Mask
 from hearthgrid.assets.kit.formulation import Expr, Function
 from hearthgrid.assets.kit.params import Values
 from hearthgrid.controllers.exact.modelling.choices import Either, Switch
@@ -86,9 +86,13 @@ class Statement:
         marked = self._known.exclusive.setdefault(key, np.zeros(self.program.steps, dtype=bool))
         self.parts.append(Either(key, *flows, limits, marked))
 
-    def cone(self, xs: Sequence[Linear], a: Linear, b: Linear, seeds: Callable[[Array], Sequence[Array]]) -> None:
+    def cone(self, xs: Sequence[Linear], a: Linear, b: Linear, first_ratios: Sequence[float] = ()) -> None:
+        """Σx² ≤ a·b, with first tangents where every x / b is one of `first_ratios`."""
         key = self._key("cone")
-        self.parts.append(Cone(key, xs, a, b, self._known.tangents.setdefault(key, Tangents(len(xs))), seeds))
+        tangents = self._known.tangents.setdefault(key, Tangents(len(xs)))
+        for ratio in () if len(tangents) else first_ratios:
+            tangents.add(np.full((len(xs), a.size), ratio), 0.0)
+        self.parts.append(Cone(key, xs, a, b, tangents))
 
     def square(self, value: Expr, low: float, high: float, on: Expr) -> Expr:
         scale = max(abs(low), abs(high)) or 1.0
@@ -97,8 +101,7 @@ class Statement:
         if self.coarse:
             self.require(*(squared >= 2 * ratio * scaled - ratio**2 * on for ratio in COARSE_RATIOS))
         else:
-            seeds = [np.full((1, scaled.size), ratio / scale) for ratio in np.linspace(low, high, FIRST_PLANES)]
-            self.cone([scaled], squared, on, lambda _: seeds)
+            self.cone([scaled], squared, on, list(np.linspace(low, high, FIRST_PLANES) / scale))
         return scale**2 * squared
 
     def curves(

@@ -26,6 +26,8 @@ TO_BOUND = 0.995
 MOST_SHORT_STEPS, SHORT_STEP = 5, 0.01
 # A solution keeps each row to this share of its largest term.
 RESIDUAL = 1e-7
+# One that has stalled must be this close, to its bound and to its rows.
+NEARLY = 1e-3
 # A new row's slack is at least this share of its largest term.
 FIRST_SLACK = 0.1
 # This share of the diagonal is added to it, since rows may depend on each other.
@@ -114,6 +116,8 @@ class _Factors:
 def follow_central_path(matrix: Matrix, curved: Curved, limits: Limits) -> Reply | None:
     """None if it fails. If time runs out, the point that it has reached is the solution, and may give a bound."""
     point, factors, short_steps, step_s = _start(matrix), _Factors(matrix.step_of_column.max() + 1), 0, 0.0
+    # A bound above the dearest point of the box shows that no point keeps the rows.
+    dearest = float((matrix.costs * matrix.box).max(axis=0).sum()) + matrix.offset + 1
     for _ in range(MOST_ITERATIONS):
         began, tangent = time.monotonic(), curved(point.x)
         rows = sparse.csr_array(sparse.vstack([matrix.rows, tangent.rows]))
@@ -124,6 +128,8 @@ def follow_central_path(matrix: Matrix, curved: Curved, limits: Limits) -> Reply
         slacks = np.append(np.zeros(matrix.equalities), point.rooms[2 * len(point.x) :])
 
         value, bound = float(matrix.costs @ point.x) + matrix.offset, cut.lagrangian_bound(point.multipliers, point.x)
+        if bound > dearest + abs(dearest):
+            return Reply("infeasible", np.inf)
         # No step wins back what the margins cost.
         left = value - bound - float(margins @ point.multipliers)
         close = left <= max(limits.gap * abs(value), RESIDUAL * float(np.abs(matrix.costs * point.x).sum()))
@@ -137,11 +143,13 @@ def follow_central_path(matrix: Matrix, curved: Curved, limits: Limits) -> Reply
             point, length = _stepped(point, cut, room - slacks, tangent, factors)
         # qdldl raises these when a pivot vanishes.
         except (ValueError, RuntimeError):
-            return None
+            break
         short_steps, step_s = 0 if length > SHORT_STEP else short_steps + 1, time.monotonic() - began
         if short_steps == MOST_SHORT_STEPS or not np.isfinite(point.x).all():
-            return None
-    return None
+            break
+    # Rounding can stall the last digits. The point is then still worth simulating, and its bound holds anyway.
+    nearly = value - bound <= NEARLY * abs(value) and np.all(np.abs(room - slacks) <= NEARLY * sizes + slacks)
+    return Reply("solved", bound, np.clip(point.x, *matrix.box)) if nearly and np.isfinite(point.x).all() else None
 
 
 def _allowed_misses(sizes: Array, margins: Array, gap: float) -> Array:
@@ -195,10 +203,13 @@ def _stepped(point: _Point, cut: Matrix, missed: Array, tangent: Tangent, factor
         side[first : len(missed)] -= products[slack] / prices[slack] - rooms[slack]
         changes = factors.solve(rows @ (give * push) - side)
         moves = give * (push - rows.T @ changes)
-        room_moves = np.concatenate([moves, -moves, (missed - cut.rows @ moves)[first:]])
-        price_moves = wanted - prices - stiffness * room_moves
-        price_moves[slack] = changes[first : len(missed)]
-        return _Point(moves, changes[:first], room_moves + unreal, price_moves)
+        slack_prices = changes[first : len(missed)]
+        bound_moves = np.concatenate([moves, -moves])
+        # A tiny slack's move follows from its price's far more exactly than from its row.
+        slack_moves = (wanted[slack] - prices[slack] - slack_prices) / stiffness[slack]
+        bound_prices = (wanted - prices)[: 2 * count] - stiffness[: 2 * count] * bound_moves
+        room_moves = np.append(bound_moves, slack_moves) + unreal
+        return _Point(moves, changes[:first], room_moves, np.append(bound_prices, slack_prices))
 
     mean = float(rooms @ prices) / len(rooms)
     guess = direction(np.zeros_like(rooms))

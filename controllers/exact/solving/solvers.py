@@ -85,7 +85,7 @@ class Solvers:
         with threadpool_limits(1), np.errstate(all="ignore"):
             reply = follow_central_path(matrix.scaled(unit, CEILING_COST * unit), in_free_columns, limits)
         if not reply or reply.solution is None:
-            return None
+            return reply
         self.negligible = AT_BOUND * unit
         return Reply("solved", reply.bound * unit, reduction.whole_solution(reply.solution))
 

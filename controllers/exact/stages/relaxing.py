@@ -6,9 +6,9 @@ import numpy as np
 
 from hearthgrid.controllers.exact.modelling.forms import Form
 from hearthgrid.controllers.exact.modelling.solution import Solution
-from hearthgrid.controllers.exact.stages.correcting import strays
+from hearthgrid.controllers.exact.stages.correcting import follow_power_flow, strays
 from hearthgrid.controllers.exact.stages.cutting import solve_with_feeder
-from hearthgrid.controllers.exact.stages.polishing import polish
+from hearthgrid.controllers.exact.stages.polishing import FEEDER_RADIUS, polish
 from hearthgrid.controllers.exact.stages.workspace import Workspace
 from hearthgrid.controllers.rolling import Levels
 from hearthgrid.sim.schedule import Schedule
@@ -51,8 +51,12 @@ def relax(work: Workspace) -> Relaxed:
         if work.done:
             return Relaxed(solution, solution.has_choices or not settled, loose, schedules)
         decisions, overlaps, tightened = solution.decisions(), solution.separate_flows(), work.tighten(solution)
-        if settled and (overlaps or solution.has_choices or strays(work, solution, candidate)):
+        astray = settled and strays(work, solution, candidate)
+        if settled and (overlaps or solution.has_choices or (astray and tightened)):
             loose |= polish(work, decisions).loose
+        elif astray:
+            follow_power_flow(work, decisions, candidate, FEEDER_RADIUS)
+            loose = True
         if overlaps or solution.has_choices or not settled:
             return Relaxed(solution, True, loose, schedules)
         relaxed = Relaxed(solution, False, loose, schedules)

@@ -41,8 +41,8 @@ PROVEN_GAP = 0.99
 # Past this many bus-steps the cone is slower than cuts, unless there are so many connections that cuts converge
 # slowly. Past the second it takes minutes and gigabytes.
 MOST_CONE_CELLS, MOST_CONE_CELLS_IF_NEEDED, MANY_CONNECTIONS = 12_000, 60_000, 25
-# Up to this many steps the violation is capped. One row across more would slow the simplex method many times over.
-MOST_CAPPED_STEPS = 800
+# Up to these sizes the violation is capped. One row across more would slow a solver many times over.
+MOST_CAPPED_STEPS, MOST_CAPPED_COLUMNS = 800, 30_000
 # There, a step's shortfall of the site's whole size costs this many times the objective instead.
 VIOLATION_PRICE = 400.0
 
@@ -242,7 +242,7 @@ class Workspace:
             return "value", statement.value
         if leeway == LEAST_VIOLATION:
             return "violation", statement.violation
-        if program.steps > MOST_CAPPED_STEPS:
+        if program.steps > MOST_CAPPED_STEPS or program.width > MOST_CAPPED_COLUMNS:
             return "value within leeway", statement.value + self._violation_price * (statement.violation - leeway)
         program.require(statement.violation <= leeway)
         return "value within leeway", statement.value

@@ -1,6 +1,7 @@
 """Cuts and bounds on random radial feeders, against real power flows. HEARTHGRID_SITES sets a longer run's seeds."""
 
 import os
+from functools import lru_cache
 
 import numpy as np
 import pandapower as pp
@@ -20,10 +21,15 @@ pytestmark = pytest.mark.parametrize("seed", range(*map(int, os.environ.get("HEA
 MOST_KW = 4000
 
 
+@lru_cache(maxsize=8)
+def net_text(seed):
+    return pp.to_json(random_radial_net(seed))
+
+
 def on_random_feeder(seed, folder, steps, assets, tie=None, **limits):
     """Each asset gets a bus and a power factor. Together they can send more back than the feeder uses."""
     rng, path = np.random.default_rng(seed), folder / "net.json"
-    pp.to_json(random_radial_net(seed), str(path))
+    path.write_text(net_text(seed))
     network = read_pandapower(path)
     buses = [bus for bus in network.buses if bus != network.slack_bus]
     placed = {

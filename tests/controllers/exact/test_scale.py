@@ -66,7 +66,7 @@ def test_the_central_path_alone_agrees_with_the_stock_solvers(network, monkeypat
         assert followed.steps["network.vm_min_pu"].min() == approx(0.925, abs=1e-3)
 
 
-def test_where_the_central_path_fails_the_cone_proves_infeasibility(monkeypatch):
+def test_an_unreachable_voltage_is_proven_so(monkeypatch):
     monkeypatch.setattr(cutting, "MANY_STORES", 0)
     result = hearthgrid.run(street(vm_min_pu=0.99), "exact", power_flow="sweep")
     assert (result.status, result.summary["infeasibility_proven"]) == ("infeasible", True)
