@@ -8,7 +8,9 @@ TREE ?= build/tree
 LOWEST ?= build/lowest
 # Between them, these use every dependency.
 LOWEST_TESTS := tests/app/cli/test_command_line.py tests/app/report tests/app/stepping tests/app/studies \
-	tests/controllers/exact/test_exact.py tests/networks/test_power_flow.py tests/networks/test_ratings.py \
+	tests/controllers/exact/test_exact.py tests/controllers/exact/test_plug_ins.py \
+	tests/controllers/exact/test_scale.py tests/controllers/exact/test_stages.py \
+	tests/networks/test_pandapower_copies.py tests/networks/test_power_flow.py tests/networks/test_ratings.py \
 	tests/scenarios
 
 # setuptools announces every editable install with a warning.
@@ -17,7 +19,7 @@ $(VENV)/.product $(LOWEST)/.installed: export PYTHONWARNINGS = ignore:Editable i
 .PHONY: demo test test-lowest lint types bench
 
 demo: $(VENV)/.product
-	$(BIN)/hearthgrid run ieee69-chp --gap 0.005 --out results/demo
+	$(BIN)/hearthgrid run ieee69-chp --out results/demo
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2

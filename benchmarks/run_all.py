@@ -18,7 +18,7 @@ from rows import ROWS, duration
 HERE = Path(__file__).resolve().parent
 PAGE = HERE.parent / "docs" / "performance.md"
 CACHE = HERE.parent / "build" / "benchmarks.json"
-UNPINNED = ("two_cores",)
+UNPINNED = ("two_cores", "exact_at_scale")
 PEERS = ("pandapower", "power-grid-model", "pypsa", "mealpy", "niapy", "numba")
 
 

@@ -16,7 +16,7 @@ Controller = Callable[[Site, Request], Proposal]
 
 
 class _BuiltIn(NamedTuple):
-    """Named rather than imported, because some bring in cvxpy."""
+    """Named rather than imported, because some bring in the solvers."""
 
     module: str
     function: str

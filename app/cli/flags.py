@@ -16,7 +16,7 @@ Objective = Annotated[
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same result.")]
 Evaluations = Annotated[int | None, Option(metavar="N", help="A search's budget (40,000 by default).")]
 TimeLimit = Annotated[
-    float | None, Option(metavar="SECONDS", help="Stop then with the best so far (60 for a day by default).")
+    float | None, Option(metavar="SECONDS", help="Stop then with the best so far (60 for a small day by default).")
 ]
 Gap = Annotated[
     float | None, Option(metavar="SHARE", help="Stop at this proven gap (0.0001 by default; 0.005 in pareto).")

@@ -1,7 +1,8 @@
 """The vocabulary in which a device states its constraints for the exact controller.
 
-Expressions are cvxpy expressions with one entry per step, in the device's own units. Anything that is not
-linear goes through `square`, `curves` or `either`, so the controller can relax it safely for its bound.
+Expressions have one entry per step, in the device's own units. A plug-in's are cvxpy expressions. Built-in devices
+get lighter ones, which have only +, −, *, /, @, indexing and comparisons. Anything that is not linear goes through
+`square`, `curves` or `either`, so the controller can relax it safely for its bound.
 """
 
 from collections.abc import Callable, Sequence

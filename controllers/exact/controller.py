@@ -69,15 +69,11 @@ def start(goal: Goal, request: Request) -> Workspace:
     budget, solvers = Budget(time_limit_s(site, request), request.progress), Solvers(request.solver)
     work = Workspace(goal, solvers, budget, Ledger(DEFAULT_GAP if request.gap is None else request.gap))
     # Longer horizons branch in windows, which narrow their own giants.
-    if (
-        site.clock.steps > MOST_BRANCHING_STEPS
-        or _only_in_windows(site)
-        or not (trial_kw := trial_reach_kw(work.models))
-    ):
+    rolls = site.clock.steps > MOST_BRANCHING_STEPS or _only_in_windows(site)
+    if rolls or not (trial_kw := trial_reach_kw(work.models)):
         return work
-    trial = Workspace(
-        replace(goal, most_kw=trial_kw), Solvers(request.solver), budget.share(TRIAL_SHARE), Ledger(TRIAL_GAP)
-    )
+    narrowed = replace(goal, most_kw=trial_kw)
+    trial = Workspace(narrowed, Solvers(request.solver), budget.share(TRIAL_SHARE), Ledger(TRIAL_GAP))
     with suppress(SolverFailure):
         if not trial.provable:
             trial.consider([rule(own, request).schedule for own in goal.sites])
@@ -115,35 +111,38 @@ def solve(goal: Goal, request: Request, like: Finished | None = None) -> Finishe
 
     `like` is the search of the same site under other series. If that had to branch, this one does so at once.
     """
-    site, work, loose = goal.sites[0], start(goal, request), False
-    branched = False
+    site, work = goal.sites[0], start(goal, request)
     # With a schedule in hand first, the search can stop at any time.
     if request.hint:
         work.consider([request.hint])
-    rule_schedule = None if request.hint and work.ledger.feasible else rule(site, request).schedule
-    if rule_schedule is not None:
-        work.consider([rule_schedule])
+    finished = Finished(work)
+    if not (request.hint and work.ledger.feasible):
+        finished = Finished(work, rule_schedule=(baseline := rule(site, request).schedule))
+        work.consider([baseline])
     try:
-        if like and like.branched and not site.feeder:
-            work.borrow_tangents(like.work)
-            relaxed = Relaxed(needs_integers=True)
-        else:
-            relaxed = relax(work)
-        long = site.clock.steps > MOST_BRANCHING_STEPS and relaxed.needs_integers
-        if long or _only_in_windows(site) or not work.cone_fits:
-            loose = relaxed.loose
+        relaxed = _first_stage(work, like)
+        long = site.clock.steps > MOST_BRANCHING_STEPS and (relaxed.needs_integers or not work.cone_fits)
+        if long or _only_in_windows(site):
+            finished = replace(finished, loose=relaxed.loose)
             _solve_in_windows(work, relaxed, request)
         else:
             if branched := relaxed.needs_integers and not work.done:
                 count_twins(work)
-            loose = branch(work, relaxed).loose
+            finished = replace(finished, loose=branch(work, relaxed).loose, branched=branched)
         if not (work.ledger.feasible or _only_in_windows(site)):
             find_least_violating(work)
             if not work.ledger.feasible:
                 work.solvers.note("This schedule misses the limits by the least that was found.")
     except SolverFailure as failure:
         work.solvers.note(f"The solvers gave up: {failure}. This is the best schedule found until then.")
-    return Finished(work, loose, rule_schedule, branched)
+    return finished
+
+
+def _first_stage(work: Workspace, like: Finished | None) -> Relaxed:
+    if not (like and like.branched) or work.views:
+        return relax(work)
+    work.borrow_tangents(like.work)
+    return Relaxed(needs_integers=True)
 
 
 def conclude(finished: Finished) -> Proposal:

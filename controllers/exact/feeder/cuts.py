@@ -1,5 +1,6 @@
 """A radial feeder as a few proven cuts per step on its injections. Their number does not grow with the buses."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +33,9 @@ class Cuts(NamedTuple):
 
 
 class CutFeeder:
-    def __init__(self, view: FeederView) -> None:
+    def __init__(self, view: FeederView, has_time: Callable[[], bool] = lambda: True) -> None:
         assert view.equations
+        self._has_time = has_time
         self._view, self._equations, self.lines = view, view.equations, Underestimator(view.equations)
         self.cuts: list[Cuts] = []
         """It only grows at its end, so a solver can carry on from its last program."""
@@ -76,6 +78,8 @@ class CutFeeder:
         visited = np.vstack([injections_kw, np.full(self._view.steps, tolerance)])
         moved, self._last_visited = (visited != self._last_visited).any(axis=0), visited
         for steps in (chunk[moved[chunk]] for chunk in self._view.chunks() if moved[chunk].any()):
+            if not self._has_time():
+                break
             state = self.lines.state_near(injections_kw[:, steps], steps)
             for term in (*wanted, *LEAST_EXCESS):
                 weights, constants = self._functional(term, state, steps)

@@ -21,7 +21,7 @@ MOST_ROOM = {"voltage_min": 1.0, "voltage_max": 1.0, "line_loading": 1e5}
 # Losses are usually about this share of a site's size, and a bus is about this far from 1 p.u.
 USUAL_SHARE, ROUNDING = 0.05, 1e-9
 # Tables by node and step are worked through in chunks of about this many cells, which bounds the memory.
-CHUNK_CELLS = 200_000
+CHUNK_CELLS = 30_000
 
 
 class FeederView:

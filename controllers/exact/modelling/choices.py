@@ -48,6 +48,9 @@ class Either:
 
     def enter(self, program: Program, form: Form) -> Entry:
         steps, first_flows = np.flatnonzero(self.marked), as_linear(np.zeros(0))
+        if form.integers == "fixed" and self.key not in form.decisions:
+            # The decisions are from a statement in which one of the flows cannot occur.
+            steps = steps[:0]
         if steps.size:
             fixed = form.integers == "fixed"
             first_flows = (

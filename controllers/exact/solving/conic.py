@@ -45,8 +45,8 @@ def solve_with_clarabel(matrix: Matrix, limits: Limits) -> Reply:
 
     solver.set_termination_callback(should_stop)
     found = solver.solve()
-    if found.status in (Status.PrimalInfeasible, Status.AlmostPrimalInfeasible):
-        return Reply("infeasible", np.inf if found.status == Status.PrimalInfeasible else -np.inf)
+    if found.status == Status.PrimalInfeasible:
+        return Reply("infeasible", np.inf)
     if found.status not in (Status.Solved, Status.AlmostSolved, Status.CallbackTerminated):
         raise SolverFailure(f"status {found.status}")
     return Reply("solved", solution=np.clip(found.x, low, high), multipliers=np.array(found.z)[: len(matrix.limits)])

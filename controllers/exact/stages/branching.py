@@ -12,8 +12,9 @@ import numpy as np
 from hearthgrid.controllers.exact.feeder.link import FeederModel
 from hearthgrid.controllers.exact.modelling.forms import Decisions
 from hearthgrid.controllers.exact.stages.correcting import choose_on_linearised_feeder, strays
-from hearthgrid.controllers.exact.stages.ledger import LEAST_VIOLATION
+from hearthgrid.controllers.exact.stages.ledger import LEAST_VIOLATION, Ledger
 from hearthgrid.controllers.exact.stages.polishing import polish, polish_nearest
+from hearthgrid.controllers.exact.stages.posing import Answer
 from hearthgrid.controllers.exact.stages.relaxing import Relaxed
 from hearthgrid.controllers.exact.stages.workspace import Workspace
 
@@ -59,24 +60,33 @@ def branch(work: Workspace, relaxed: Relaxed) -> Branched:
         if polished.loose and not loose:
             loose = True
             choose_on_linearised_feeder(work)
-        if loose and polished.value - ledger.bound < WORTH_BRANCHING * (ledger.incumbent - ledger.bound) < np.inf:
+        if _is_futile(ledger, answer, polished.value if loose else np.inf):
             break
-        # Going on would prove no more, where the solver's word cannot be taken.
-        if ledger.within(ledger.incumbent, answer.claimed):
-            break
-        settled = answer.bound == -np.inf or ledger.within(
-            solution.value, max(ledger.bound, answer.claimed), OF_GAP_ASKED
-        )
-        exhausted = not tightened and settled and (loose or not work.sharpen(solution))
+        exhausted = not tightened and _is_solved_closely(ledger, answer) and (loose or not work.sharpen(solution))
         if work.views and feeders is work.cuts and work.cone_fits and (loose or exhausted):
             # Where extra losses pay, cuts cannot hold them down, and the cone does better.
-            feeders, exhausted = work.cones, not strays(work, solution, candidate) and exhausted
-        # The objective of a schedule that breaks limits is not worth a second round.
-        if exhausted or ledger.leeway not in (None, LEAST_VIOLATION):
+            feeders, exhausted = work.cones, exhausted and not strays(work, solution, candidate)
+        if exhausted:
             break
         # With nothing left to refine, rougher rounds would only repeat each other.
         gap = gap if tightened else 0.0
     return Branched(loose)
+
+
+def _is_futile(ledger: Ledger, answer: Answer, loose_value: float) -> bool:
+    """`loose_value` is what a loose feeder lets the last decisions cost. No bound on it can rise above that."""
+    given_away = loose_value - ledger.bound < WORTH_BRANCHING * (ledger.incumbent - ledger.bound) < np.inf
+    # Where the solver's word cannot be taken, going on would prove no more.
+    claimed = ledger.within(ledger.incumbent, answer.claimed)
+    # The objective of a schedule that breaks limits is not worth a second round.
+    return given_away or claimed or ledger.leeway not in (None, LEAST_VIOLATION)
+
+
+def _is_solved_closely(ledger: Ledger, answer: Answer) -> bool:
+    """Whether solving the same program again, to a closer gap, would add nothing."""
+    assert answer.solution
+    bound = max(ledger.bound, answer.claimed)
+    return answer.bound == -np.inf or ledger.within(answer.solution.value, bound, OF_GAP_ASKED)
 
 
 def _first_feeders(work: Workspace, relaxed: Relaxed) -> tuple[Sequence[FeederModel], Decisions]:

@@ -5,7 +5,8 @@ from dataclasses import replace
 from hearthgrid.assets.kit.ports import POWER
 from hearthgrid.controllers.exact.feeder.cuts import CutFeeder
 from hearthgrid.controllers.exact.modelling.forms import Form
-from hearthgrid.controllers.exact.stages.workspace import Answer, Workspace
+from hearthgrid.controllers.exact.stages.posing import Answer
+from hearthgrid.controllers.exact.stages.workspace import Workspace
 from hearthgrid.sim.schedule import Schedule
 
 MOST_ROUNDS = 50

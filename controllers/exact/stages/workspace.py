@@ -3,10 +3,8 @@
 import time
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,19 +15,18 @@ from hearthgrid.controllers.exact.feeder.link import FeederModel, FeederView
 from hearthgrid.controllers.exact.feeder.moving_tangent import MovingTangent
 from hearthgrid.controllers.exact.goal import Goal
 from hearthgrid.controllers.exact.modelling.choices import start_from
-from hearthgrid.controllers.exact.modelling.forms import Decisions, Entry, Form
-from hearthgrid.controllers.exact.modelling.linear import Linear
-from hearthgrid.controllers.exact.modelling.program import Program
+from hearthgrid.controllers.exact.modelling.forms import Decisions, Form
 from hearthgrid.controllers.exact.modelling.site_statement import SiteStatement
 from hearthgrid.controllers.exact.modelling.solution import Solution
 from hearthgrid.controllers.exact.modelling.statement import Refinements
 from hearthgrid.controllers.exact.modelling.twins import Twins, twins_of
 from hearthgrid.controllers.exact.ranges import has_giants
 from hearthgrid.controllers.exact.solving.central_path import straight
-from hearthgrid.controllers.exact.solving.replies import Limits, Reply, SolverFailure
+from hearthgrid.controllers.exact.solving.replies import Limits, SolverFailure
 from hearthgrid.controllers.exact.solving.solvers import Solvers
 from hearthgrid.controllers.exact.stages.budget import Budget
 from hearthgrid.controllers.exact.stages.ledger import LEAST_VIOLATION, Ledger
+from hearthgrid.controllers.exact.stages.posing import Answer, Posed
 from hearthgrid.sim.schedule import Schedule
 
 # Curves and cones are first followed to this share of the gap, then ten times closer if need be, down to the finest.
@@ -41,28 +38,6 @@ PROVEN_GAP = 0.99
 # Past this many bus-steps the cone is slower than cuts, unless there are so many connections that cuts converge
 # slowly. Past the second it takes minutes and gigabytes.
 MOST_CONE_CELLS, MOST_CONE_CELLS_IF_NEEDED, MANY_CONNECTIONS = 12_000, 60_000, 25
-# Up to these sizes the violation is capped. One row across more would slow a solver many times over.
-MOST_CAPPED_STEPS, MOST_CAPPED_COLUMNS = 800, 30_000
-# There, a step's shortfall of the site's whole size costs this many times the objective instead.
-VIOLATION_PRICE = 400.0
-
-
-@dataclass(frozen=True)
-class Answer:
-    solution: Solution | None
-    bound: float = -np.inf
-    """No solution of the program is better. It is infinite if there is none."""
-    claimed: float = -np.inf
-    """The solver's own bound, where that could not be confirmed."""
-    infeasible: bool = False
-
-
-class _Posed(NamedTuple):
-    statement: SiteStatement
-    program: Program
-    entries: list[Entry]
-    aim: str
-    minimised: Linear
 
 
 class Workspace:
@@ -78,7 +53,7 @@ class Workspace:
         self._fineness = max(FIRST_FINENESS * ledger.gap, FINEST)
         # A cap on the violation leaves no interior, which tangent planes cope with better than whole cones.
         self.whole_cones = ledger.leeway in (None, LEAST_VIOLATION) or bool(self.views)
-        self._violation_price = VIOLATION_PRICE * (abs(ledger.best.value) or 1.0) if ledger.best else 0.0
+        self._usual_value = (abs(ledger.best.value) if ledger.best else 0.0) or 1.0
 
     # What is built once, when first needed
 
@@ -99,7 +74,7 @@ class Workspace:
 
     @cached_property
     def cuts(self) -> Sequence[CutFeeder]:
-        return [CutFeeder(view) for view in self.views]
+        return [CutFeeder(view, lambda: self.budget.seconds_left > 0) for view in self.views]
 
     @cached_property
     def twins(self) -> list[Twins]:
@@ -196,11 +171,11 @@ class Workspace:
         if self.budget.seconds_left <= 0:
             return Answer(None)
         posed = self._posed(replace(form, whole_cones=False), (), pinned, restore=False)
-        (case,), program = posed.statement.cases, posed.program
-        tangent = MovingTangent(self.cuts[0], case.link, program.width) if case.link else straight
-        matrix = program.matrix(posed.minimised, branching=False)
-        reply = self.solvers.solve_curved(matrix, tangent, limits, program.size_kw)
-        return self._answer(posed, reply) if reply else None
+        matrix, links = posed.finish(), posed.statement.links
+        tangent = MovingTangent(self.cuts[0], links[0], posed.program.width) if links else straight
+        reply = self.solvers.solve_curved(matrix, tangent, limits, posed.program.size_kw)
+        self.ledger.negligible = self.solvers.negligible
+        return posed.read(reply) if reply else None
 
     def _solve(
         self, form: Form, feeders: Sequence[FeederModel], limits: Limits, pinned: Schedule | None, restore: bool
@@ -208,47 +183,20 @@ class Workspace:
         if time.monotonic() >= limits.deadline or self.budget.seconds_left <= 0:
             return Answer(None)
         posed, branching = self._posed(form, feeders, pinned, restore=restore), form.integers == "mixed"
+        for twins in self.twins if branching and not self.goal.counted else ():
+            posed.order(twins)
+        matrix, program = posed.finish(), posed.program
         if time.monotonic() >= limits.deadline:
             return Answer(None)
-        matrix, size_kw = posed.program.matrix(posed.minimised, branching=branching), posed.program.size_kw
         if branching and form.decisions:
-            limits = replace(limits, start=start_from(form.decisions, posed.statement.parts, posed.program.width))
-        reply = self.solvers.solve(matrix, limits, size_kw, posed.aim, oversized=branching and self._oversized)
-        return self._answer(posed, reply)
-
-    def _posed(self, form: Form, feeders: Sequence[FeederModel], pinned: Schedule | None, *, restore: bool) -> _Posed:
-        statement = self._soft_statement if restore else self.statement
-        program = statement.program.fork()
-        aim, minimised = self._aim(statement, program, LEAST_VIOLATION if restore else self.ledger.leeway)
-        entries = [part.enter(program, form) for part in statement.parts]
-        for column, values in (pinned or {}).items():
-            program.require(statement.cases[0].columns[column] == values)
-        if form.integers == "mixed" and not self.goal.counted:
-            self._order_twins(statement, program)
-        for feeder, link in zip(feeders, statement.links, strict=False):
-            entries += feeder.enter(program, form, link)
-        return _Posed(statement, program, entries, aim, minimised)
-
-    def _answer(self, posed: _Posed, reply: Reply) -> Answer:
+            limits = replace(limits, start=start_from(form.decisions, posed.statement.parts, program.width))
+        reply = self.solvers.solve(matrix, limits, program.size_kw, posed.aim, oversized=branching and self._oversized)
         self.ledger.negligible = self.solvers.negligible
-        if reply.solution is None:
-            return Answer(None, reply.bound, reply.claimed, reply.status == "infeasible")
-        value = float(posed.minimised.at(reply.solution)[0])
-        return Answer(Solution(posed.statement, posed.entries, reply.solution, value), reply.bound, reply.claimed)
+        return posed.read(reply)
 
-    def _aim(self, statement: SiteStatement, program: Program, leeway: float | None) -> tuple[str, Linear]:
-        """What is minimised, with a name for it."""
-        if leeway is None:
-            return "value", statement.value
-        if leeway == LEAST_VIOLATION:
-            return "violation", statement.violation
-        if program.steps > MOST_CAPPED_STEPS or program.width > MOST_CAPPED_COLUMNS:
-            return "value within leeway", statement.value + self._violation_price * (statement.violation - leeway)
-        program.require(statement.violation <= leeway)
-        return "value within leeway", statement.value
-
-    def _order_twins(self, statement: SiteStatement, program: Program) -> None:
-        """Identical units can swap schedules, so branching need only visit those where the first makes more."""
-        flows = statement.cases[0].flows
-        for units in self.twins:
-            program.require(*(flows[one.power].sum() >= flows[other.power].sum() for one, other in pairwise(units)))
+    def _posed(self, form: Form, feeders: Sequence[FeederModel], pinned: Schedule | None, *, restore: bool) -> Posed:
+        posed = Posed(self._soft_statement if restore else self.statement, form, feeders)
+        if (leeway := LEAST_VIOLATION if restore else self.ledger.leeway) is not None:
+            posed.allow(leeway, self._usual_value)
+        posed.pin(pinned or {})
+        return posed
