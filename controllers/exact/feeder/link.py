@@ -20,8 +20,8 @@ from hearthgrid.sim.objective import Objective
 MOST_ROOM = {"voltage_min": 1.0, "voltage_max": 1.0, "line_loading": 1e5}
 # Losses are usually about this share of a site's size, and a bus is about this far from 1 p.u.
 USUAL_SHARE, ROUNDING = 0.05, 1e-9
-# Tables by node and step are worked through in chunks of about this many cells, which bounds the memory.
-CHUNK_CELLS = 30_000
+# Tables by node and step are worked through in chunks of at most this many steps, and cells, which bounds the memory.
+CHUNK_STEPS, CHUNK_CELLS = 800, 1_000_000
 
 
 class FeederView:
@@ -69,7 +69,8 @@ class FeederView:
         return int(np.sum((self.reach_kw[0] < self.reach_kw[1]).any(axis=1)))
 
     def chunks(self) -> Iterator[Indices]:
-        yield from np.array_split(np.arange(self.steps), min(1 + self.cells // CHUNK_CELLS, self.steps))
+        count = 1 + max(self.steps // CHUNK_STEPS, self.cells // CHUNK_CELLS)
+        yield from np.array_split(np.arange(self.steps), min(count, self.steps))
 
     def ranges(self, steps: Indices) -> Ranges:
         assert self.equations
