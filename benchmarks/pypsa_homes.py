@@ -1,6 +1,8 @@
 """The homes of homes.py on one bus in PyPSA, as its user would write them: python pypsa_homes.py FOLDER TIME_LIMIT_S"""
 
 import json
+import os
+import resource
 import sys
 from pathlib import Path
 
@@ -12,6 +14,11 @@ import yaml
 STEP_H = 0.25
 # More than any number of these homes can draw or feed in.
 GRID_KW = 1e6
+# HiGHS's presolve can want more memory than there is. Held to this share, it stops and leaves the machine standing.
+MEMORY_SHARE = 0.9
+most_bytes = int(MEMORY_SHARE * os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+resource.setrlimit(resource.RLIMIT_AS, (most_bytes, most_bytes))
+
 folder, time_limit_s = Path(sys.argv[1]), float(sys.argv[2])
 site = yaml.load((folder / "site.yaml").read_text(), yaml.CSafeLoader)
 assets = pd.DataFrame.from_dict(site["assets"], orient="index")
@@ -64,6 +71,9 @@ network.add(
     state_of_charge_set=pd.DataFrame(due_kwh, series.index, vehicles.index),
 )
 
-_, status = network.optimize(solver_name="highs", log_to_console=False, time_limit=time_limit_s)
+try:
+    _, status = network.optimize(solver_name="highs", log_to_console=False, time_limit=time_limit_s)
+except MemoryError:
+    status = "out_of_memory"
 cost = network.objective if status == "optimal" else None
 print(json.dumps({"status": status, "cost": cost, "lower_bound": cost}))
