@@ -33,9 +33,7 @@ class Outlook:
     def _look_from(self, rest: Site) -> None:
         model = simulate(rest, self._plan_whole(rest)).model
         self._site, self._schedule, self._trouble = rest, schedule_of(model), _trouble(model)
-        self._levels = {
-            (device.name, key): device.trace[key][:, 0] for device in model.devices for key in device.stored_levels
-        }
+        self._levels = model.levels()
 
     def _steps(self, part: Site) -> slice:
         begin = part.clock.first - self._site.clock.first

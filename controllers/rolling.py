@@ -13,7 +13,7 @@ from hearthgrid.sim.schedule import Schedule, schedule_of
 from hearthgrid.sim.site import Site
 
 Levels = Mapping[tuple[str, str], Array]
-"""What stores and tanks hold after each step of a whole horizon, by asset and state key."""
+"""See `SiteModel.levels`. They are of a whole horizon, by asset and state key."""
 
 
 def aimed(window: Site, whole: Site, levels: Levels) -> Site:

@@ -137,7 +137,7 @@ def _next_key(node: Any, path: KeyPath, parts: list[str], value: Any) -> tuple[A
     if not length and path == ("uncertainty",):
         length = next((n for n in range(2, len(parts)) if parts[n] in _ENTRY_KEYS), len(parts))
     is_whole_asset = path == ("assets",) and isinstance(value, Mapping) and "type" in value
-    if is_whole_asset or (path[:1] == ("uncertainty",) and path[2:] == ("correlation",)):
+    if is_whole_asset or (*path[:1], *path[2:]) in (("uncertainty", "correlation"), ("limits", "sum")):
         length = len(parts)
     length = length or 1
     return ".".join(parts[:length]), parts[length:]

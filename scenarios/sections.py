@@ -191,5 +191,9 @@ class ScenarioFile(Section):
     """Prices on `co2`, `nox` and `so2`."""
     assets: dict[str, Any]
     """Devices by name, each with a `type`. A name is any text except `network`."""
+    limits: dict[str, Any] | None = None
+    """Linear limits on columns of the step results, by name."""
+    reserve: dict[str, Any] | None = None
+    """Spinning reserve."""
     uncertainty: dict[str, Any] | None = None
     """Forecast errors by `<asset>.<series key>` or `network.load_scale`; outages by `<asset>.available`."""

@@ -12,12 +12,14 @@ from hearthgrid.scenarios.faults import Faults, refusal, shown, unreadable, vali
 from hearthgrid.scenarios.feeders import read_feeder
 from hearthgrid.scenarios.histories import read_history
 from hearthgrid.scenarios.limits import MAX_ASSET_STEPS, MAX_ASSETS
+from hearthgrid.scenarios.operating_rules import bound_suffix, column_faults
 from hearthgrid.scenarios.records import SeriesRecord
 from hearthgrid.scenarios.sections import FORMAT, EmissionPrices, HistoryEntry, NetworkSection, ScenarioFile, Time
 from hearthgrid.scenarios.series import SeriesReader
 from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.yaml_reader import Document, KeyPath
 from hearthgrid.sim.errors import InputError, did_you_mean
+from hearthgrid.sim.rules.keys import LimitKeys, ReserveKeys
 from hearthgrid.sim.sampling import uncertainty_faults
 from hearthgrid.sim.site import Asset, Site, collect_series
 from hearthgrid.sim.uncertainty import ForecastError, Outage, Uncertainty
@@ -88,6 +90,9 @@ class _Builder:
         uncertainty = self.uncertainty(clock)
         any_clock = clock or Clock(1, 1.0)
         series = self.series(clock, assets, fuels, network) if clock else {}
+        reserve = self.optional("reserve", ReserveKeys)
+        limits = {name: limit for name in self.entries("limits") if (limit := self.limit(name))}
+        series |= self.rule_series(clock, limits, reserve) if clock else {}
         site = Site(
             name=(top and top.name) or default_name,
             clock=any_clock,
@@ -98,8 +103,12 @@ class _Builder:
             emission_price_per_kg=prices.model_dump(exclude_unset=True) if prices else {},
             uncertainty=uncertainty,
             currency=(top and top.currency) or "",
+            limits=limits,
+            reserve=reserve,
         )
         self.check_references(site)
+        # Which columns there are is known only of a site that is whole.
+        self.faults += column_faults(site) if limits and not self.faults else ()
         return site
 
     def check_references(self, site: Site) -> None:
@@ -182,6 +191,21 @@ class _Builder:
                 self.faults.append((("assets", name), "has a name that also stands for a fuel. Choose another"))
             series |= own
         return series
+
+    def limit(self, name: str) -> LimitKeys | None:
+        path, data = ("limits", name), self.data["limits"][name]
+        if not self.is_name(path):
+            return None
+        self.reader.owner, suffix = path, bound_suffix(data)
+        context = {"read_series": lambda raw, key: self.reader(raw, key + suffix)}
+        return self.attempt(path, validated, LimitKeys, data, context)
+
+    def rule_series(self, clock: Clock, limits: dict[str, LimitKeys], reserve: ReserveKeys | None) -> dict[str, Array]:
+        owners = {f"limits.{name}": self.attempt(("limits", name), own.profiles, clock) for name, own in limits.items()}
+        owners |= {"reserve": reserve.series(clock.steps)} if reserve else {}
+        for name in owners.keys() & self.entries("assets").keys():
+            self.faults.append((("assets", name), f"has the name that stands for the section {name}. Choose another"))
+        return {f"{owner}.{key}": values for owner, own in owners.items() for key, values in (own or {}).items()}
 
     def uncertainty(self, clock: Clock | None) -> Uncertainty:
         errors, histories, outages = {}, {}, {}

@@ -118,6 +118,10 @@ class Closers:
             low[:], high[:] = (port.low[span], port.high[span]) if self._steered else port.device.closing_range(port)
             np.multiply(port.sign, port.device.asked[port.column][span], out=start)
 
+    def in_turn(self) -> list[Port]:
+        """Those that can move, from the cheapest up."""
+        return [self.ports[index] for index in dict.fromkeys(self._ladder.port.tolist())]
+
     def most(self, port: Port) -> Array:
         """The most that a port may deliver in the span begun. It can be lowered in place."""
         return self._by_port[self._position[port]].high

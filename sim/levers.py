@@ -1,6 +1,6 @@
 """The levers of one balance, while it is shared out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -57,6 +57,15 @@ class BalanceLevers:
     def set_prices(self, prices: Callable[[Port], Array]) -> None:
         for row, port in enumerate(self.ports):
             self.prices[:, row] = prices(port)
+
+    def take_turns(self, ports: Sequence[Port]) -> None:
+        """Have closers that share one range of prices use it one after another, as they do when they close."""
+        closers = [port for port in ports if port.kind == "closer"]
+        for turn, port in enumerate(closers):
+            curve = self.prices[:, self.ports.index(port)]
+            for first in (0, 2):
+                begin, width = curve[:, first].copy(), (curve[:, first + 1] - curve[:, first]) / len(closers)
+                curve[:, first], curve[:, first + 1] = begin + turn * width, begin + (turn + 1) * width
 
     def lay_out(self) -> None:
         """Start each lever at its port's range and wish."""

@@ -1,6 +1,7 @@
 """The Mesa model: it steps a site's devices through a span of steps, in any number of lanes."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import mesa
@@ -15,6 +16,9 @@ from hearthgrid.sim.balances import Balances, peak_demands, site_size_kw
 from hearthgrid.sim.books import Books
 from hearthgrid.sim.building import collector_paused, create_devices, ports_by_balance
 from hearthgrid.sim.feeder_flow import Engine, FeederFlow, fastest_engine
+from hearthgrid.sim.rules.columns import Columns
+from hearthgrid.sim.rules.limit import Limit
+from hearthgrid.sim.rules.reserve import Reserve
 from hearthgrid.sim.site import LOAD_SCALE, Site
 from hearthgrid.sim.tolerance import TOLERANCE, Tolerance
 
@@ -57,6 +61,7 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         self.books = Books(site, lanes, Tolerance(tolerance), detailed=detailed, expects_few=steered)
         self._engine = engine or fastest_engine(site)
         self._series = dict(actual or {})
+        self.limits: list[Limit] = []
         with collector_paused():
             create_devices(self, site)
             self._connect()
@@ -77,6 +82,26 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         self.size_kw = site_size_kw(self.ports, peaks)
         self.books.tolerance = Tolerance(self.books.tolerance.share, self.size_kw)
         self.balances = Balances(self.ports, peaks, self.feeder, self.books, steered=self.steered)
+        self._connect_rules()
+
+    def _connect_rules(self) -> None:
+        site, feeder_kw = self.site, self.feeder.load_kw if self.feeder else 0.0
+        self.__dict__.pop("result_columns", None)
+        self.reserve = Reserve(site, self.devices, feeder_kw, self.lanes) if site.reserve else None
+        limits = [Limit(name, site, self.result_columns, self.lanes, self.size_kw) for name in site.limits]
+        # After a device has left, the sums go on from where they were.
+        for limit, former in zip(limits, self.limits, strict=False):
+            limit.state, limit.trace = former.state, former.trace
+        self.limits = limits
+        self.limits_on: dict[str, list[Limit]] = {}
+        """By column."""
+        for limit in limits:
+            for column in limit.weights:
+                self.limits_on.setdefault(column, []).append(limit)
+
+    @cached_property
+    def result_columns(self) -> Columns:
+        return Columns(self.devices, self.feeder, self.balances, self.books, self.clock.step_h)
 
     def reconnect(self) -> None:
         """A device that has been removed from the agents leaves its balances."""
@@ -90,6 +115,8 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
                 values[:] = device.initial_state[key]
             for key in device.optional:
                 device.asked[key].fill(np.nan)
+        for limit in self.limits:
+            limit.reset()
         self.span = self.horizon
         self.books.clear()
 
@@ -115,6 +142,10 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         """Once the other devices have moved through `span`: close the balances, judge, and pay."""
         self.balances.close(self.span, lambda: self.move(self.closing))
         self.devices.do("audit").do("account")
+        for limit in self.limits:
+            limit.audit(self.span, self.books)
+        if self.reserve:
+            self.reserve.audit(self.span, self.books, self.size_kw)
 
     # What devices call
 
@@ -142,9 +173,19 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         return {name: rate[span].sum(axis=0) * self.clock.step_h for name, rate in rates.items()}
 
     def state_of(self, lane: int = 0) -> dict[str, dict[str, float]]:
-        """The state of each device that has one."""
-        return {
-            device.name: {key: float(values[lane]) for key, values in device.state.items()}
-            for device in self.devices
-            if device.state
-        }
+        """The state of each device that has one, and of each limit over a period."""
+        states = {device.name: device.state for device in self.devices if device.state}
+        states |= {limit.owner: limit.state for limit in self.limits if limit.summed}
+        return {name: {key: float(values[lane]) for key, values in own.items()} for name, own in states.items()}
+
+    def traces(self) -> dict[str, dict[str, Array]]:
+        """What each device did, and what each limit and the reserve came to."""
+        traces = {device.name: device.trace for device in self.devices}
+        return traces | {rule.owner: rule.trace for rule in (*self.limits, self.reserve) if rule}
+
+    def levels(self) -> dict[tuple[str, str], Array]:
+        """After each step of the first lane: what stores and tanks hold, and what limits have still to add."""
+        levels = {(own.name, key): own.trace[key][:, 0] for own in self.devices for key in own.stored_levels}
+        for limit in self.limits:
+            levels |= limit.levels(limit.amounts[:, 0])
+        return levels

@@ -52,7 +52,7 @@ class Outcome:
     @property
     def traces(self) -> dict[str, dict[str, Array]]:
         """Everything that each device did, as (steps, 1) arrays."""
-        return {device.name: device.trace for device in self.model.devices}
+        return self.model.traces()
 
 
 def simulate(site: Site, schedule: Schedule, engine: Engine | None = None, tolerance: float = TOLERANCE) -> Outcome:

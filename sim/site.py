@@ -14,9 +14,10 @@ from hearthgrid.assets.kit.device import Device
 from hearthgrid.assets.kit.params import Fuel, Params
 from hearthgrid.networks import Network
 from hearthgrid.sim.errors import did_you_mean
+from hearthgrid.sim.rules.keys import LimitKeys, ReserveKeys
 from hearthgrid.sim.uncertainty import Uncertainty
 
-LOAD_SCALE = "network.load_scale"
+LOAD_SCALE, RESERVE_KW = "network.load_scale", "reserve.up_kw"
 State = Mapping[str, Mapping[str, float]]
 
 
@@ -42,7 +43,7 @@ class Site:
     clock: Clock
     assets: Mapping[str, Asset]
     series: Mapping[str, Array]
-    """One value per step under `<asset>.<key>`, `fuels.<fuel>.<key>` and `network.load_scale`."""
+    """One value per step under `<asset>.<key>`, `fuels.<fuel>.<key>`, `limits.<limit>.<key>` and so on."""
     fuels: Mapping[str, Fuel] = field(default_factory=dict)
     feeder: Feeder | None = None
     emission_price_per_kg: Mapping[str, float] = field(default_factory=dict)
@@ -52,6 +53,8 @@ class Site:
     """Device states at the first step, where they differ from what the parameters say."""
     targets: State = field(default_factory=dict)
     """The least that stores and tanks must hold after the last step, for the sake of the steps beyond it."""
+    limits: Mapping[str, LimitKeys] = field(default_factory=dict)
+    reserve: ReserveKeys | None = None
 
     def window(self, begin: int, end: int, state: State) -> "Site":
         """The steps from `begin` up to `end`, entered in `state`."""
@@ -60,6 +63,10 @@ class Site:
 
     def with_series(self, changed: Mapping[str, Array]) -> "Site":
         return replace(self, series={**self.series, **changed})
+
+    @property
+    def has_rules(self) -> bool:
+        return bool(self.limits or self.reserve)
 
     def faults(self) -> Iterator[tuple[tuple[str, ...], str]]:
         """References that lead nowhere, each as a key path and a cause."""

@@ -19,6 +19,9 @@ from hearthgrid.sim.fleet import Fleet, is_plain_store
 from hearthgrid.sim.levers import BalanceLevers, levers_by_balance
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.remedies import Remedies
+from hearthgrid.sim.rules.bands import Paces, narrow_corridors
+from hearthgrid.sim.rules.capacity import Capacity
+from hearthgrid.sim.rules.keeper import Keeper
 
 Ranks = Mapping[Kind, tuple[int, int]]
 """For each kind of port, its turn to deliver less, and its turn to deliver more."""
@@ -74,11 +77,13 @@ class _Sharing:
         if POWER in tables and tables[POWER].revisers:
             self._passes.append((tables[POWER], []))
 
-    def __call__(self, step: int) -> None:
+    def __call__(self, step: int, mend: Callable[[BalanceLevers], None] | None = None) -> None:
         for offer in self._offers:
             offer(step)
         for table, revisers in self._passes:
             table.share(step, step + 1)
+            if mend:
+                mend(table)
             for port in revisers:
                 port.device.revise(step, port)
 
@@ -88,6 +93,8 @@ class Steering:
 
     With `always`, balances are shared by price even where none is tight. With `standby`, stopped units start
     before any demand goes unserved. With `spare_loads`, a store misses a target sooner than black out a load.
+    With `switching`, as with `standby`, units start and stop to keep the site's limits. `paces` leave room in limits
+    over a period for what is expected later.
     """
 
     def __init__(
@@ -98,14 +105,18 @@ class Steering:
         always: bool = False,
         standby: bool = False,
         spare_loads: bool = False,
+        switching: bool = False,
         habits: Habits | None = None,
+        paces: Paces | None = None,
     ) -> None:
         self.model, self._always = model, always
         self.tables = levers_by_balance(model)
         scarce = [demand for demand in model.balances.served if demand.can_be_overdrawn_by_shifts]
-        self.stepwise = always or bool(scarce) or not all(table.is_loose() for table in self.tables.values())
+        forced = always or bool(scarce) or model.site.has_rules
+        self.stepwise = forced or not all(table.is_loose() for table in self.tables.values())
         if not self.stepwise:
             return
+        narrow_corridors(model)
         if prices:
             self.set_prices(prices)
         self._stepping = model.moving.select(lambda device: not _can_step_afterwards(device))
@@ -114,18 +125,25 @@ class Steering:
         with_stores = dict.fromkeys(device.port.balance for device in model.devices if isinstance(device, Store))
         self._fleets = [Fleet(self.tables[balance]) for balance in with_stores]
         offers = [
+            # Recourse follows a plan that has seen to this, and must not look ahead at what will really happen.
+            *([Capacity(model, model.reserve)] if model.reserve and not standby else []),
             *(fleet.offer for fleet in self._fleets),
             *(device.offer for device in self._stepping if _makes_offers(device)),
             *(habits(model, self._fleets) if habits else ()),
             *(demand.offer for demand in scarce),
         ]
-        self._remedies = Remedies(
-            model, self.tables, _Sharing(offers, self.tables), standby=standby, targets=spare_loads
-        )
+        sharing = _Sharing(offers, self.tables)
+        self._keeper: Keeper | None = None
+        if model.site.has_rules:
+            self._keeper = Keeper(model, self.tables, sharing, paces or {}, switching=switching or standby)
+        self._remedies = Remedies(model, self.tables, self._keeper or sharing, standby=standby, targets=spare_loads)
 
     def set_prices(self, prices: Callable[[Port], Array]) -> None:
         for table in self.tables.values():
             table.set_prices(prices)
+        if self.model.site.has_rules and not self._always:
+            for balance, table in self.tables.items():
+                table.take_turns(self.model.balances.closers[balance].in_turn())
 
     def run(self) -> None:
         """Steer the whole horizon, from the wishes in the devices' `asked`."""
@@ -148,6 +166,8 @@ class Steering:
             strained = (
                 np.abs(model.balances.surplus[POWER]) + model.balances.unserved_kw("power") > STRAINED_SHARE * allowance
             )
+            for finding in (finding for finding in model.books.findings if finding.of_rule):
+                strained |= finding.broken.any(axis=0)
             misjudged = (strained & (np.abs(drawn_kw - assumed_kw) > MISJUDGED_SHARE * allowance)).any(axis=0)
             if not misjudged.any():
                 break
@@ -160,8 +180,12 @@ class Steering:
         for fleet in self._fleets:
             fleet.begin()
         self._remedies.begin()
+        if self._keeper:
+            self._keeper.begin()
         for step in range(model.clock.steps):
             self._remedies.share(step)
+            if self._keeper:
+                self._keeper.follow(step)
             model.span = slice(step, step + 1)
             for port in self._stepping_ports:
                 port.device.asked[port.column][step] = port.sign * port.lever.flow[step]
@@ -174,7 +198,7 @@ class Steering:
         for port in self._afterwards_ports:
             np.multiply(port.sign, port.lever.flow, out=port.device.asked[port.column])
         model.move(self._afterwards)
-        if self._always:
+        if self._always or self._keeper:
             for closers in model.balances.closers.values():
                 for port in closers.ports:
                     port.device.asked[port.column][:] = port.sign * port.lever.flow

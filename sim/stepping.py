@@ -74,8 +74,7 @@ class SteppedModel(SiteModel):
         self.span = slice(step, step + 1)
         self.simulate_span()
         self.next_step += 1
-        traces = {device.name: device.trace for device in self.devices}
-        traces |= {"network": self.feeder.trace} if self.feeder else {}
+        traces = self.traces() | ({"network": self.feeder.trace} if self.feeder else {})
         return Step(
             {name: float(values[0]) for name, values in self.objectives(self.span).items()},
             {f"{name}.{key}": float(values[step, 0]) for name, own in traces.items() for key, values in own.items()},

@@ -44,9 +44,13 @@ class Finding:
     """Names the zone, bus or branch for a row and lane of `broken`."""
 
     @property
+    def of_rule(self) -> bool:
+        return self.constraint in ("limit_min", "limit_max", "reserve")
+
+    @property
     def of_device(self) -> bool:
-        """Whether this is a device's own limit, rather than a balance's or the network's."""
-        return self.asset != "network" and self.constraint != f"{self.asset}_balance"
+        """Whether this is a device's own limit, rather than a balance's, the network's or an operating rule's."""
+        return self.asset != "network" and self.constraint != f"{self.asset}_balance" and not self.of_rule
 
     def violations(self, clock: Clock, lane: int = 0) -> list[Violation]:
         values, limits = (np.broadcast_to(side, self.broken.shape)[:, lane] for side in (self.value, self.limit))

@@ -66,6 +66,14 @@ def formulate_power_limits(
         model.require(-rise_kw <= rules.down_kw * (on - start) + stop_kw * stop + tripped_kw + free_kw)
 
 
+def lagged_sum(lags: range, steps: int) -> Any:
+    """The matrix that sums, for each step, the entries that lie these many steps before it."""
+    from scipy import sparse
+
+    offsets = [-lag for lag in lags[:steps] if lag < steps]
+    return sparse.dia_array((np.ones((len(offsets), steps)), np.array(offsets, dtype=int)), (steps, steps)).tocsr()
+
+
 def _recent(length: int, unbroken: Array) -> Any:
     """The matrix that sums each step's last `length` entries, back to the last step where `unbroken` is 0."""
     from scipy import sparse

@@ -1,13 +1,14 @@
 """Cost and emission curves that units and boilers share."""
 
-from typing import Self
+from itertools import pairwise
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array
 from hearthgrid.assets.kit.formulation import Expr, Formulation
-from hearthgrid.assets.kit.params import KeyFault, Section, Values
+from hearthgrid.assets.kit.params import KeyFault, Pair, Section, Values
 
 Range = tuple[float, float]
 # A curvature under this share of the other is the eigensolver's rounding.
@@ -31,6 +32,36 @@ class Cost(Section):
     """Times heat squared."""
     ph: float = 0.0
     """Times power times heat."""
+    points: Annotated[list[Pair], Field(min_length=2, max_length=200)] | None = None
+    """Pairs `[kW, cost per hour]`, joined by straight lines and added to the rest. A boiler's are by heat."""
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        for (before_kw, _), (kw, _) in pairwise(self.points or ()):
+            if kw <= before_kw:
+                raise KeyFault("points", f"has {kw:g} kW after {before_kw:g} kW, but the outputs must rise")
+        return self
+
+    def require_covered(self, low_kw: float, high_kw: float) -> None:
+        if self.points and not (self.points[0][0] <= low_kw and high_kw <= self.points[-1][0]):
+            given = f"{self.points[0][0]:g} to {self.points[-1][0]:g} kW"
+            raise KeyFault("cost", f"has points from {given}, but they must cover {low_kw:g} to {high_kw:g} kW")
+
+    def tabled_per_hour(self, output_kw: Values) -> Array:
+        return np.asarray(np.interp(output_kw, *np.transpose(self.points or [[0.0, 0.0]])))
+
+    @property
+    def is_free_at_rest(self) -> bool:
+        """Whether being on at no output costs nothing."""
+        return not (self.const or self.tabled_per_hour(0.0))
+
+    def formulate_table(self, model: Formulation, output_kw: Expr, output_range: Range, on: Expr) -> None:
+        if self.points and model.counts("cost"):
+            kw, per_hour = np.transpose(self.points)
+            slopes = np.diff(per_hour) / np.diff(kw)
+            convex = bool(np.all(np.diff(slopes) >= -FLOAT_SLACK * np.abs(slopes).max()))
+            table = [lambda x, _: self.tabled_per_hour(x)]
+            model.pay(*model.curves(output_kw, *output_range, on, table, kinks=list(kw), convex=convex))
 
     def per_hour(self, p_kw: Values, heat_kw: Values, on: Values) -> Values:
         total = self.const * on

@@ -25,6 +25,10 @@ ProducerT = TypeVar("ProducerT", bound=ProducerParams)
 
 
 class Producer(Device[ProducerT]):
+    reported_columns: tuple[str, ...] = ("fuel_kw",)
+    start_fuel_kw = 0.0
+    """What a start adds to its step's mean use of fuel."""
+
     def setup(self) -> None:
         fuel = f"fuels.{self.params.fuel}"
         self._fuel_price = self.host.series(f"{fuel}.price_per_kwh") if self.params.fuel else None
@@ -45,6 +49,9 @@ class Producer(Device[ProducerT]):
         costs: dict[str, Values] = {}
         if self._has_cost_curve:
             costs["running"] = self.params.cost.per_hour(p_kw, heat_kw, on)
+        if self.params.cost.points:
+            tabled = self.params.cost.tabled_per_hour(self.main_output(p_kw, heat_kw))
+            costs["running"] = costs["running"] + on * tabled
         if self._fuel_price is not None:
             costs["fuel"] = self._fuel_price[self.span] * fuel_kw
         if self.params.om_per_kwh:
@@ -62,10 +69,13 @@ class Producer(Device[ProducerT]):
                 emitted.append((species, factor[self.span] * basis_kw))
         return emitted
 
-    def account_output(self, p_kw: Values, heat_kw: Values, on: Values) -> None:
+    def account_output(self, p_kw: Values, heat_kw: Values, on: Values, starts: Values = 0.0) -> None:
         fuel_kw: Values = 0.0
         if self.params.fuel:
-            self.trace["fuel_kw"][self.span] = fuel_kw = self.fuel_kw(p_kw, heat_kw, on)
+            fuel_kw = self.fuel_kw(p_kw, heat_kw, on)
+            if self.start_fuel_kw:
+                fuel_kw = fuel_kw + self.start_fuel_kw * starts
+            self.trace["fuel_kw"][self.span] = fuel_kw
         for kind, cost_per_h in self.costs(p_kw, heat_kw, on, fuel_kw).items():
             self.pay(kind, cost_per_h)
         for species, kg_per_h in self.emissions(p_kw, heat_kw, on, fuel_kw):
@@ -82,8 +92,8 @@ class Producer(Device[ProducerT]):
         return total
 
     def fuel_counts(self, model: Formulation) -> bool:
-        """Whether the objective depends on the fuel burnt."""
-        return bool(self.params.fuel) and any(model.counts(what) for what in ("cost", *SPECIES))
+        """Whether the objective or a limit depends on the fuel burnt."""
+        return bool(self.params.fuel) and any(model.counts(what) for what in ("cost", "fuel_kw", *SPECIES))
 
     def formulate_output(self, model: Formulation, output_kw: Expr, fuel_kw: Expr) -> None:
         """The terms that are linear in output and in fuel."""
@@ -91,6 +101,7 @@ class Producer(Device[ProducerT]):
         for species, factor in self._output_factors.items():
             model.emit(species, model.times(factor, output_kw))
         if self._fuel_price is not None and fuel_kw is not None:
+            model.report("fuel_kw", fuel_kw)
             model.pay(model.times(self._fuel_price, fuel_kw))
             for species, factor in self._fuel_factors.items():
                 model.emit(species, model.times(factor, fuel_kw))

@@ -44,6 +44,8 @@ RenewableT = TypeVar("RenewableT", bound=RenewableParams)
 
 
 class Renewable(Device[RenewableT]):
+    reported_columns = ("available_kw",)
+
     def from_weather(self) -> Array:
         raise NotImplementedError
 
@@ -71,6 +73,7 @@ class Renewable(Device[RenewableT]):
     def formulate_power(self, model: Formulation) -> Expr:
         p_kw = model.flow(self.power)
         model.pay(self.params.om_per_kwh * p_kw)
+        model.report("available_kw", self.trace["available_kw"][:, 0])
         return p_kw
 
     def formulate(self, model: Formulation) -> None:

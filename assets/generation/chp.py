@@ -141,7 +141,7 @@ class Chp(Unit[ChpParams]):
         return super().idles_for_free() and at_origin and not (use and use.const)
 
     def formulate(self, model: Formulation) -> None:
-        p_kw, on = self.formulate_power(model)
+        p_kw, (on, start, _) = self.formulate_power(model)
         heat_kw = model.flow(self.heat)
         pieces = self.params.convex_pieces
         parts: list[tuple[Expr, Expr, Expr]] = [(p_kw, heat_kw, on)]
@@ -163,4 +163,5 @@ class Chp(Unit[ChpParams]):
             if len(piece) < 3:
                 model.require(heat_part >= heat_range[0] * chosen, heat_part <= heat_range[1] * chosen)
         self.params.cost.formulate(model, p_kw, p_range, heat_kw, heat_range, on)
-        self.formulate_output(model, p_kw, self.fuel_kw(p_kw, heat_kw, on) if self.params.fuel else None)
+        fuel_kw = self.fuel_kw(p_kw, heat_kw, on) + self.start_fuel_kw * start if self.params.fuel else None
+        self.formulate_output(model, p_kw, fuel_kw)

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from hearthgrid.assets.bases.commitment_constraints import Commitment
 from hearthgrid.assets.bases.part_load import PartLoad
 from hearthgrid.assets.bases.unit import of_power
 from hearthgrid.assets.generation.generator import Generator, GeneratorParams
@@ -117,10 +118,12 @@ class Cogenerator(Generator[CogeneratorT]):
     def curves_of_power(self, model: Formulation) -> dict[str, Function]:
         return super().curves_of_power(model) | ({"heat_kw": of_power(self.heat_at)} if self.heat else {})
 
-    def formulate_curves(self, model: Formulation, p_kw: Expr, on: Expr, curves: Mapping[str, Expr]) -> None:
+    def formulate_curves(
+        self, model: Formulation, p_kw: Expr, decision: Commitment, curves: Mapping[str, Expr]
+    ) -> None:
         heat_kw = curves.get("heat_kw", 0.0)
         if self.heat:
             model.deliver(self.heat, heat_kw)
             model.pay(self.params.heat_om_per_kwh * heat_kw)
         heat_range = (0.0, RANGE_MARGIN * float(self.heat.reach[1].max()) if self.heat else 0.0)
-        self.params.cost.formulate(model, p_kw, self.working_range(), heat_kw, heat_range, on)
+        self.params.cost.formulate(model, p_kw, self.working_range(), heat_kw, heat_range, decision.on)

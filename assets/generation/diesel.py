@@ -1,6 +1,6 @@
 """A diesel set, optionally with a tank that deliveries refill.
 
-    fuel = const + p·P + p2·P²   in litres per hour while on, with P in kW
+    fuel = const + p·P + p2·P²   in litres per hour while on, with P in kW. A start burns start_fuel_l more.
 
 It is a `generator` in all else, and `bases/tank.py` has the tank.
 """
@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from hearthgrid.assets.bases.commitment_constraints import Commitment
 from hearthgrid.assets.bases.tank import Burn, Tank, TankLimits, TankTraces, fill_and_burn, formulate_tank
 from hearthgrid.assets.bases.unit import of_power
 from hearthgrid.assets.generation.generator import Generator, GeneratorParams
@@ -54,6 +55,8 @@ class DieselParams(GeneratorParams):
     """The fuel curve."""
     fuel_price_per_l: Size = 0.0
     """Paid as fuel is burnt. Leave it at 0 if `cost` covers the fuel."""
+    start_fuel_l: Size = 0.0
+    """Burnt at each start."""
     tank: Tank | None = None
     """Left out, fuel is unlimited."""
 
@@ -72,6 +75,7 @@ class DieselParams(GeneratorParams):
 class Diesel(Generator[DieselParams]):
     type_name = "diesel"
     Params = DieselParams
+    reported_columns = ("fuel_l_per_h",)
 
     def setup(self) -> None:
         super().setup()
@@ -125,9 +129,13 @@ class Diesel(Generator[DieselParams]):
             super().step_within_limits()
         self.host.span = span
 
+    def litres_per_h(self, p_kw: Values, on: Values, starts: Values) -> Values:
+        running = self.params.fuel_use_l_per_h.litres_per_h(p_kw, on)
+        return running + self.params.start_fuel_l / self.rules.step_h * starts if self.params.start_fuel_l else running
+
     def trace_by_products(self) -> None:
         span, trace = self.span, self.trace
-        trace["fuel_l_per_h"][span] = self.params.fuel_use_l_per_h.litres_per_h(trace["p_kw"][span], trace["on"][span])
+        trace["fuel_l_per_h"][span] = self.litres_per_h(trace["p_kw"][span], trace["on"][span], self.starts_in(span))
         if tank := self.params.tank:
             self._tank.burnt_l[span] = self.host.clock.step_h * trace["fuel_l_per_h"][span]
             limits = TankLimits(float(tank.min_l), float(tank.max_l), float(self.host.allowance(tank.max_l)))
@@ -139,6 +147,8 @@ class Diesel(Generator[DieselParams]):
         assert tank
         spare_l = np.minimum(self.state["tank_l"] + delivered_l, tank.max_l) - self._floor_l[step, 0]
         spare_l += ROUNDING_SHARE * self.host.allowance(tank.max_l)
+        if self.params.start_fuel_l:
+            spare_l -= self.params.start_fuel_l * (1 - self.state["on"])
         most_kw = power_from_kw(spare_l / self.host.clock.step_h, float(use.const), float(use.p), float(use.p2))
         self.asked["on"][step] *= most_kw >= self.min_kw
         return most_kw
@@ -163,6 +173,14 @@ class Diesel(Generator[DieselParams]):
             costs["fuel"] = self.params.fuel_price_per_l * self.params.fuel_use_l_per_h.litres_per_h(p_kw, on)
         return costs
 
+    def account(self) -> None:
+        super().account()
+        if price := self.params.start_fuel_l * self.params.fuel_price_per_l:
+            self.pay("fuel", self.starts_in(self.span) * (price / self.rules.step_h))
+
+    def typical_start_cost(self) -> float:
+        return super().typical_start_cost() + self.params.start_fuel_l * self.params.fuel_price_per_l
+
     def offer(self, step: int) -> None:
         if self.params.tank:
             most_kw = self._ration(step, -self.delivery.low[step] if self.delivery else 0.0)
@@ -176,17 +194,26 @@ class Diesel(Generator[DieselParams]):
             lever.low[step] = clip(-room_l, lever.low[step], lever.high[step])
 
     def idles_for_free(self) -> bool:
-        return super().idles_for_free() and not self.params.fuel_use_l_per_h.const
+        return super().idles_for_free() and not (self.params.fuel_use_l_per_h.const or self.params.start_fuel_l)
 
     def curves_of_power(self, model: Formulation) -> dict[str, Function]:
-        needed = self.params.tank or (self.params.fuel_price_per_l and model.counts("cost"))
+        needed = (
+            self.params.tank or model.counts("fuel_l_per_h") or (self.params.fuel_price_per_l and model.counts("cost"))
+        )
         return {"litres": of_power(self.params.fuel_use_l_per_h.litres_per_h)} if needed else {}
 
-    def formulate_curves(self, model: Formulation, p_kw: Expr, on: Expr, curves: Mapping[str, Expr]) -> None:
-        super().formulate_curves(model, p_kw, on, curves)
-        model.pay(self.params.fuel_price_per_l * curves.get("litres", 0.0))
+    def formulate_curves(
+        self, model: Formulation, p_kw: Expr, decision: Commitment, curves: Mapping[str, Expr]
+    ) -> None:
+        super().formulate_curves(model, p_kw, decision, curves)
+        if "litres" not in curves:
+            return
+        step_h, start_fuel_l = self.rules.step_h, self.params.start_fuel_l
+        litres_per_h = curves["litres"] + start_fuel_l / step_h * decision.start
+        model.pay(self.params.fuel_price_per_l * litres_per_h)
+        model.report("fuel_l_per_h", litres_per_h)
         if tank := self.params.tank:
-            step_h, start_l = self.host.clock.step_h, float(self.state["tank_l"][0])
             flat_out_l_per_h = float(self.params.fuel_use_l_per_h.litres_per_h(self.working_range()[1]))
-            burn = Burn(step_h * curves["litres"], step_h * flat_out_l_per_h)
-            model.carry("tank_l", formulate_tank(model, start_l, self._floor_l[:, 0], tank.max_l, self.delivery, burn))
+            burn, first_l = Burn(step_h * litres_per_h, step_h * flat_out_l_per_h + start_fuel_l), self.state["tank_l"]
+            level_l = formulate_tank(model, float(first_l[0]), self._floor_l[:, 0], tank.max_l, self.delivery, burn)
+            model.carry("tank_l", level_l)

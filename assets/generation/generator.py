@@ -12,6 +12,7 @@ from typing import ClassVar, Self, TypeVar
 import numpy as np
 from pydantic import model_validator
 
+from hearthgrid.assets.bases.commitment_constraints import Commitment
 from hearthgrid.assets.bases.part_load import Curve, PartLoad
 from hearthgrid.assets.bases.unit import Unit, UnitParams, of_power
 from hearthgrid.assets.kit.arrays import Array, Mask, clip
@@ -113,18 +114,21 @@ class Generator(Unit[GeneratorT]):
             return {}
         return {"fuel_kw": of_power(lambda p_kw: self.fuel_kw(p_kw, 0.0, 1.0))}
 
-    def formulate_curves(self, model: Formulation, p_kw: Expr, on: Expr, curves: Mapping[str, Expr]) -> None:
+    def formulate_curves(
+        self, model: Formulation, p_kw: Expr, decision: Commitment, curves: Mapping[str, Expr]
+    ) -> None:
         """State what depends on the curves."""
-        self.params.cost.formulate(model, p_kw, self.working_range(), 0.0, (0.0, 0.0), on)
+        self.params.cost.formulate(model, p_kw, self.working_range(), 0.0, (0.0, 0.0), decision.on)
 
     def formulate(self, model: Formulation) -> None:
-        p_kw, on = self.formulate_power(model)
+        p_kw, decision = self.formulate_power(model)
         functions, kinks = self.curves_of_power(model), self.params.kinks_kw()
         if (valve := self.params.valve_point) and model.counts("cost"):
             functions["ripple"] = of_power(self._ripple_per_h)
             kinks += list(np.arange(self.params.min_kw, self.max_kw, np.pi / valve.frequency_per_kw))
-        outputs = model.curves(p_kw, *self.working_range(), on, list(functions.values()), kinks=kinks)
+        outputs = model.curves(p_kw, *self.working_range(), decision.on, list(functions.values()), kinks=kinks)
         curves = dict(zip(functions, outputs, strict=True))
         model.pay(curves.get("ripple", 0.0))
-        self.formulate_output(model, p_kw, curves.get("fuel_kw"))
-        self.formulate_curves(model, p_kw, on, curves)
+        fuel_kw = curves["fuel_kw"] + self.start_fuel_kw * decision.start if "fuel_kw" in curves else None
+        self.formulate_output(model, p_kw, fuel_kw)
+        self.formulate_curves(model, p_kw, decision, curves)

@@ -41,6 +41,7 @@ class BoilerParams(ProducerParams, InZone):
             cause = f"is {self.efficiency:g}, but must be a fraction. Did you mean {self.efficiency / 100:g}?"
             raise KeyFault("efficiency", cause)
         self.cost.refuse(("p", "p2", "p3", "ph"), "a boiler makes no power. Use h and h2")
+        self.cost.require_covered(self.min_heat_kw, self.max_heat_kw)
         return self
 
 
@@ -113,9 +114,12 @@ class Boiler(Producer[BoilerParams]):
         params, heat_kw = self.params, model.flow(self.heat)
         on: Expr = self.series("available")[:, 0]
         most_kw = model.range(self.heat)[1]
-        if not params.must_run and (params.min_heat_kw or params.cost.const):
+        if not params.must_run and (params.min_heat_kw or not params.cost.is_free_at_rest or model.counts("on")):
             on = model.switch(0.0, on)
             model.require(heat_kw >= params.min_heat_kw * on, heat_kw <= model.times(most_kw, on))
             model.setpoint("on", on)
+        model.report("on", on)
+        top_kw = max(float(np.max(most_kw)), params.min_heat_kw)
         params.cost.formulate(model, 0.0, (0.0, 0.0), heat_kw, (0.0, float(np.max(most_kw))), on)
+        params.cost.formulate_table(model, heat_kw, (params.min_heat_kw, top_kw), on)
         self.formulate_output(model, heat_kw, self.fuel_kw(0.0, heat_kw, on) if params.fuel else None)

@@ -75,6 +75,8 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
     """Columns that a stochastic plan can fix in advance, each with the kind of decision it is."""
     stored_levels: tuple[str, ...] = ()
     """The keys, in both `state` and `trace`, of what it stores for later. See `aim_for`."""
+    reported_columns: tuple[str, ...] = ()
+    """Further keys of `trace` that `formulate` gives to `report`."""
 
     def __init__(self, model: Host, name: str, params: ParamsT) -> None:
         super().__init__(model.numbering)
@@ -249,6 +251,11 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
     def formulate(self, model: Formulation) -> None:
         """State the device's constraints and costs. Without this, the exact controller is not offered."""
         raise NotImplementedError
+
+    def stated_columns(self) -> list[str]:
+        """The keys of `trace` that its constraints have an expression for."""
+        stated = {*(port.column for port in self.ports), *self.asked, *self.stored_levels, *self.reported_columns}
+        return [key for key in self.trace if key in stated]
 
     @classmethod
     def can_formulate(cls) -> bool:

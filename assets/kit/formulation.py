@@ -50,6 +50,9 @@ class Formulation(Protocol):
     def carry(self, key: str, level: Expr) -> None:
         """Name the expression of a stored level in the device's state, from which shorter windows take targets."""
 
+    def report(self, column: str, value: Expr) -> None:
+        """Name the expression of one of the device's `reported_columns`, so that limits can hold it."""
+
     def either(self, first: Expr, first_max: Values, second: Expr, second_max: Values) -> None:
         """Two non-negative flows are never both above zero in one step."""
 
@@ -79,7 +82,7 @@ class Formulation(Protocol):
         """`value` one step earlier, with `first` before the first step."""
 
     def counts(self, what: str) -> bool:
-        """Whether `cost`, or an emitted species, matters to the objective."""
+        """Whether `cost`, an emitted species, or one of the device's columns matters to the objective or a limit."""
 
     def pay(self, cost_per_h: Expr) -> None:
         """Add a cost: it is summed over its entries and multiplied by the step length."""

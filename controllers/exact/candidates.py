@@ -39,7 +39,7 @@ class Candidate:
 def _simulations(goal: Goal, site: Site, schedule: Schedule) -> Iterator[SiteModel]:
     """Steering clears a solver's rounding, and lets the closers take up the real losses."""
     model = model_asked(site, schedule, steered=True)
-    if not (goal.objective.involves("cost") or goal.objective.involves("emissions")):
+    if not (goal.objective.involves("cost") or goal.objective.involves("emissions") or site.limits):
         # Where neither counts, the program's use of boilers and dumps is arbitrary.
         closers = [
             port for closers in model.balances.closers.values() for port in closers.ports if port.kind == "closer"
@@ -49,7 +49,7 @@ def _simulations(goal: Goal, site: Site, schedule: Schedule) -> Iterator[SiteMod
         schedule = {column: schedule[column] for column in schedule.keys() - {port.name for port in closers}}
     model.step()
     yield model
-    if any(finding.constraint == f"{finding.asset}_balance" for finding in model.books.findings) or (
+    if any(finding.of_rule or finding.constraint == f"{finding.asset}_balance" for finding in model.books.findings) or (
         model.books.findings and spared(model)
     ):
         yield run_as_wishes(site, schedule, rebalance=True)

@@ -11,8 +11,10 @@ from hearthgrid.assets.kit.ports import POWER, Balance, Port
 from hearthgrid.controllers.exact.ranges import narrow
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.objective import Objective
+from hearthgrid.sim.rules.reserve import RESERVE
 from hearthgrid.sim.schedule import Schedule
 from hearthgrid.sim.site import Site
+from hearthgrid.sim.violations import Finding
 
 # In a least-violating schedule, what one unit of each excess weighs against a shortfall of the peak demand.
 NETWORK_WEIGHTS = {"voltage_min": 10.0, "voltage_max": 10.0, "line_loading": 0.01, "power_flow": 100.0}
@@ -22,6 +24,10 @@ CAP_WEIGHT = 0.1
 LAG_WEIGHT = 0.05
 # Priced demand that is shed while a store is outside its band.
 SHED_WEIGHT = 0.5
+# A limit or the reserve, missed by its own size. It is low enough that no demand goes unmet for their sake.
+RULE_WEIGHT = 0.1
+# Where balances may be missed at a price, the reserve may be at this share of it.
+RESERVE_PRICE_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,8 @@ class Goal:
             for balance, own in model.balances.surplus.items()
         ]
         missed_kw = sum(float(own[own > allowance].sum()) for own, allowance in misses_kw)
+        for finding in model.books.findings:
+            missed_kw += RESERVE_PRICE_SHARE * _excess(finding) if finding.constraint == RESERVE else 0.0
         return value + self.imbalance_price * missed_kw * model.clock.step_h
 
     def combined(self, values: Sequence[float]) -> float:
@@ -89,9 +97,14 @@ class Goal:
         """One figure for all excesses, which blames a store's level before balances, and those before devices."""
         total = CAP_WEIGHT * float(np.sum(self.objective.overshoot(model.objectives())))
         stores = {device.name for device in model.devices if isinstance(device, Store) and not device.due_is_demand}
+        limit_sizes = {limit.name: limit.size for limit in model.limits}
         for finding in model.books.findings:
-            excess = float(np.where(finding.broken, np.abs(np.subtract(finding.value, finding.limit)), 0.0).sum())
-            if finding.asset == "network":
+            excess = _excess(finding)
+            if finding.constraint == RESERVE:
+                total += RULE_WEIGHT * excess / model.size_kw if self.imbalance_price is None else 0.0
+            elif finding.of_rule:
+                total += RULE_WEIGHT * excess / limit_sizes[finding.asset]
+            elif finding.asset == "network":
                 total += NETWORK_WEIGHTS[finding.constraint] * excess
             elif finding.asset in stores and finding.unit == "kWh":
                 total += lag_weight(model) * excess
@@ -109,6 +122,10 @@ class Goal:
                 SHED_WEIGHT * sum(float(port.delivered(model.horizon).sum()) for port in spared(model)) / model.size_kw
             )
         return total
+
+
+def _excess(finding: Finding) -> float:
+    return float(np.where(finding.broken, np.abs(np.subtract(finding.value, finding.limit)), 0.0).sum())
 
 
 def lag_weight(model: SiteModel) -> float:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from hearthgrid.controllers.exact.goal import (
     CAP_WEIGHT,
     DEVICE_WEIGHT,
     NETWORK_WEIGHTS,
+    RESERVE_PRICE_SHARE,
+    RULE_WEIGHT,
     SHED_WEIGHT,
     Goal,
     balance_weights,
@@ -24,10 +26,13 @@ from hearthgrid.controllers.exact.goal import (
 )
 from hearthgrid.controllers.exact.modelling.linear import Linear, as_linear, stack, total
 from hearthgrid.controllers.exact.modelling.program import Program
+from hearthgrid.controllers.exact.modelling.rules import amounts_of, excesses_of, reserve_held_kw
 from hearthgrid.controllers.exact.modelling.statement import Refinements, Statement
 from hearthgrid.controllers.exact.ranges import TRIAL_SIZES, port_range, total_range
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.objective import RESULT_KEYS
+from hearthgrid.sim.rules.columns import COST, EMISSIONS, LOSS
+from hearthgrid.sim.rules.limit import Limit
 
 # In a soft statement, a cap may be passed by this many times its size.
 MOST_OVER_CAP = 100.0
@@ -44,6 +49,8 @@ class Case:
     levels: dict[tuple[str, str], Linear]
     """What stores and tanks hold, by asset and state key."""
     link: FeederLink | None
+    amounts: dict[Limit, Linear]
+    """What each step adds to each limit."""
 
 
 class SiteStatement(Statement):
@@ -98,30 +105,36 @@ class SiteStatement(Statement):
         self._model, self._view, objective = model, view, self.goal.objective
         self._levels: dict[tuple[str, str], Linear] = {}
         self._columns: dict[str, Linear] = {}
+        self._results: dict[str, Linear] = {}
+        """The devices' columns of the step results, apart from their ports'."""
         fixed = [port for ports in model.ports.values() for port in ports if port.role == "fixed"]
         self._flows = {port: as_linear(port.low[:, 0]) for port in fixed}
         self._rates: dict[str, list[Expr]] = defaultdict(list)
         self._add_devices(label)
         self._limit_relief()
-        link = link_feeder(self.program, view, self._flows, objective, self._network_room) if view else None
+        watched = replace(objective, caps={"loss": np.inf, **objective.caps}) if LOSS in model.limits_on else objective
+        link = link_feeder(self.program, view, self._flows, watched, self._network_room) if view else None
         if link:
             self._rates["loss"], self._rates["voltage"] = [link.terms["loss"]], [link.terms["deviation"]]
         missed = [self._balance(balance, link if balance == POWER else None) for balance in model.ports]
+        missed.append(RESERVE_PRICE_SHARE * self._hold_reserve())
+        amounts = {limit: self._hold_limit(limit) for limit in model.limits}
         totals = {key: model.clock.step_h * stack(self._rates[name]).sum() for name, key in RESULT_KEYS.items()}
         for name, cap in objective.caps.items():
             size = abs(cap) or 1.0
             self.require(totals[RESULT_KEYS[name]] <= cap + size * self._room(MOST_OVER_CAP, CAP_WEIGHT, 1))
         penalty = (self.goal.imbalance_price or 0.0) * model.clock.step_h * stack(missed).sum()
-        return Case(self._columns, totals, objective.value(totals) + penalty, self._flows, self._levels, link)
+        return Case(self._columns, totals, objective.value(totals) + penalty, self._flows, self._levels, link, amounts)
 
     def _add_devices(self, label: str) -> None:
         """Of identical units that are counted, the first is stated for all."""
         first_of = {name: names[0] for names in self.goal.counted for name in names}
         copies = {names[0]: len(names) for names in self.goal.counted}
-        stated: dict[str, AnyDevice] = {}
+        stated = self.stated = dict[str, AnyDevice]()
         for device in self._model.devices:
             if first := stated.get(first_of.get(device.name, "")):
                 self._flows |= {own: self._flows[like] for own, like in zip(device.ports, first.ports, strict=True)}
+                self._results[f"{device.name}.on"] = self._results[f"{first.name}.on"]
                 continue
             self._device = stated[device.name] = device
             self.owner, self.copies = f"{label}/{device.name}", copies.get(device.name, 1)
@@ -161,6 +174,49 @@ class SiteStatement(Statement):
             self._violations += [weights[0] * short, weights[1] * over]
         return short + over
 
+    def _hold_reserve(self) -> Expr:
+        """Returns how far it may be missed."""
+        if not (reserve := self._model.reserve):
+            return 0.0
+        required_kw = reserve.required_kw[:, 0]
+        held_kw = reserve_held_kw(self.program, reserve, self._flows, self._results)
+        # A battery under its floor, or in a pulse, takes from the reserve.
+        most_kw = np.maximum(self.program.most(required_kw - held_kw), 0.0)
+        if self.goal.imbalance_price is None:
+            short_kw = self._room(most_kw, RULE_WEIGHT / self._model.size_kw)
+        else:
+            short_kw = self.variable(0.0, most_kw)
+        self.require(held_kw + short_kw >= required_kw)
+        return short_kw
+
+    def _hold_limit(self, limit: Limit) -> Linear:
+        """Returns what each step adds to it."""
+        amounts = amounts_of(limit, self._result_column)
+        for excess in excesses_of(limit, amounts):
+            # A bound that stands for "no limit" stays out of the program.
+            most = self.program.most(excess)
+            if (binding := np.flatnonzero(most > 0)).size:
+                self.require(excess[binding] <= self._room(most[binding], RULE_WEIGHT / limit.size, binding.size))
+        return amounts
+
+    def _result_column(self, name: str) -> Linear:
+        columns, steps = self._model.result_columns, self.program.steps
+        if (own := columns.of_devices.get(name)) and (port := own.port):
+            return self._flows[port] * port.sign
+        if name in columns.unserved:
+            return total([np.zeros(steps), *(self._flows[port] for port in columns.sheds(name))])
+        if name == LOSS:
+            return as_linear(self._rates["loss"][0])
+        if name in (COST, EMISSIONS):
+            rates = self._rates["cost" if name == COST else "emissions"]
+            return self._model.clock.step_h * total([np.zeros(steps), *map(self._by_step, rates)])
+        return self._results[name]
+
+    def _by_step(self, rate: Expr) -> Linear:
+        """What is not paid step by step counts in the last one. Only a limit over the horizon may hold that."""
+        entries, last = as_linear(rate), np.arange(self.program.steps) == self.program.steps - 1
+        return entries if entries.size == last.size else entries.sum() * last
+
     def _drawn_range(self, balance: Balance) -> Array | float:
         return self._view.wide_drawn_range_kw[::-1] if self._view and balance == POWER else 0.0
 
@@ -184,6 +240,11 @@ class SiteStatement(Statement):
 
     def carry(self, key: str, level: Expr) -> None:
         self._levels[self._device.name, key] = self._per_step(level)
+        self.report(key, level)
+
+    def report(self, column: str, value: Expr) -> None:
+        if self._model.site.has_rules or column == "on":
+            self._results[f"{self._device.name}.{column}"] = self._per_step(value)
 
     def range(self, port: Port) -> tuple[Values, Values]:
         return port_range(self._model, port, self._drawn_range(port.balance))
@@ -202,12 +263,16 @@ class SiteStatement(Statement):
 
     def setpoint(self, column: str, value: Expr) -> None:
         self._columns[f"{self._device.name}.{column}"] = self._per_step(value)
+        self.report(column, value)
 
     def counts(self, what: str) -> bool:
-        involves = self.goal.objective.involves
+        involves, limited = self.goal.objective.involves, self._model.limits_on
         if what == "cost":
-            return involves("cost")
-        return involves("emissions") or (involves("cost") and bool(self._model.emission_price_per_kg.get(what)))
+            return involves("cost") or COST in limited
+        if what in self._device.trace:
+            return f"{self._device.name}.{what}" in limited
+        priced = bool(self._model.emission_price_per_kg.get(what)) and self.counts("cost")
+        return involves("emissions") or EMISSIONS in limited or priced
 
     def pay(self, cost_per_h: Expr) -> None:
         if self.counts("cost"):

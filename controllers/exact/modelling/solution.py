@@ -33,12 +33,16 @@ class Solution:
         for case in self.statement.cases:
             schedule = {column: self.of(value) for column, value in case.columns.items()}
             for names in self.statement.goal.counted:
-                schedule |= share_out(schedule, names)
+                schedule |= share_out(schedule, names, self.statement.stated[names[0]])
             schedules.append({column: values.round(digits) for column, values in schedule.items()})
         return schedules
 
     def levels(self) -> Levels:
-        return {key: self.of(level) for key, level in self.statement.cases[0].levels.items()}
+        case = self.statement.cases[0]
+        levels = {key: self.of(level) for key, level in case.levels.items()}
+        for limit, amounts in case.amounts.items():
+            levels |= limit.levels(self.of(amounts))
+        return levels
 
     def decisions(self) -> Decisions:
         pairs = zip(self.statement.parts, self.entries, strict=False)

@@ -1,0 +1,47 @@
+"""Running a merit order within limits over a period, such as a quota or a permit.
+
+A run that ignores them shows what each period would use. The next saves the excess first, and then runs as usual.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.sim.model import SiteModel
+from hearthgrid.sim.rules.bands import Paces
+from hearthgrid.sim.rules.limit import Limit
+from hearthgrid.sim.schedule import Schedule, schedule_of
+
+MOST_PACED_RUNS = 4
+# Saving early can cost later, as when a store must be refilled. So what a run still misses by is saved this many times.
+CAUTION = 2.0
+
+
+class Paced(NamedTuple):
+    schedule: Schedule
+    paces: Paces
+    severity: float
+
+
+def paced(model: SiteModel, run: Callable[[Paces], None]) -> Paced:
+    """`run` steers `model` from its first step. Of its runs, the one that breaks the limits least is returned."""
+    limits = [limit for limit in model.limits if limit.summed]
+    run(dict.fromkeys(limit.name for limit in limits))
+    paces = {limit.name: limit.to_come(limit.amounts[:, 0]) for limit in limits}
+    tried = [Paced(schedule_of(model), paces, float(model.books.severity[0]))]
+    for _ in range(MOST_PACED_RUNS):
+        if not {finding.asset for finding in model.books.findings if finding.of_rule} & paces.keys():
+            break
+        if len(tried) > 1:
+            paces = {limit.name: paces[limit.name] + CAUTION * _overshoot(limit) for limit in limits}
+        run(paces)
+        tried.append(Paced(schedule_of(model), paces, float(model.books.severity[0])))
+    return min(tried, key=lambda each: each.severity)
+
+
+def _overshoot(limit: Limit) -> Array:
+    """For each step, how far its period ended over the maximum. It is negative under the minimum."""
+    sums = limit.trace["sum"][:, 0]
+    return np.asarray((sums - np.clip(sums, limit.low, limit.high))[limit.period_ends])
