@@ -19,7 +19,7 @@ CASES = {
     "homes_200": lambda folder: [write_homes(200, folder)],
     "homes_2000": lambda folder: [write_homes(2000, folder), "--gap", 0.001, "--time-limit", 300],
     "stochastic": lambda folder: ["vpp", "--controller", "stochastic"],
-    "units_100": lambda folder: [write_commitment(100, folder), "--gap", 0.0005, "--time-limit", 120],
+    "units_100": lambda folder: [write_commitment(100, folder), "--gap", 0.0005],
     "hurried": lambda folder: [write_homes(500, folder), "--time-limit", HURRIED_S],
 }
 

@@ -17,6 +17,8 @@ from hearthgrid.sim.schedule import Schedule, schedule_of
 MOST_PACED_RUNS = 4
 # Saving early can cost later, as when a store must be refilled. So what a run still misses by is saved this many times.
 CAUTION = 2.0
+# A run that leaves more than this share of the last one's excess has saved about all that it can.
+PROMISING_SHARE = 0.7
 
 
 class Paced(NamedTuple):
@@ -38,6 +40,8 @@ def paced(model: SiteModel, run: Callable[[Paces], None]) -> Paced:
             paces = {limit.name: paces[limit.name] + CAUTION * _overshoot(limit) for limit in limits}
         run(paces)
         tried.append(Paced(schedule_of(model), paces, float(model.books.severity[0])))
+        if tried[-1].severity > PROMISING_SHARE * tried[-2].severity:
+            break
     return min(tried, key=lambda each: each.severity)
 
 

@@ -124,7 +124,7 @@ class Steering:
         self._stepping_ports, self._afterwards_ports = _set_ports(self._stepping), _set_ports(self._afterwards)
         with_stores = dict.fromkeys(device.port.balance for device in model.devices if isinstance(device, Store))
         self._fleets = [Fleet(self.tables[balance]) for balance in with_stores]
-        offers = [
+        offers: list[Habit] = [
             # Recourse follows a plan that has seen to this, and must not look ahead at what will really happen.
             *([Capacity(model, model.reserve)] if model.reserve and not standby else []),
             *(fleet.offer for fleet in self._fleets),

@@ -1,11 +1,11 @@
-"""Commitment and ramps as constraints, stated independently of the step in `commitment`."""
+"""Commitment, starts and ramps as constraints, stated independently of the steps in `commitment` and `starts`."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hearthgrid.assets.bases.commitment import Rules, UnitState
-from hearthgrid.assets.kit.arrays import Array, Mask
+from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array, Mask
 from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.formulation import Expr, Formulation
 
@@ -66,7 +66,41 @@ def formulate_power_limits(
         model.require(-rise_kw <= rules.down_kw * (on - start) + stop_kw * stop + tripped_kw + free_kw)
 
 
-def lagged_sum(lags: range, steps: int) -> Any:
+def formulate_warm_starts(
+    model: Formulation, rules: Rules, state: UnitState, commitment: Commitment, steps: int, cold_after_h: float
+) -> Expr:
+    """The starts that may count as warm.
+
+    Units that have had their minimum pause join a stock, which warm starts draw on, and from which they drop when
+    they go cold. So one stop warms only one start, also where identical units are counted.
+    """
+    pause_h = 0.0 if rules.must_run else rules.min_down_h
+    first_lag = max(int(np.ceil(pause_h / rules.step_h - FLOAT_SLACK)), 1)
+    last_lag = int(cold_after_h / rules.step_h + FLOAT_SLACK)
+    off_h = np.inf if state.on[0] else float(state.held_h[0])
+    idle_h = off_h + rules.step_h * np.arange(steps + 1)
+    warm_from_before = 1.0 * ((idle_h >= pause_h - FLOAT_SLACK) & (idle_h <= cold_after_h + FLOAT_SLACK))
+
+    joining = np.maximum(np.diff(warm_from_before, prepend=0.0), 0.0)[:-1]
+    joining = joining + _lagged(range(first_lag, min(first_lag, last_lag) + 1), steps) @ commitment.stop
+    still_warm = warm_from_before[1:] + _lagged(range(first_lag, last_lag), steps) @ commitment.stop
+    warm, stock = model.variable(0.0, 1.0), model.variable(0.0, 1.0)
+    model.require(warm <= commitment.start, stock <= model.previous(stock, 0.0) + joining - warm, stock <= still_warm)
+    return warm
+
+
+def formulate_starts_left(model: Formulation, start: Expr, renewals: Array, first_left: float, kept: float) -> Expr:
+    """The starts that are left after each step. `kept` of them must remain at the end."""
+    first_left, renewed = max(first_left, 0.0), np.concatenate([[np.nan], renewals[:-1]])
+    least = np.zeros(len(renewals))
+    least[-1] = kept
+    left = model.variable(least, np.nanmax([first_left, *renewals]))
+    carried = model.times(1.0 * np.isnan(renewed), model.previous(left, first_left))
+    model.require(left == carried + np.nan_to_num(renewed) - start)
+    return left
+
+
+def _lagged(lags: range, steps: int) -> Any:
     """The matrix that sums, for each step, the entries that lie these many steps before it."""
     from scipy import sparse
 

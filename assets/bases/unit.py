@@ -1,7 +1,7 @@
 """The base of every unit that is committed and ramped."""
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, ClassVar, Literal, TypeVar
+from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -10,31 +10,20 @@ from hearthgrid.assets.bases import commitment
 from hearthgrid.assets.bases.commitment import Before, Rules, UnitState, UnitTraces
 from hearthgrid.assets.bases.commitment_constraints import Commitment, formulate_commitment, formulate_power_limits
 from hearthgrid.assets.bases.costs import EmissionCurve
-from hearthgrid.assets.bases.producer import Producer, ProducerParams
-from hearthgrid.assets.bases.starts import StartTraces, count_starts, formulate_most_starts, formulate_warm_starts
+from hearthgrid.assets.bases.producer import Producer
+from hearthgrid.assets.bases.starts import StartParams, Starts
 from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array, Mask
-from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.formulation import Expr, Formulation, Function
-from hearthgrid.assets.kit.params import KeyFault, OnBus, Size, Values, require_order
+from hearthgrid.assets.kit.params import KeyFault, OnBus, Size, Values
 from hearthgrid.assets.kit.ports import POWER
 
 # An emission curve that passes this has its exponent in the wrong unit.
 MOST_KG_PER_H = 1e12
 
 
-class UnitParams(ProducerParams, OnBus):
+class UnitParams(StartParams, OnBus):
     must_run: bool = False
     """Whether the unit is on whenever it is in service."""
-    start_cost: Size = 0.0
-    """Paid at each start that is not a cold one."""
-    cold_start_cost: Size | None = None
-    """Paid in its place at a start after more than `cold_after_h` off."""
-    cold_after_h: Size | None = None
-    """Goes with `cold_start_cost`."""
-    start_fuel_kwh: Size = 0.0
-    """Burnt at each start, with its price and emissions. Goes with `fuel`."""
-    max_starts_per_day: Annotated[int, Field(ge=0)] | None = None
-    """The most starts in a calendar day."""
     min_up_h: Size = 0.0
     """The shortest run."""
     min_down_h: Size = 0.0
@@ -57,7 +46,9 @@ class UnitParams(ProducerParams, OnBus):
     def check_unit(self) -> None:
         low_kw, high_kw = self.power_range()
         self.cost.require_covered(low_kw, high_kw)
-        self._check_starts()
+        self.check_starts()
+        if self.must_run and self.max_starts_per_day is not None:
+            raise KeyFault("max_starts_per_day", "has no effect on a unit that must run")
         if self.initial_kw and not low_kw <= self.initial_kw <= high_kw:
             cause = f"is {self.initial_kw:g}, but must be 0 (off) or from {low_kw:g} to {high_kw:g}"
             raise KeyFault("initial_kw", cause)
@@ -65,32 +56,6 @@ class UnitParams(ProducerParams, OnBus):
             for species, curve in self.emission_curves.items():
                 if not abs(curve.kg_per_h(np.array(high_kw))) < MOST_KG_PER_H:
                     raise KeyFault("emission_curves", f"overflows for {species} at {high_kw:g} kW")
-
-    def _check_starts(self) -> None:
-        if (self.cold_start_cost is None) != (self.cold_after_h is None):
-            given = "cold_after_h" if self.cold_start_cost is None else "cold_start_cost"
-            raise KeyFault(given, "needs both cold_start_cost and cold_after_h")
-        require_order(self, "start_cost", "cold_start_cost")
-        if self.start_fuel_kwh and not self.fuel:
-            raise KeyFault("start_fuel_kwh", "has no effect without a fuel. A diesel takes start_fuel_l")
-        if self.must_run and self.max_starts_per_day is not None:
-            raise KeyFault("max_starts_per_day", "has no effect on a unit that must run")
-
-    @property
-    def cold_premium(self) -> float:
-        """What a cold start costs more than another."""
-        return 0.0 if self.cold_start_cost is None else self.cold_start_cost - self.start_cost
-
-    @property
-    def counts_starts(self) -> bool:
-        """Whether a start depends on those before it."""
-        return bool(self.cold_premium) or self.max_starts_per_day is not None
-
-    def profiles(self, clock: Clock) -> dict[str, Array]:
-        if not self.counts_starts:
-            return super().profiles(clock)
-        days = np.maximum.accumulate(clock.window(0, clock.steps + 1).day)
-        return super().profiles(clock) | {"ends_day": 1.0 * (np.diff(days) > 0)}
 
 
 UnitT = TypeVar("UnitT", bound=UnitParams)
@@ -134,10 +99,7 @@ class Unit(Producer[UnitT]):
         )
         self._before = Before(lowest_kw=np.zeros(on.shape), highest_kw=np.zeros(on.shape), held_h=np.zeros(on.shape))
         self.start_fuel_kw = params.start_fuel_kwh / step_h
-        self._starts: StartTraces | None = None
-        if params.counts_starts:
-            self._starts = StartTraces(held_h=np.zeros(on.shape), starts_today=np.zeros(on.shape))
-            self.state["starts_today"] = np.zeros(lanes)
+        self.starts = Starts(self, self.rules, self._state, self.traces)
 
     def running_range(self, low: float, high: float) -> tuple[Array, Array]:
         """A port's range over the horizon, for an output that lies from `low` to `high` while on."""
@@ -155,27 +117,14 @@ class Unit(Producer[UnitT]):
         np.copyto(on, producing | self.params.must_run, where=np.isnan(on))
 
     def obey(self, asked_kw: Array) -> None:
-        span, held_h = self.span, self._state.held_h.copy()
+        span = self.span
         commitment.obey(span.start, span.stop, self.rules, self._state, asked_kw, self.traces, self._before)
-        self._count_starts(span, held_h)
-
-    def _count_starts(self, span: slice, held_h: Array) -> None:
-        """`held_h` is from before the span."""
-        if self._starts:
-            before, ends_day = StartTraces(held_h, self.state["starts_today"]), self.series("ends_day")
-            count_starts((span.start, span.stop), self.rules.step_h, ends_day, self.traces, before, self._starts)
-
-    def starts_in(self, span: slice) -> Mask:
-        return np.asarray(self.trace["on"][span] > self.traces.was_on[span])
-
-    def _has_starts_left(self) -> Mask | bool:
-        most = self.params.max_starts_per_day
-        return most is None or np.asarray((self._state.on > 0) | (self.state["starts_today"] < most))
+        self.starts.count(span)
 
     def may_run(self, step: int) -> Mask:
         """The lanes in which a wish to be on in the coming step would be followed."""
         rested = (self._state.on > 0) | (self._state.held_h >= self.rules.min_down_h - FLOAT_SLACK)
-        return np.asarray((self.traces.available[step] > 0) & rested & self._has_starts_left())
+        return np.asarray((self.traces.available[step] > 0) & rested & self.starts.are_left())
 
     def step(self) -> None:
         self.fill_commitment("p_kw")
@@ -184,18 +133,17 @@ class Unit(Producer[UnitT]):
 
     def step_within_limits(self) -> None:
         span = self.span
-        if self.params.max_starts_per_day is None:
-            self._follow_wishes(span)
-        else:
+        if self.starts.are_limited:
             for step in range(span.start, span.stop):
-                self.asked["on"][step] *= self._has_starts_left()
+                self.asked["on"][step] *= self.starts.are_left()
                 self._follow_wishes(slice(step, step + 1))
+        else:
+            self._follow_wishes(span)
         self.trace_by_products()
 
     def _follow_wishes(self, span: slice) -> None:
-        held_h = self._state.held_h.copy()
         commitment.follow_wishes(span.start, span.stop, self.rules, self._state, self.asked["p_kw"], self.traces)
-        self._count_starts(span, held_h)
+        self.starts.count(span)
 
     def trace_by_products(self) -> None:
         """Fill in what follows from the power in `span`, such as heat."""
@@ -217,6 +165,7 @@ class Unit(Producer[UnitT]):
                 "must_run", told, "min", 1.0, "must run, but is switched off", rating=1, unit="", when=in_service
             )
         self._audit_changes(self.audit_output(on), on, in_service)
+        self.starts.audit()
 
     def audit_output(self, on: Mask) -> Array:
         """Judge the output of the running unit, and return the nearest power that it can give."""
@@ -237,12 +186,6 @@ class Unit(Producer[UnitT]):
         if not self.params.must_run:
             early = "starts after {value} h off, {excess} h short of its minimum pause of {limit} h"
             self.check("min_down", held_h, "min", self.params.min_down_h, early, rating=1, unit="h", when=starts)
-        if self._starts and (most := self.params.max_starts_per_day) is not None:
-            today, often = (
-                self._starts.starts_today[self.span],
-                "has its start number {value} of the day, but may have {limit}",
-            )
-            self.check("max_starts", today, "max", most, often, rating=1, unit="", when=starts)
 
     def emissions(self, p_kw: Values, heat_kw: Values, on: Values, fuel_kw: Values) -> list[tuple[str, Values]]:
         curves = self.params.emission_curves.items()
@@ -250,14 +193,10 @@ class Unit(Producer[UnitT]):
         return [*super().emissions(p_kw, heat_kw, on, fuel_kw), *curved]
 
     def account(self) -> None:
-        span, params = self.span, self.params
-        starts = self.starts_in(span) if params.start_cost or params.cold_premium or self.start_fuel_kw else 0.0
-        self.account_output(self.trace["p_kw"][span], self.heat_kw(), self.trace["on"][span], starts)
-        if params.start_cost:
-            self.pay("starts", starts * (params.start_cost / self.rules.step_h))
-        if self._starts and params.cold_after_h is not None:
-            cold = starts * (self._starts.held_h[span] > params.cold_after_h + FLOAT_SLACK)
-            self.pay("starts", cold * (params.cold_premium / self.rules.step_h))
+        span = self.span
+        started = self.starts.in_span() if self.start_fuel_kw else 0.0
+        self.account_output(self.trace["p_kw"][span], self.heat_kw(), self.trace["on"][span], started)
+        self.starts.account()
 
     def typical_start_cost(self) -> float:
         """Halfway to a cold start, with its fuel at the mean price."""
@@ -265,8 +204,8 @@ class Unit(Producer[UnitT]):
         return self.params.start_cost + self.params.cold_premium / 2 + fuel
 
     def offer(self, step: int) -> None:
-        if self.params.max_starts_per_day is not None:
-            self.asked["on"][step] *= self._has_starts_left()
+        if self.starts.are_limited:
+            self.asked["on"][step] *= self.starts.are_left()
         commitment.offer_range(step, self.rules, self._state, self.traces, self.power.lever)
 
     def heat_at(self, p_kw: Array) -> Array:
@@ -282,12 +221,15 @@ class Unit(Producer[UnitT]):
     def idles_for_free(self) -> bool:
         """Whether being on at zero output is as good as being off."""
         params = self.params
-        starts_count = params.start_cost or params.start_fuel_kwh or self._starts
+        starts_count = params.start_cost or params.start_fuel_kwh or params.counts_starts
         return params.cost.is_free_at_rest and not (self.min_kw or starts_count or params.emission_curves)
 
     def working_range(self) -> tuple[float, float]:
         """The power while on, as far as it can be of use."""
         return self.min_kw, max(self.min_kw, float(self.power.reach[1].max()))
+
+    def aim_for(self, levels: Mapping[str, float]) -> None:
+        self.starts.aim_for(levels)
 
     def formulate_power(self, model: Formulation) -> tuple[Expr, Commitment]:
         """Power and commitment, with everything that depends on them alone."""
@@ -299,7 +241,7 @@ class Unit(Producer[UnitT]):
             model, rules, self._state, available, usable, free_to_idle=self.idles_for_free() and not model.counts("on")
         )
         formulate_power_limits(model, rules, self._state, available, decision, p_kw)
-        self._formulate_starts(model, decision)
+        self.starts.formulate(model, decision)
         on = decision.on
         model.setpoint("on", on)
         self.params.cost.formulate_table(model, p_kw, self.working_range(), on)
@@ -309,16 +251,6 @@ class Unit(Producer[UnitT]):
                 emitted = model.curves(p_kw, *self.working_range(), on, [of_power(curve.kg_per_h)], convex=convex)
                 model.emit(species, *emitted)
         return p_kw, decision
-
-    def _formulate_starts(self, model: Formulation, decision: Commitment) -> None:
-        params, rules, steps = self.params, self.rules, self.host.clock.steps
-        model.pay(params.start_cost / rules.step_h * decision.start)
-        if params.cold_premium and params.cold_after_h is not None and model.counts("cost"):
-            warm = formulate_warm_starts(model, rules, self._state, decision, steps, params.cold_after_h)
-            model.pay(params.cold_premium / rules.step_h * (decision.start - warm))
-        if params.max_starts_per_day is not None:
-            ends_day, so_far = self.series("ends_day")[:, 0], float(self.state["starts_today"][0])
-            formulate_most_starts(model, decision.start, ends_day, so_far, params.max_starts_per_day)
 
 
 def of_power(function: Callable[[Array], Values]) -> Function:

@@ -84,7 +84,7 @@ class Diesel(Generator[DieselParams]):
         if not (tank := self.params.tank):
             return
         level_l = self.add_trace("tank_l")
-        self.stored_levels = ("tank_l",)
+        self.stored_levels = (*self.stored_levels, "tank_l")
         self._floor_l = np.full((self.host.clock.steps, 1), float(tank.min_l))
         self.state["tank_l"] = np.full(self.host.lanes, float(tank.initial_l))
         if tank.supplier:
@@ -102,6 +102,9 @@ class Diesel(Generator[DieselParams]):
         )
 
     def aim_for(self, levels: Mapping[str, float]) -> None:
+        super().aim_for(levels)
+        if "tank_l" not in levels:
+            return
         coming_l = np.cumsum(-self.delivery.low[::-1], axis=0)[::-1] if self.delivery else 0 * self._floor_l
         due_l = min(levels["tank_l"], float(self.state["tank_l"][0] + coming_l[0, 0]))
         self._floor_l = np.maximum(self._floor_l, due_l - np.vstack([coming_l[1:], [0.0]]))
@@ -135,7 +138,7 @@ class Diesel(Generator[DieselParams]):
 
     def trace_by_products(self) -> None:
         span, trace = self.span, self.trace
-        trace["fuel_l_per_h"][span] = self.litres_per_h(trace["p_kw"][span], trace["on"][span], self.starts_in(span))
+        trace["fuel_l_per_h"][span] = self.litres_per_h(trace["p_kw"][span], trace["on"][span], self.starts.in_span())
         if tank := self.params.tank:
             self._tank.burnt_l[span] = self.host.clock.step_h * trace["fuel_l_per_h"][span]
             limits = TankLimits(float(tank.min_l), float(tank.max_l), float(self.host.allowance(tank.max_l)))
@@ -176,7 +179,7 @@ class Diesel(Generator[DieselParams]):
     def account(self) -> None:
         super().account()
         if price := self.params.start_fuel_l * self.params.fuel_price_per_l:
-            self.pay("fuel", self.starts_in(self.span) * (price / self.rules.step_h))
+            self.pay("fuel", self.starts.in_span() * (price / self.rules.step_h))
 
     def typical_start_cost(self) -> float:
         return super().typical_start_cost() + self.params.start_fuel_l * self.params.fuel_price_per_l

@@ -36,7 +36,7 @@ class Band:
     size: float
     limit: Limit | None = None
     is_binding: bool = True
-    """Otherwise it is only a pace, for which no load is shed."""
+    """Otherwise it is only a pace, for which no load is shed, and no store is drawn on: that would only borrow."""
     so_far: Values = 0.0
 
     def value(self, step: int) -> Values:

@@ -59,8 +59,9 @@ def _secure(step: int, units: _Units, needed_kw: Array, lanes: _Lanes) -> None:
         rating_kw, range_kw = 0.0, 0.0
         idle = np.zeros(count, dtype=np.bool_)
         for unit in range(count - 1, -1, -1):
-            if on[unit] and not wished_on[unit] and held_h[unit] >= units.min_up_h[unit] - FLOAT_SLACK:
-                idle[unit] = _may_stop(units, unit, step, spare_kw)
+            if on[unit] and not wished_on[unit]:
+                has_run = held_h[unit] >= units.min_up_h[unit] - FLOAT_SLACK
+                idle[unit] = has_run and _may_stop(units, unit, step, spare_kw)
                 wished_on[unit] = not idle[unit]
             elif not on[unit]:
                 if held_h[unit] < units.min_down_h[unit] - FLOAT_SLACK:
@@ -103,6 +104,9 @@ class Capacity:
         if not self._units:
             return
         on, held_h = (np.array([unit.state[key] for unit in self._units]) for key in ("on", "held_h"))
+        for index, unit in enumerate(self._units):
+            if unit.starts.are_limited:
+                held_h[index] = np.where(unit.starts.are_left(), held_h[index], -np.inf)
         wished_on = np.array([unit.asked["on"][step] for unit in self._units])
         needed_kw = np.ascontiguousarray(self._needed_kw[step : step + self._steps_ahead])
         _secure(step, self._table, needed_kw, _Lanes(on, held_h, wished_on))

@@ -11,48 +11,60 @@ SAME_SLOPE, NO_ROOM_KW = 1e-6, 1e-10
 
 @compiled
 def _next_move(levers: Lever, curves: Array, port: int, step: int, lane: int, side: int) -> tuple[float, float]:
-    """How far a port can move up (1) or down (−1) at one price, and that price. See `SupplyCurve`."""
+    """How far a port can move up (1) or down (−1) at one price and slope, and that price. See `SupplyCurve`."""
     flow, low, high = levers.flow[port, step, lane], levers.low[port, step, lane], levers.high[port, step, lane]
     wish = min(max(levers.wish[port, step, lane], low), high)
     towards_wish = side * (wish - flow) > NO_ROOM_KW
-    end = wish if towards_wish else high if side > 0 else low
+    room_kw = side * ((wish if towards_wish else high if side > 0 else low) - flow)
     first = 0 if towards_wish == (side > 0) else 2
-    return side * (end - flow), (curves[port, first] + curves[port, first + 1]) / 2
+    to_zero_kw = -side * flow if -side * flow > NO_ROOM_KW else np.inf
+    return min(room_kw, to_zero_kw), (curves[port, first] + curves[port, first + 1]) / 2
+
+
+@compiled
+def _cheapest_pair(
+    step: int, lane: int, curves: Array, levers: Lever, may_rise: Mask, rising: Array, falling: Array
+) -> tuple[int, int, float]:
+    """The port to raise, the port to lower, and the room that they have. That is zero if no pair helps."""
+    best_cost, best = np.inf, (0, 0, 0.0)
+    for sloped in range(len(rising)):
+        for other in range(len(rising) if rising[sloped] or falling[sloped] else 0):
+            for up, down in ((sloped, other), (other, sloped)):
+                gain = falling[down] - rising[up]
+                if up != down and may_rise[up] and gain > SAME_SLOPE * abs(rising[up]):
+                    rise_kw, paid = _next_move(levers, curves, up, step, lane, 1)
+                    fall_kw, saved = _next_move(levers, curves, down, step, lane, -1)
+                    if min(rise_kw, fall_kw) > NO_ROOM_KW and (paid - saved) / gain < best_cost:
+                        best_cost, best = (paid - saved) / gain, (up, down, min(rise_kw, fall_kw))
+    return best
 
 
 @compiled
 def exchange(step: int, curves: Array, levers: Lever, may_rise: Mask, slopes: Array, excess: Array) -> None:
     """Lower Σ slope·flow by each lane's `excess`, or as far as can be, at the least cost for each unit of it.
 
-    `slopes` is by port and lane. A port with a slope cannot be moved back afterwards, since its lever is narrowed.
+    `slopes` holds those for a rise and those for a fall, by port and lane. A port whose move helps cannot be moved
+    back afterwards, since its lever is narrowed.
     """
-    ports = len(slopes)
+    flow = levers.flow[:, step]
     for lane in range(excess.size):
-        own, left = slopes[:, lane], excess[lane]
-        sloped = [port for port in range(ports) if own[port] and left]
-        # Each move uses up one of a port's two stretches, or ends the search.
-        for _ in range(4 * ports):
-            best_cost, best_up, best_down, best_kw = np.inf, -1, -1, 0.0
-            for first in sloped:
-                for second in range(ports):
-                    up, down = (second, first) if own[first] > own[second] else (first, second)
-                    gain = own[down] - own[up]
-                    if gain <= SAME_SLOPE * abs(own[first]) or not may_rise[up]:
-                        continue
-                    rise_kw, paid = _next_move(levers, curves, up, step, lane, 1)
-                    fall_kw, saved = _next_move(levers, curves, down, step, lane, -1)
-                    if min(rise_kw, fall_kw) > NO_ROOM_KW and (paid - saved) / gain < best_cost:
-                        best_cost, best_up, best_down, best_kw = (paid - saved) / gain, up, down, min(rise_kw, fall_kw)
-            if best_up < 0:
+        rising, falling, left = slopes[0, :, lane], slopes[1, :, lane], excess[lane]
+        # Each move uses up one of a port's three stretches, or is the last.
+        for _ in range(6 * len(flow) if left else 0):
+            up, down, room_kw = _cheapest_pair(step, lane, curves, levers, may_rise, rising, falling)
+            if not room_kw:
                 break
-            gain = own[best_down] - own[best_up]
-            moved_kw = min(best_kw, left / gain)
-            levers.flow[best_up, step, lane] += moved_kw
-            levers.flow[best_down, step, lane] -= moved_kw
-            if own[best_up] < 0:
-                levers.low[best_up, step, lane] = levers.flow[best_up, step, lane]
-            if own[best_down] > 0:
-                levers.high[best_down, step, lane] = levers.flow[best_down, step, lane]
-            if moved_kw < best_kw:
-                break
+            gain = falling[down] - rising[up]
+            moved_kw = min(room_kw, left / gain)
+            flow[up, lane] += moved_kw
+            flow[down, lane] -= moved_kw
             left -= moved_kw * gain
+            if rising[up] < 0:
+                levers.low[up, step, lane] = flow[up, lane]
+            if falling[down] > 0:
+                levers.high[down, step, lane] = flow[down, lane]
+            # Past zero, a meter or a store has another slope, which must be measured anew.
+            turns_up = rising[up] != 0 and abs(flow[up, lane]) <= NO_ROOM_KW < levers.high[up, step, lane]
+            turns_down = falling[down] != 0 and abs(flow[down, lane]) <= NO_ROOM_KW < -levers.low[down, step, lane]
+            if moved_kw < room_kw or turns_up or turns_down:
+                break

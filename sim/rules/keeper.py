@@ -14,7 +14,8 @@ from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.rules.bands import Band, Paces, limit_bands, reserve_band
 from hearthgrid.sim.rules.exchange import exchange
 
-# Curves are followed by their slopes, and one band's exchange can spoil another's, so it takes a few rounds.
+# Curves are followed by their slopes, and one band's exchange can spoil another's, so it takes a few rounds,
+# and one more for each port that passes through zero.
 MOST_ROUNDS = 6
 # Slopes are measured over this share of the site's size.
 PROBE_SHARE = 1e-7
@@ -49,9 +50,11 @@ class Keeper:
             for balance in {port.balance for _, gauge in band.terms for port in gauge.ports}:
                 self._bands_on[tables[balance]].append(band)
         self._may_rise = {
-            (table, sheds): np.array([sheds or port.kind != "last_resort" for port in table.ports])
+            (table, is_binding): np.array(
+                [is_binding or port.kind not in ("last_resort", "store") for port in table.ports]
+            )
             for table in tables.values()
-            for sheds in (True, False)
+            for is_binding in (True, False)
         }
 
     def begin(self) -> None:
@@ -98,7 +101,7 @@ class Keeper:
     # Moving energy
 
     def _mend(self, step: int, lanes: Mask, table: BalanceLevers) -> None:
-        for _ in range(MOST_ROUNDS):
+        for _ in range(MOST_ROUNDS + len(table.ports)):
             before_kw = table.levers.flow[:, step].copy()
             for band in self._bands_on[table]:
                 if (excess := lanes * band.excess(step)).any():
@@ -109,16 +112,15 @@ class Keeper:
                 break
 
     def _slopes(self, band: Band, table: BalanceLevers, step: int) -> Array:
-        """How the band's value changes with each port's flow: (ports, lanes). At a kink, it is the mean."""
-        slopes = np.zeros((len(table.ports), self._lanes))
+        """How the band's value changes with each port's flow, as it rises and as it falls: (2, ports, lanes)."""
+        slopes = np.zeros((2, len(table.ports), self._lanes))
         for weight, gauge in band.terms:
             for port in (port for port in gauge.ports if self._tables[port.balance] is table):
-                flow_kw, values = port.lever.flow[step].copy(), []
-                for probe_kw in (self._probe_kw, -self._probe_kw):
+                flow_kw, value = port.lever.flow[step].copy(), np.copy(gauge.read(step))
+                for side, probe_kw in zip(slopes, (self._probe_kw, -self._probe_kw), strict=True):
                     port.lever.flow[step] = flow_kw + probe_kw
-                    values.append(np.copy(gauge.read(step)))
+                    side[self._rows[port]] += weight * (gauge.read(step) - value) / probe_kw
                 port.lever.flow[step] = flow_kw
-                slopes[self._rows[port]] += weight * (values[0] - values[1]) / (2 * self._probe_kw)
         return slopes
 
     # Starting and stopping

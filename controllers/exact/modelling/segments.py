@@ -22,6 +22,8 @@ FIRST_ERRORS = (0.004,)
 FIRST_DIPS, CONVEX_DIPS = (0.01, 0.01), (0.0005, 0.0005)
 # A tangent overshoots its curve, so an output's variable gets this many times the curve's range.
 OUTPUT_ROOM = 2.0
+# A difference under this share of a function's size is rounding.
+ROUNDING = 1e-9
 
 
 class Segments:
@@ -53,7 +55,7 @@ class Segments:
         self.ends = values[:, :, [0, -1]]
         self._is_ever_negative = values.min(axis=(1, 2)) < 0
         off_chord = values - (values[:, :, :1] + SHARES * (values[:, :, -1:] - values[:, :, :1]))
-        off_chord[np.abs(off_chord) < 1e-9 * np.abs(values).max(axis=2, keepdims=True)] = 0.0
+        off_chord[np.abs(off_chord) < ROUNDING * np.abs(values).max(axis=2, keepdims=True)] = 0.0
         widths = SAFETY * off_chord[:, :, 1:-1] / SHAPE
         self.under, self.over = np.maximum(-widths.min(axis=2), 0.0), np.maximum(widths.max(axis=2), 0.0)
 
@@ -117,4 +119,6 @@ class Segments:
         left, right = clip(inputs - 1e-5 * size, least, most), clip(inputs + 1e-5 * size, least, most)
         slopes = (self.values(right) - self.values(left)) / np.maximum(right - left, 1e-300)
         intercepts = self.values(left) - slopes * left
+        # A line through the origin must not leave its rounding as a cost, by which the others would then be scaled.
+        intercepts[np.abs(intercepts) < ROUNDING * np.abs(slopes * right)] = 0.0
         return (intercepts, slopes, np.maximum(least, inputs - radius * size), np.minimum(most, inputs + radius * size))

@@ -49,8 +49,7 @@ def is_countable(unit: Unit[Any], parts: Sequence[Part]) -> bool:
     convex = [part for part in parts if isinstance(part, Cone) or (isinstance(part, Curves) and part.segments.convex)]
     switches = [part for part in parts if isinstance(part, Switch)]
     has_one_switch = len(switches) == 1 and len(parts) == len(convex) + 1 and not unit.params.must_run
-    shares_starts = unit.params.max_starts_per_day is None
-    return unit.is_built_in() and has_one_switch and shares_starts and not unit.stored_levels
+    return unit.is_built_in() and has_one_switch and not unit.stored_levels
 
 
 def share_out(schedule: Schedule, names: Sequence[str], unit: AnyDevice) -> Schedule:

@@ -20,6 +20,8 @@ USUAL_COST = 100.0
 FAINT_COST = 0.01
 # A scaled cost above this means "never" just as well when cut to it.
 CEILING_COST = 1e4
+# The simplex method copes with scaled costs up to this.
+STEEPEST_COST = 1e8
 # About how large a variable without bounds gets.
 USUAL_AUXILIARY = 10.0
 # A variable this close to a bound is at it.
@@ -79,7 +81,11 @@ class Matrix:
     def usual_unit(self) -> float:
         """A unit of cost in which the largest is usual, unless most others would then be faint."""
         sizes = np.abs(self.costs[self.costs != 0])
-        return min(float(sizes.max()) / USUAL_COST, float(np.quantile(sizes, 0.25)) / FAINT_COST) if sizes.size else 1.0
+        if not sizes.size:
+            return 1.0
+        unit = min(float(sizes.max()) / USUAL_COST, float(np.quantile(sizes, 0.25)) / FAINT_COST)
+        # Earnings are never cut, so many tiny costs must not scale them past what a solver can take.
+        return max(unit, -float(self.costs.min()) / STEEPEST_COST)
 
     def finer_unit(self, unit: float, solution: Array) -> float | None:
         """A smaller unit, if `unit` hid costs that count beside those that the solution pays."""

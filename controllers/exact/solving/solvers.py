@@ -8,12 +8,10 @@ from threadpoolctl import threadpool_limits
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.exact.solving.central_path import Curved, Tangent, follow_central_path
 from hearthgrid.controllers.exact.solving.highs import Highs
-from hearthgrid.controllers.exact.solving.matrix import AT_BOUND, CEILING_COST, USUAL_COST, Matrix
+from hearthgrid.controllers.exact.solving.matrix import AT_BOUND, CEILING_COST, STEEPEST_COST, USUAL_COST, Matrix
 from hearthgrid.controllers.exact.solving.reduction import PASSES, reduced
 from hearthgrid.controllers.exact.solving.replies import Limits, Reply, SolverFailure
 
-# Where a cost above the ceiling must be paid after all, the simplex method copes with scaled costs up to this.
-STEEPEST_COST = 1e8
 MOST_RESCALINGS = 4
 # How far from whole a whole number may be, in programs with a rating far past the site's size.
 FINE_INTEGRALITY = 1e-8

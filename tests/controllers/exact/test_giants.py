@@ -162,3 +162,8 @@ def test_on_a_meshed_network_a_giant_is_narrowed_only_if_it_is_not_wanted(unit, 
     assets = {"grid": grid(0.3, 0.2), "load": load(5) | {"bus": 1}, "unit": unit | {"bus": 2}}
     result = hearthgrid.run(site(1, assets, network={"file": str(tmp_path / "ring.json")}), "exact")
     assert (result.feasible, result.schedule["unit.p_kw"][0]) == (True, approx(expected_kw, abs=0.01))
+
+
+def test_many_tiny_costs_beside_earnings_do_not_upset_the_solver():
+    units = {f"unit{number}": generator(min_kw=10, cost={"const": 1e-11, "p": 0.2}) for number in range(3)}
+    assert cost(best(site(2, {"grid": grid(0.6, [0.5, 0.1], max_export_kw=250), **units}))) == approx(-75)

@@ -10,11 +10,12 @@ from hearthgrid.controllers.exact import controller
 from hearthgrid.controllers.exact.modelling.twins import share_out
 from hearthgrid.controllers.exact.solving import solvers
 from hearthgrid.controllers.exact.stages import counting, cutting, workspace
+from hearthgrid.sim.model import SiteModel
 
 
 def test_counted_units_take_turns():
     mean = {"a.on": np.array([1, 3, 2, 1, 2]) / 3, "a.p_kw": np.array([10, 20, 20, 10, 10.0])}
-    shared = share_out(mean, ["a", "b", "c"])
+    shared = share_out(mean, ["a", "b", "c"], SiteModel(site(5, {"a": generator()}).site).devices[0])
     assert [list(shared[f"{name}.on"]) for name in "abc"] == [[1, 1, 0, 0, 1], [0, 1, 1, 0, 0], [0, 1, 1, 1, 1]]
     assert list(shared["c.p_kw"]) == approx([0, 20, 30, 30, 15])
 
@@ -34,6 +35,7 @@ def test_counting_agrees_with_telling_units_apart(seed, monkeypatch):
         keys = {"min_up_h": int(rng.integers(4)), "min_down_h": int(rng.integers(4)), "start_cost": rng.uniform(0, 9)}
         keys |= {"initial_kw": int(rng.choice([0, 60])), "initial_held_h": 1, "available": 1 * (rng.random(7) > 0.1)}
         keys |= {"ramp_up_kw_per_h": 30, "ramp_down_kw_per_h": 40} if seed % 2 else {}
+        keys |= {"cold_start_cost": 25, "cold_after_h": int(rng.integers(1, 4))} if seed % 4 > 1 else {}
         unit = generator(min_kw=40, cost={"const": rng.uniform(1, 6), "p": rng.uniform(0, 0.2), "p2": 5e-4}, **keys)
         assets |= {f"{kind}{number}": unit for number in range(3)}
     scenario = site(7, {"grid": grid(0.6, -0.1), "load": load(rng.uniform(30, 550, 7)), **assets})
