@@ -56,7 +56,7 @@ def _unit_points(unit: Unit[Any], p_kw: Array, heat_kw: Array) -> Points:
     return Points(
         {port: by_column[port.column] for port in unit.ports if port.column in by_column},
         unit.running_cost_per_h(by_column["p_kw"], by_column["heat_kw"]),
-        unit.params.start_cost / max(unit.params.min_up_h, TYPICAL_RUN_H),
+        unit.typical_start_cost() / max(unit.params.min_up_h, TYPICAL_RUN_H),
     )
 
 

@@ -2,9 +2,10 @@
 
 from hearthgrid.controllers.habits import habits
 from hearthgrid.controllers.merit_order import MeritOrder
+from hearthgrid.controllers.pacing import Paced, paced
 from hearthgrid.controllers.relief import Relief
 from hearthgrid.controllers.request import Proposal, Request
-from hearthgrid.sim.schedule import schedule_of
+from hearthgrid.sim.rules.bands import Paces
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.steering import Steering
 
@@ -12,16 +13,25 @@ MOST_RELIEF_ROUNDS = 15
 
 
 def rule(site: Site, request: Request) -> Proposal:
+    return Proposal(in_merit_order(site).schedule)
+
+
+def in_merit_order(site: Site) -> Paced:
     order = MeritOrder(site)
     model = order.model
-    steering = Steering(model, always=True, spare_loads=True, habits=habits)
-    relief = Relief(model.feeder, order) if model.feeder else None
-    for _ in range(MOST_RELIEF_ROUNDS):
-        model.reset()
-        for device in model.devices:
-            order.wish(device)
-        steering.set_prices(order.prices)
-        steering.run()
-        if not (relief and relief.hold_best_moves()):
-            break
-    return Proposal(schedule_of(model))
+
+    def run(paces: Paces) -> None:
+        steering = Steering(model, always=True, spare_loads=True, switching=True, habits=habits, paces=paces)
+        relief = Relief(model.feeder, order) if model.feeder else None
+        for _ in range(MOST_RELIEF_ROUNDS):
+            model.reset()
+            for device in model.devices:
+                order.wish(device)
+            steering.set_prices(order.prices)
+            steering.run()
+            # A paced run is slow, and relief is of no use to one that misses its limits anyway.
+            hopeless = any(paces.get(finding.asset) is not None for finding in model.books.findings if finding.of_rule)
+            if hopeless or not (relief and relief.hold_best_moves()):
+                break
+
+    return paced(model, run)

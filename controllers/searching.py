@@ -14,6 +14,7 @@ from hearthgrid.controllers.genes import Gene, genes_of
 from hearthgrid.controllers.habits import habits
 from hearthgrid.controllers.merit_order import MeritOrder
 from hearthgrid.controllers.request import Proposal, Request, Status, interruption, read_options
+from hearthgrid.controllers.rule import in_merit_order
 from hearthgrid.controllers.search import INFEASIBLE, Optimiser, Search, minimise, optimiser_types
 from hearthgrid.controllers.search.quantum import QuantumInspired
 from hearthgrid.sim.model import SiteModel
@@ -75,6 +76,7 @@ class CommitmentDecoder(Decoder):
 
     def __init__(self, site: Site) -> None:
         self._order = MeritOrder(site)
+        self._paces = in_merit_order(site).paces if site.limits else {}
         super().__init__(site)
 
     def genes(self, device: AnyDevice) -> list[Gene]:
@@ -89,7 +91,7 @@ class CommitmentDecoder(Decoder):
         model.devices.do(self._order.wish)
 
     def steering_for(self, model: SiteModel) -> Steering:
-        return Steering(model, self._order.prices, always=True, habits=habits)
+        return Steering(model, self._order.prices, always=True, habits=habits, paces=self._paces)
 
 
 def qea_uc(site: Site, request: Request) -> Proposal:

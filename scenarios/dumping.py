@@ -23,6 +23,8 @@ def dump_scenario(scenario: Scenario, series: Mapping[str, Array]) -> str:
     owners: dict[str, tuple[Section, dict[str, Any]]] = {
         **{name: (asset.params, document["assets"][name]) for name, asset in site.assets.items()},
         **{f"fuels.{name}": (fuel, document["fuels"][name]) for name, fuel in site.fuels.items()},
+        **{f"limits.{name}": (limit, document["limits"][name]) for name, limit in site.limits.items()},
+        **({"reserve": (site.reserve, document["reserve"])} if site.reserve else {}),
     }
     places = {
         f"{name}.{key}": (keys, key) for name, (section, keys) in owners.items() for key in section.series_kinds()

@@ -8,6 +8,7 @@ from hearthgrid.assets.kit.params import Fuel, Section
 from hearthgrid.assets.kit.registry import device_types
 from hearthgrid.scenarios.sections import EmissionPrices, HistoryEntry, NetworkSection, ScenarioFile, Time
 from hearthgrid.scenarios.series import FORMS
+from hearthgrid.sim.rules.keys import LimitKeys, ReserveKeys
 from hearthgrid.sim.uncertainty import ForecastError, Outage
 
 _ENTRIES = (ForecastError, Outage, HistoryEntry)
@@ -23,7 +24,8 @@ class _Untitled(GenerateJsonSchema):
 def scenario_schema() -> dict[str, Any]:
     """A schema that covers every registered device type."""
     devices = device_types()
-    models: list[type[Section]] = [Time, NetworkSection, Fuel, EmissionPrices, *_ENTRIES, *FORMS.values()]
+    models: list[type[Section]] = [Time, NetworkSection, Fuel, EmissionPrices, LimitKeys, ReserveKeys]
+    models += [*_ENTRIES, *FORMS.values()]
     models += [device.Params for device in devices.values()]
     found, shared = models_json_schema([(model, "validation") for model in models], schema_generator=_Untitled)
     reference = {model: found[model, "validation"] for model in models}
@@ -54,6 +56,8 @@ def scenario_schema() -> dict[str, Any]:
         "emission_price_per_kg": reference[EmissionPrices],
         "fuels": _named(reference[Fuel]),
         "assets": _named({"$ref": "#/$defs/Asset"}) | {"propertyNames": {"not": {"enum": ["", "network"]}}},
+        "limits": _named(reference[LimitKeys]),
+        "reserve": reference[ReserveKeys],
         "uncertainty": _named({"anyOf": [reference[entry] for entry in _ENTRIES]}),
     }
     for key, section in sections.items():

@@ -86,6 +86,7 @@ class Books:
         when: Mask | None = None,
         floor: float = LEAST_ALLOWANCE,
         place: Callable[[int, int], str] | None = None,
+        of_rule: bool = False,
     ) -> None:
         # A search passes nearly every check, so that case is made quick.
         if self._expects_few and isinstance(rating, float) and isinstance(value, np.ndarray):
@@ -103,5 +104,5 @@ class Books:
         broken = np.broadcast_to(broken, self.cost_per_h[span].shape)
         self.severity += np.where(broken, excess / np.maximum(rating, LEAST_RATING), 0.0).sum(axis=0)
         self.findings.append(
-            Finding(asset, constraint, span.start, broken, np.copy(value), limit, unit, sentence, place)
+            Finding(asset, constraint, span.start, broken, np.copy(value), limit, unit, sentence, place, of_rule)
         )

@@ -34,7 +34,8 @@ def carry_out(
             # It may give up its targets to keep the lights on.
             device.kept_within = device.limits
     if rebalance:
-        Steering(model, ranked_prices(STORES_FIRST), standby=True, habits=partial(_habits, plan)).run()
+        paces = {limit.name: limit.pace_of(plan[limit.owner]["sum"][:, 0]) for limit in model.limits if limit.summed}
+        Steering(model, ranked_prices(STORES_FIRST), standby=True, habits=partial(_habits, plan), paces=paces).run()
     else:
         model.step()
     return model

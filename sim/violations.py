@@ -42,10 +42,8 @@ class Finding:
     sentence: str
     place: Callable[[int, int], str] | None = None
     """Names the zone, bus or branch for a row and lane of `broken`."""
-
-    @property
-    def of_rule(self) -> bool:
-        return self.constraint in ("limit_min", "limit_max", "reserve")
+    of_rule: bool = False
+    """Whether it is of one of the site's `limits`, or of its reserve."""
 
     @property
     def of_device(self) -> bool:

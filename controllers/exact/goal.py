@@ -84,7 +84,7 @@ class Goal:
         ]
         missed_kw = sum(float(own[own > allowance].sum()) for own, allowance in misses_kw)
         for finding in model.books.findings:
-            missed_kw += RESERVE_PRICE_SHARE * _excess(finding) if finding.constraint == RESERVE else 0.0
+            missed_kw += RESERVE_PRICE_SHARE * _excess(finding) if _is_of_reserve(finding) else 0.0
         return value + self.imbalance_price * missed_kw * model.clock.step_h
 
     def combined(self, values: Sequence[float]) -> float:
@@ -100,7 +100,7 @@ class Goal:
         limit_sizes = {limit.name: limit.size for limit in model.limits}
         for finding in model.books.findings:
             excess = _excess(finding)
-            if finding.constraint == RESERVE:
+            if _is_of_reserve(finding):
                 total += RULE_WEIGHT * excess / model.size_kw if self.imbalance_price is None else 0.0
             elif finding.of_rule:
                 total += RULE_WEIGHT * excess / limit_sizes[finding.asset]
@@ -122,6 +122,10 @@ class Goal:
                 SHED_WEIGHT * sum(float(port.delivered(model.horizon).sum()) for port in spared(model)) / model.size_kw
             )
         return total
+
+
+def _is_of_reserve(finding: Finding) -> bool:
+    return finding.of_rule and finding.constraint == RESERVE
 
 
 def _excess(finding: Finding) -> float:

@@ -1,5 +1,7 @@
 """Bringing a weighted sum of flows down, by moving energy from one port of a balance to another."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array, Mask, compiled
@@ -7,6 +9,13 @@ from hearthgrid.assets.kit.ports import Lever
 
 # Slopes that differ by less than this share of their size are the same, and room under this many kW is none.
 SAME_SLOPE, NO_ROOM_KW = 1e-6, 1e-10
+
+
+class Freedom(NamedTuple):
+    """By port."""
+
+    may_rise: Mask
+    may_fall: Mask
 
 
 @compiled
@@ -23,7 +32,7 @@ def _next_move(levers: Lever, curves: Array, port: int, step: int, lane: int, si
 
 @compiled
 def _cheapest_pair(
-    step: int, lane: int, curves: Array, levers: Lever, may_rise: Mask, rising: Array, falling: Array
+    step: int, lane: int, curves: Array, levers: Lever, freedom: Freedom, rising: Array, falling: Array
 ) -> tuple[int, int, float]:
     """The port to raise, the port to lower, and the room that they have. That is zero if no pair helps."""
     best_cost, best = np.inf, (0, 0, 0.0)
@@ -31,7 +40,12 @@ def _cheapest_pair(
         for other in range(len(rising) if rising[sloped] or falling[sloped] else 0):
             for up, down in ((sloped, other), (other, sloped)):
                 gain = falling[down] - rising[up]
-                if up != down and may_rise[up] and gain > SAME_SLOPE * abs(rising[up]):
+                if (
+                    up != down
+                    and freedom.may_rise[up]
+                    and freedom.may_fall[down]
+                    and gain > SAME_SLOPE * abs(rising[up])
+                ):
                     rise_kw, paid = _next_move(levers, curves, up, step, lane, 1)
                     fall_kw, saved = _next_move(levers, curves, down, step, lane, -1)
                     if min(rise_kw, fall_kw) > NO_ROOM_KW and (paid - saved) / gain < best_cost:
@@ -40,7 +54,7 @@ def _cheapest_pair(
 
 
 @compiled
-def exchange(step: int, curves: Array, levers: Lever, may_rise: Mask, slopes: Array, excess: Array) -> None:
+def exchange(step: int, curves: Array, levers: Lever, freedom: Freedom, slopes: Array, excess: Array) -> None:
     """Lower Σ slope·flow by each lane's `excess`, or as far as can be, at the least cost for each unit of it.
 
     `slopes` holds those for a rise and those for a fall, by port and lane. A port whose move helps cannot be moved
@@ -51,7 +65,7 @@ def exchange(step: int, curves: Array, levers: Lever, may_rise: Mask, slopes: Ar
         rising, falling, left = slopes[0, :, lane], slopes[1, :, lane], excess[lane]
         # Each move uses up one of a port's three stretches, or is the last.
         for _ in range(6 * len(flow) if left else 0):
-            up, down, room_kw = _cheapest_pair(step, lane, curves, levers, may_rise, rising, falling)
+            up, down, room_kw = _cheapest_pair(step, lane, curves, levers, freedom, rising, falling)
             if not room_kw:
                 break
             gain = falling[down] - rising[up]

@@ -21,6 +21,8 @@ from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.rules.columns import EMISSIONS, DeviceColumn
 from hearthgrid.sim.rules.reserve import Reserve, steady_kw
 
+MOST_REMEMBERED = 64
+
 
 class Gauge(NamedTuple):
     ports: Sequence[Port]
@@ -34,7 +36,7 @@ def column_gauges(model: SiteModel, column: str) -> list[Gauge] | None:
     columns = model.result_columns
     if column == EMISSIONS:
         emitters = [device for device in model.devices if isinstance(device, Producer | Tie)]
-        return [Gauge(_free_ports(device), partial(_emitted_kg, device)) for device in emitters]
+        return [_remembering(device, _emitted_kg) for device in emitters]
     if column in columns.unserved:
         return [Gauge([port], partial(_flow, port)) for port in columns.sheds(column)]
     gauge = _device_gauge(columns.of_devices[column]) if column in columns.of_devices else None
@@ -56,12 +58,30 @@ def _device_gauge(column: DeviceColumn) -> Gauge | None:
     if isinstance(device, Converter) and port is device.input:
         return Gauge([device.output], lambda step: device.output.lever.flow[step] / device.ratio[step])
     if isinstance(device, Producer) and key in _PRODUCER_COLUMNS:
-        return Gauge(_free_ports(device), lambda step: _PRODUCER_COLUMNS[key](device, step))
+        return Gauge(_free_ports(device), partial(_PRODUCER_COLUMNS[key], device))
     if isinstance(device, Store) and key == "energy_kwh":
         return Gauge([device.port], partial(_energy_kwh, device))
     if key == "on" and key in device.asked:
         return Gauge([], lambda step: np.nan_to_num(device.asked[key][step]))
     return Gauge([port], partial(_flow, port)) if port else None
+
+
+def _remembering(device: AnyDevice, read: Callable[[Any, int], Values]) -> Gauge:
+    """Mending reads a device again and again at the same few points, and its curves are slow to work out."""
+    ports, known = _free_ports(device), dict[bytes, Values]()
+
+    def recall(step: int) -> Values:
+        switch = [device.asked["on"][step], device.state["on"]] if isinstance(device, Unit) else []
+        point = b"".join(
+            [str(step).encode(), *(own.tobytes() for own in (*switch, *(p.lever.flow[step] for p in ports)))]
+        )
+        if point not in known:
+            if len(known) >= MOST_REMEMBERED:
+                known.clear()
+            known[point] = read(device, step)
+        return known[point]
+
+    return Gauge(ports, recall)
 
 
 def _free_ports(device: AnyDevice) -> list[Port]:

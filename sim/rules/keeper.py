@@ -1,7 +1,6 @@
 """Sharing out a step so that it keeps the site's limits and its reserve."""
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,15 +11,13 @@ from hearthgrid.assets.kit.ports import POWER, Balance
 from hearthgrid.sim.levers import BalanceLevers
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.rules.bands import Band, Paces, limit_bands, reserve_band
-from hearthgrid.sim.rules.exchange import exchange
+from hearthgrid.sim.rules.mending import MendedSharing, menders
 
-# Curves are followed by their slopes, and one band's exchange can spoil another's, so it takes a few rounds,
-# and one more for each port that passes through zero.
-MOST_ROUNDS = 6
-# Slopes are measured over this share of the site's size.
-PROBE_SHARE = 1e-7
 # A switch that mends less than this share of what is amiss has changed nothing.
 LEAST_HELP = 1e-6
+
+Wishes = Mapping[Unit[Any], Array]
+"""Whether each unit is wished on in the step, by lane."""
 
 
 class Share(Protocol):
@@ -41,21 +38,11 @@ class Keeper:
         self._tables, self._share, self._switching = tables, share, switching
         self._reserve = reserve_band(model)
         self.bands = [*limit_bands(model, paces), *filter(None, [self._reserve])]
-        self._lanes, self._probe_kw = model.lanes, PROBE_SHARE * model.size_kw
+        self._lanes, self._negligible_kw = model.lanes, float(model.allowance(model.size_kw)) / 2
         units = [unit for unit in model.devices if isinstance(unit, Unit) and not unit.params.always_on]
         self._units: list[Unit[Any]] = sorted(units, key=Unit.full_load_cost_per_kwh)
-        self._rows = {port: row for table in tables.values() for row, port in enumerate(table.ports)}
-        self._bands_on: dict[BalanceLevers, list[Band]] = {table: [] for table in tables.values()}
-        for band in self.bands:
-            for balance in {port.balance for _, gauge in band.terms for port in gauge.ports}:
-                self._bands_on[tables[balance]].append(band)
-        self._may_rise = {
-            (table, is_binding): np.array(
-                [is_binding or port.kind not in ("last_resort", "store") for port in table.ports]
-            )
-            for table in tables.values()
-            for is_binding in (True, False)
-        }
+        self._menders = menders(tables.values(), self.bands, model.size_kw)
+        self._is_coupled = any(mender.has_coupled_ports for mender in self._menders.values())
 
     def begin(self) -> None:
         for band in self.bands:
@@ -69,9 +56,8 @@ class Keeper:
         # Offering overwrites the wish to be on with what the unit will really do.
         wished_on = {unit: unit.asked["on"][step].copy() for unit in self._units}
         self._share(step)
-        if not self._amiss(step).any():
+        if not self._mend(step, wished_on):
             return
-        self._share_mended(step, wished_on)
         if self._reserve and self._start_for_reserve(self._reserve, step, wished_on):
             self._share_anew(step, wished_on)
         if self._switching:
@@ -81,51 +67,46 @@ class Keeper:
         """In each lane, the sum of all excesses, each relative to its band's size."""
         return sum((np.abs(band.excess(step)) / band.size for band in self.bands), np.zeros(self._lanes))
 
-    def _take_back_offers(self, step: int, wished_on: Mapping[Unit[Any], Array]) -> None:
+    def _take_back_offers(self, step: int, wished_on: Wishes) -> None:
         for unit, on in wished_on.items():
             unit.asked["on"][step] = on
         for table in self._tables.values():
             table.lay_out_again(step)
 
-    def _share_mended(self, step: int, wished_on: Mapping[Unit[Any], Array]) -> None:
-        """After plain sharing, whose flows stand in for the balances that are yet to come."""
-        if (lanes := self._amiss(step) > 0).any():
-            self._take_back_offers(step, wished_on)
-            self._share(step, partial(self._mend, step, lanes))
-
-    def _share_anew(self, step: int, wished_on: Mapping[Unit[Any], Array]) -> None:
+    def _share_anew(self, step: int, wished_on: Wishes) -> None:
         self._take_back_offers(step, wished_on)
         self._share(step)
-        self._share_mended(step, wished_on)
+        self._mend(step, wished_on)
 
     # Moving energy
 
-    def _mend(self, step: int, lanes: Mask, table: BalanceLevers) -> None:
-        for _ in range(MOST_ROUNDS + len(table.ports)):
-            before_kw = table.levers.flow[:, step].copy()
-            for band in self._bands_on[table]:
-                if (excess := lanes * band.excess(step)).any():
-                    slopes = np.sign(excess) * self._slopes(band, table, step)
-                    may_rise = self._may_rise[table, band.is_binding]
-                    exchange(step, table.prices[step], table.levers, may_rise, slopes, np.abs(excess))
-            if np.array_equal(before_kw, table.levers.flow[:, step]):
-                break
+    def _mend(self, step: int, wished_on: Wishes) -> bool:
+        """After plain sharing. False if nothing was amiss."""
+        if not (lanes := self._amiss(step) > 0).any():
+            return False
+        if self._is_coupled:
+            missing_kw = self._missing_kw(step)
+            self._share_mending(step, wished_on, lanes)
+            if (spoilt := self._missing_kw(step) > missing_kw + self._negligible_kw).any():
+                self._take_back_offers(step, wished_on)
+                self._share(step)
+                self._share_mending(step, wished_on, lanes & ~spoilt)
+        for mender in self._menders.values():
+            mender.mend(step, lanes, coupled=False)
+        return True
 
-    def _slopes(self, band: Band, table: BalanceLevers, step: int) -> Array:
-        """How the band's value changes with each port's flow, as it rises and as it falls: (2, ports, lanes)."""
-        slopes = np.zeros((2, len(table.ports), self._lanes))
-        for weight, gauge in band.terms:
-            for port in (port for port in gauge.ports if self._tables[port.balance] is table):
-                flow_kw, value = port.lever.flow[step].copy(), np.copy(gauge.read(step))
-                for side, probe_kw in zip(slopes, (self._probe_kw, -self._probe_kw), strict=True):
-                    port.lever.flow[step] = flow_kw + probe_kw
-                    side[self._rows[port]] += weight * (gauge.read(step) - value) / probe_kw
-                port.lever.flow[step] = flow_kw
-        return slopes
+    def _share_mending(self, step: int, wished_on: Wishes, lanes: Mask) -> None:
+        if lanes.any():
+            mend = MendedSharing(self._menders, self._tables.get(POWER), step, lanes)
+            self._take_back_offers(step, wished_on)
+            self._share(step, mend)
+
+    def _missing_kw(self, step: int) -> Array:
+        return sum((np.abs(table.missing(step)) for table in self._tables.values()), np.zeros(self._lanes))
 
     # Starting and stopping
 
-    def _start_for_reserve(self, reserve: Band, step: int, wished_on: Mapping[Unit[Any], Array]) -> bool:
+    def _start_for_reserve(self, reserve: Band, step: int, wished_on: Wishes) -> bool:
         """Cheapest first, until their ratings cover what is short. True if any starts."""
         short_kw, started = -reserve.excess(step) + np.zeros(self._lanes), False
         if POWER in self._tables:
@@ -136,30 +117,24 @@ class Keeper:
                 short_kw -= unit.max_kw * starts
         return started
 
-    def _switches(self, step: int) -> Iterator[tuple[Unit[Any], float, Mask]]:
-        """Each stop, dearest first, and then each start, with the lanes in which it is a change."""
-        for unit in reversed(self._units):
-            yield unit, 0.0, unit.asked["on"][step] > 0
-        for unit in self._units:
-            yield unit, 1.0, (unit.asked["on"][step] == 0) & unit.may_run(step)
-
-    def _missed_kw(self, step: int) -> Array:
-        tables = [table for balance, table in self._tables.items() if balance.unit == "kW"]
-        return sum((np.abs(table.missing(step)) + table.shed(step) for table in tables), np.zeros(self._lanes))
-
-    def _switch_units(self, step: int, wished_on: Mapping[Unit[Any], Array]) -> None:
-        """A switch is taken back if it does not help, or leaves a balance worse off."""
-        amiss = self._amiss(step)
-        for unit, switched, changes in self._switches(step):
-            if not (tried := (amiss > 0) & changes).any():
-                continue
-            on, missed_kw = wished_on[unit], self._missed_kw(step)
-            wish, on[tried] = on.copy(), switched
-            self._share_anew(step, wished_on)
-            helps = (self._amiss(step) < amiss * (1 - LEAST_HELP)) & (
-                self._missed_kw(step) <= missed_kw + self._probe_kw
-            )
-            if (useless := tried & ~helps).any():
-                on[useless] = wish[useless]
+    def _switch_units(self, step: int, wished_on: Wishes) -> None:
+        """Each stop is tried, dearest first, and then each start. It stays if it helps, at no cost to a balance."""
+        amiss, unmet_kw = self._amiss(step), self._unmet_kw(step)
+        running = {unit: unit.asked["on"][step] > 0 for unit in self._units}
+        stops = [(unit, 0.0, running[unit]) for unit in reversed(self._units)]
+        starts = [(unit, 1.0, ~running[unit] & unit.may_run(step)) for unit in self._units]
+        is_stale = False
+        for unit, switched, changes in (*stops, *starts):
+            on = wished_on[unit]
+            if (tried := (amiss > 0) & changes & (on != switched)).any():
+                on[tried] = switched
                 self._share_anew(step, wished_on)
-            amiss = self._amiss(step)
+                now, now_kw = self._amiss(step), self._unmet_kw(step)
+                helps = tried & (now < amiss * (1 - LEAST_HELP)) & (now_kw <= unmet_kw + self._negligible_kw)
+                on[tried & ~helps], is_stale = 1 - switched, bool((tried & ~helps).any())
+                amiss, unmet_kw = np.where(helps, now, amiss), np.where(helps, now_kw, unmet_kw)
+        if is_stale:
+            self._share_anew(step, wished_on)
+
+    def _unmet_kw(self, step: int) -> Array:
+        return self._missing_kw(step) + sum(table.shed(step) for table in self._tables.values())

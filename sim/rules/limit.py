@@ -54,7 +54,7 @@ class Limit:
         """In the steps of a period that the window leaves open: what is planned to be added after the window."""
         if not self.period_steps[-1]:
             self._hold_open_period(site)
-        self.size = self._size(size_kw)
+        self.size = self._size(size_kw, site.clock.step_h)
         """About how large one step's amount can be."""
         self.rating = self.size * np.maximum(self.period_steps, 1.0)
         if not all(column in columns.of_devices for column in self.weights):
@@ -76,11 +76,12 @@ class Limit:
         elif np.all(self.amount_range()[0] >= 0):
             self.high[-1] = most
 
-    def _size(self, size_kw: float) -> float:
+    def _size(self, size_kw: float, step_h: float) -> float:
         sizes = []
         for column, weight in self.weights.items():
             reach = max(float(np.max(np.abs(end))) for end in self._columns.range(column))
-            sizes.append(abs(weight) * (1.0 if column.endswith(".on") else min(reach, size_kw)))
+            of_site = size_kw if is_rate(column) else size_kw * max(step_h, 1.0)
+            sizes.append(abs(weight) * (1.0 if column.endswith(".on") else min(reach, of_site)))
         return max(sizes, default=0.0) or 1.0
 
     def amount_range(self, without: str = "") -> tuple[Array, Array]:
@@ -117,6 +118,6 @@ class Limit:
         _add_up(np.nan_to_num(amounts, copy=False), self.period_steps[span], self.state[SO_FAR], sums)
         unit = f" {self.unit}" if self.unit else ""
         told = f"comes to {{value}}{unit}{PERIODS[self.keys.over]}, {{excess}}{unit}"
-        check = partial(books.check, span, self.name, rating=self.rating[span, None], unit=self.unit)
+        check = partial(books.check, span, self.name, rating=self.rating[span, None], unit=self.unit, of_rule=True)
         check("limit_min", sums, "min", self.low[span, None], sentence=f"{told} under its minimum of {{limit}}")
         check("limit_max", sums, "max", self.high[span, None], sentence=f"{told} over its maximum of {{limit}}")

@@ -6,6 +6,7 @@
 """
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,5 @@ class Reserve:
             before_kwh = np.vstack([first_kwh, after_kwh[span][:-1]])
             held_kw += steady_kw(battery, span, before_kwh) - battery.trace["p_kw"][span]
         sentence = "is {value} kW, {excess} kW short of the {limit} that running units and batteries must hold"
-        books.check(
-            span, RESERVE, RESERVE, held_kw, "min", self.required_kw[span], rating=size_kw, unit="kW", sentence=sentence
-        )
+        check = partial(books.check, span, RESERVE, RESERVE, rating=size_kw, unit="kW", of_rule=True)
+        check(held_kw, "min", self.required_kw[span], sentence=sentence)

@@ -9,7 +9,7 @@ import numpy as np
 from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.assets.kit.formulation import Expr
-from hearthgrid.assets.kit.params import Values
+from hearthgrid.assets.kit.params import SPECIES, Values
 from hearthgrid.assets.kit.ports import POWER, Balance, Port
 from hearthgrid.controllers.exact.feeder.link import FeederLink, FeederView, link_feeder
 from hearthgrid.controllers.exact.goal import (
@@ -269,7 +269,7 @@ class SiteStatement(Statement):
         involves, limited = self.goal.objective.involves, self._model.limits_on
         if what == "cost":
             return involves("cost") or COST in limited
-        if what in self._device.trace:
+        if what not in SPECIES and what in self._device.trace:
             return f"{self._device.name}.{what}" in limited
         priced = bool(self._model.emission_price_per_kg.get(what)) and self.counts("cost")
         return involves("emissions") or EMISSIONS in limited or priced

@@ -1,11 +1,15 @@
 """Cold starts, start-up fuel, most starts and tabled costs, against hand calculation."""
 
+from itertools import product
+
+import numpy as np
 import pytest
 from pytest import approx
-from sites import audit, best, boiler, cost, faults, generator, grid, heat_load, load, site
+from sites import GAS, audit, best, boiler, cost, faults, generator, grid, heat_load, load, site
 
 import hearthgrid
 from hearthgrid import InputError
+from hearthgrid.sim.model import SiteModel
 
 COLD = {"start_cost": 1, "cold_start_cost": 10, "cold_after_h": 1, "min_kw": 10}
 
@@ -62,6 +66,23 @@ def test_every_controller_keeps_to_the_most_starts(name):
     assert result.feasible
     if name in ("exact", "mpc"):
         assert cost(result) == approx(15 + 20 + 10 + 10, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_exact_agrees_with_trying_every_commitment(seed):
+    rng, steps = np.random.default_rng(seed), 10
+    hours = {
+        key: float(rng.choice([0, 0.5, 1.2, 2])) for key in ("min_up_h", "min_down_h", "cold_after_h", "initial_held_h")
+    }
+    keys = {"start_cost": 1, "cold_start_cost": rng.uniform(1, 15), "initial_kw": float(rng.choice([0, 100]))}
+    keys |= {"available": 1 * (rng.random(steps) > 0.1), "max_starts_per_day": int(rng.integers(1, 5))}
+    unit = generator(min_kw=100, fuel="gas", efficiency=0.5, start_fuel_kwh=10, **hours, **keys)
+    assets = {"grid": grid(rng.uniform(-0.2, 0.5, steps), -1), "load": load(100), "unit": unit}
+    scenario = site(steps, assets, step="30min", start="2025-05-01 21:00", fuels=GAS)
+    every = SiteModel(scenario.site, 2**steps)
+    every.columns["unit.p_kw"][0].asked["p_kw"][:] = np.transpose(list(product([0, 100], repeat=steps)))
+    every.step()
+    assert cost(best(scenario)) == approx(every.objectives()["cost"][every.books.severity == 0].min(), rel=1e-4)
 
 
 @pytest.mark.parametrize(

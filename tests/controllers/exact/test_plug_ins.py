@@ -7,7 +7,7 @@ from pytest import approx
 from random_sites import random_scenario
 from sites import best, cost, grid, site
 
-from hearthgrid import InputError
+from hearthgrid import InputError, assets
 from hearthgrid.assets import POWER, Device, register_device
 from hearthgrid.assets.kit import registry
 
@@ -28,7 +28,7 @@ def buyer(monkeypatch):
     def run(state, penalty=lambda kw: 0.0):
         @register_device
         class Buyer(Device):
-            type_name, Params = "buyer", globals()["Params"]
+            type_name, Params = "buyer", assets.Params
 
             def setup(self):
                 self.power = self.add_port(POWER, "input_kw", 0.0, 10.0, draws=True)
