@@ -1,5 +1,6 @@
 """What a merit order makes of each kind of device: a unit's operating points, and a store's prices."""
 
+from collections.abc import Callable
 from functools import singledispatch
 from typing import Any, NamedTuple
 
@@ -10,9 +11,10 @@ from hearthgrid.assets.bases.store import Store
 from hearthgrid.assets.bases.unit import Unit
 from hearthgrid.assets.generation.chp import Chp
 from hearthgrid.assets.heat.boiler import Boiler
-from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.heat.heat_link import HeatLink
+from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.assets.kit.device import AnyDevice
-from hearthgrid.assets.kit.ports import Port, Prices
+from hearthgrid.assets.kit.ports import Balance, Port, Prices
 from hearthgrid.assets.storage.ev import Ev
 
 # How finely a device's range is sampled. A CHP unit's heat is, at each of its powers.
@@ -24,6 +26,10 @@ PRICED_SIZES = 10.0
 # Shares of the usual price: a store trades only for this much more than it loses, and a vehicle charges up to this
 # much above it, so that a flat price still charges it.
 STORE_MARGIN, VEHICLE_MARGIN = 0.01, 0.005
+
+
+Worth = Callable[[Balance, Array], Array]
+"""What a balance's closers would charge per hour to deliver a need."""
 
 
 class Points(NamedTuple):
@@ -81,22 +87,54 @@ def _boiler(boiler: Boiler) -> Points:
 
 @points_of.register(Converter)
 def _converter(converter: Converter[Any]) -> Points:
-    output_kw = np.linspace(0.0, 1.0, POINTS) * converter.output.high
+    output_kw = converter.least_kw + np.linspace(0.0, 1.0, POINTS) * (converter.output.high - converter.least_kw)
     flows = {converter.output: output_kw, converter.input: -output_kw / converter.ratio}
     return Points(flows, converter.params.om_per_kwh * output_kw)
+
+
+@points_of.register
+def _link(link: HeatLink) -> None:
+    """It is no source of its own. `link_flows` sets it."""
 
 
 def store_prices(port: Port, usual_price: Array) -> Prices | None:
     """A store charges when energy is cheaper than usual, and discharges when dearer, by more than a cycle costs."""
     store = port.device
+    if not isinstance(store, Store):
+        return store.port_prices(port)
+    usual = _usual_prices(store, usual_price)
+    if not store.final_value_per_kwh:
+        return usual
+    last, final = last_steps(store)[:, None], _final_prices(store)
+    above = usual.above if isinstance(store, Ev) else np.where(last, final.above, usual.above)
+    return Prices(np.where(last, final.below, usual.below), above)
+
+
+def _usual_prices(store: Store[Any], usual_price: Array) -> Prices:
     if isinstance(store, Ev):
         # It discharges only in a shortage.
         return Prices(usual_price + VEHICLE_MARGIN * np.abs(usual_price), np.full_like(usual_price, np.inf))
-    if not isinstance(store, Store):
-        return store.port_prices(port)
     one_way = np.sqrt(store.law.stored_per_kw / store.law.drained_per_kw)
     margin = np.abs(usual_price) * (1 / one_way - 1 + STORE_MARGIN) + store.params.wear_cost_per_kwh / 2
     return Prices(usual_price - margin, usual_price + margin)
+
+
+def _final_prices(store: Store[Any]) -> Prices:
+    """What a kWh at the terminals comes to in the final charge."""
+    law, clock = store.law, store.host.clock
+    worth = store.final_value_per_kwh * law.keep ** np.arange(clock.steps)[::-1, None] / clock.step_h
+    above = (1 + STORE_MARGIN) * worth * law.drained_per_kw + store.params.wear_cost_per_kwh
+    return Prices((1 - STORE_MARGIN) * worth * law.stored_per_kw, above)
+
+
+def last_steps(store: Store[Any]) -> Mask:
+    """Where a store trades against its final value: after its last trip, or for the time it takes to fill or empty."""
+    limits, law, steps = store.limits, store.law, np.arange(store.host.clock.steps)
+    if isinstance(store, Ev):
+        return np.asarray(steps >= np.flatnonzero(limits["trip_kwh"]).max(initial=0))
+    moves_kwh = (law.stored_per_kw * limits["charge_kw"][-1], law.drained_per_kw * limits["discharge_kw"][-1])
+    slowest_kwh = min(filter(None, moves_kwh), default=0.0)
+    return np.asarray(steps[::-1] * slowest_kwh < limits["ceiling_kwh"][-1] - limits["floor_kwh"][-1])
 
 
 def expected_draw_kw(port: Port) -> Array | float:

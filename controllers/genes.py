@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hearthgrid.assets.bases.compressor import Compressor
 from hearthgrid.assets.bases.renewable import Renewable
 from hearthgrid.assets.bases.store import Store
 from hearthgrid.assets.bases.unit import Unit
+from hearthgrid.assets.demand.appliance import Appliance
 from hearthgrid.assets.generation.chp import Chp
 from hearthgrid.assets.generation.diesel import Diesel
 from hearthgrid.assets.heat.boiler import Boiler
@@ -84,6 +86,35 @@ def _chp(chp: Chp) -> list[Gene]:
 @genes_of.register
 def _diesel(diesel: Diesel) -> list[Gene]:
     return _unit(diesel) + ([_over_range(diesel.delivery)] if diesel.delivery else [])
+
+
+@genes_of.register(Compressor)
+def _compressor(machine: Compressor[Any]) -> list[Gene]:
+    port = machine.output
+    if not machine.cycles:
+        return [_over_range(port)]
+    wish_output = spreading(machine.least_kw, port.high, machine.asked[port.column], OFF_GENE + GENE_MARGIN)
+
+    def wish(genes: Array) -> None:
+        machine.asked["on"][:] = genes >= OFF_GENE
+        wish_output(genes)
+
+    return [Gene(in_any_lane(port.high), wish)]
+
+
+@genes_of.register
+def _appliance(appliance: Appliance) -> list[Gene]:
+    """One gene for each run, in its window's first step, picks the start."""
+    steps = np.arange(appliance.host.clock.steps)
+    first, choices = steps.copy(), np.zeros(len(steps))
+    for run in appliance.runs():
+        first[run.steps], choices[run.steps] = run.steps.start, run.starts
+
+    def wish(genes: Array) -> None:
+        start = first[:, None] + np.floor(genes[first] * choices[:, None])
+        appliance.asked["input_kw"][:] = appliance.params.p_kw * (steps[:, None] >= start)
+
+    return [Gene((first == steps) & (choices > 1), wish)]
 
 
 @genes_of.register(Store)

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from hearthgrid.assets.bases.store import Store
 from hearthgrid.assets.generation.diesel import Diesel
 from hearthgrid.assets.kit.arrays import Array, clip
 from hearthgrid.assets.kit.ports import Port
 from hearthgrid.assets.storage.ev import Ev
+from hearthgrid.controllers.bids import last_steps
 from hearthgrid.sim.fleet import Fleet
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.steering import Habit
@@ -31,15 +34,24 @@ class _TakeOnlyWhatIsDue:
         self._fleet = fleet
         self._vehicles = vehicles = np.flatnonzero([isinstance(store, Ev) for store in fleet.stores])
         self._rows, self._stored_per_kw = fleet.rows[vehicles], np.take(fleet.law.stored_per_kw, vehicles, axis=0)
-        self._goal_kwh = np.stack([fleet.stores[vehicle].series("goal_kwh") for vehicle in vehicles], axis=1)
+        self._goal_kwh = np.stack([_goal_kwh(fleet.stores[vehicle]) for vehicle in vehicles], axis=1)
         self._arrival_kwh = fleet.limits["arrival_kwh"][:, vehicles, None]
         self._carried_over = np.isnan(self._arrival_kwh)
+        self._trip_kwh = fleet.limits["trip_kwh"][:, vehicles, None]
 
     def __call__(self, step: int) -> None:
         low_kw, high_kw, now = self._fleet.levers.low, self._fleet.levers.high, (self._rows, step)
-        start_kwh = np.where(self._carried_over[step], self._fleet.energy_kwh[self._vehicles], self._arrival_kwh[step])
+        carried_kwh = self._fleet.energy_kwh[self._vehicles] - self._trip_kwh[step]
+        start_kwh = np.where(self._carried_over[step], carried_kwh, self._arrival_kwh[step])
         due_kw = np.minimum(start_kwh - self._goal_kwh[step], 0.0) / self._stored_per_kw
         low_kw[now] = clip(due_kw, low_kw[now], high_kw[now])
+
+
+def _goal_kwh(vehicle: Store[Any]) -> Array:
+    """All that it holds at the end counts if that has a value."""
+    if not vehicle.final_value_per_kwh:
+        return vehicle.series("goal_kwh")
+    return np.where(last_steps(vehicle)[:, None], vehicle.size_kwh, vehicle.series("goal_kwh"))
 
 
 def _wanted_l(diesel: Diesel, delivery: Port) -> Array:

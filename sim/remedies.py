@@ -1,25 +1,35 @@
 """What a steered site still does when sharing out a step would leave demand unserved."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
+from hearthgrid.assets.bases.compressor import Compressor
 from hearthgrid.assets.bases.store import Store
 from hearthgrid.assets.bases.unit import Unit
+from hearthgrid.assets.demand.appliance import Appliance
 from hearthgrid.assets.kit.arrays import Array
-from hearthgrid.assets.kit.ports import Balance
+from hearthgrid.assets.kit.device import AnyDevice
+from hearthgrid.assets.kit.ports import POWER, Balance
 from hearthgrid.sim.levers import BalanceLevers
 from hearthgrid.sim.model import SiteModel
+from hearthgrid.sim.routing import Router
 
 # A start that mends less than this share of what is amiss has changed nothing.
 LEAST_HELP = 1e-6
 
+WishedOn = Mapping[AnyDevice, Array]
+
 
 class Remedies:
-    """First, with `standby`, stopped units start. Then stores put off making up for where they began.
+    """Each remedy has its turn, and heat is routed over the links after every one.
 
-    A store does that for its band, and with `targets` also for a final charge.
+    1. Heat pumps and chillers start or stop, as their thermostats would have them.
+    2. With `standby`, stopped units start.
+    3. Appliances put off a start.
+    4. Stores put off making up for where they began: for their band, and with `targets` also for a final charge.
     """
 
     def __init__(
@@ -35,6 +45,11 @@ class Remedies:
         self._energy_tables = [table for balance, table in tables.items() if balance.unit == "kW"]
         units = [unit for unit in model.devices if standby and isinstance(unit, Unit) and not unit.params.always_on]
         self._units: list[Unit[Any]] = sorted(units, key=Unit.full_load_cost_per_kwh)
+        # A plan that is carried out keeps its stores and units to their wishes while any closer can be reached.
+        self._router = Router(model, tables, closers_first=standby)
+        self._compressors = [own for own in model.devices if isinstance(own, Compressor) and own.cycles]
+        self._turns = _in_turns(self._compressors, self._router)
+        self._appliances = [own for own in model.devices if isinstance(own, Appliance)]
         stores = [store for store in model.devices if isinstance(store, Store) and not store.due_is_demand]
         self._stores = [store for store in stores if targets or store.starts_outside_band]
         self._stores_on: dict[BalanceLevers, list[Store[Any]]] = {}
@@ -49,39 +64,73 @@ class Remedies:
     def share(self, step: int) -> None:
         """Share out the step, and again after each remedy that it calls for."""
         # Offering overwrites the wish to be on with what the unit will really do.
-        wished_on = {unit: unit.asked["on"][step].copy() for unit in self._units}
+        wished_on: WishedOn = {own: own.asked["on"][step].copy() for own in (*self._units, *self._compressors)}
         self._share(step)
+        if self._router.route(step):
+            self._share_anew(step, wished_on)
+        for compressors in self._turns:
+            self._cycle(step, compressors, wished_on)
         if self._units:
             self._start_units(step, wished_on)
+        if self._appliances and self._put_off_appliances(step):
+            self._share_again(step, wished_on)
         if self._stores and self._relieve_stores(step):
             self._share_again(step, wished_on)
 
-    def _share_again(self, step: int, wished_on: Mapping[Unit[Any], Array]) -> None:
+    def _share_again(self, step: int, wished_on: WishedOn) -> None:
+        self._share_anew(step, wished_on)
+        if self._router.route(step):
+            self._share_anew(step, wished_on)
+
+    def _share_anew(self, step: int, wished_on: WishedOn) -> None:
         for unit, on in wished_on.items():
             unit.asked["on"][step] = on
         for table in self._tables.values():
             table.lay_out_again(step)
         self._share(step)
 
-    def _misses_kw(self, step: int) -> tuple[Array, Array]:
-        """The demand that goes unserved in each lane, and the supply that has nowhere to go."""
-        missing_kw = np.array([table.missing(step) for table in self._energy_tables])
-        shed_kw = sum(table.shed(step) for table in self._energy_tables)
-        return np.maximum(missing_kw, 0.0).sum(axis=0) + shed_kw, np.maximum(-missing_kw, 0.0).sum(axis=0)
+    def _cycle(self, step: int, compressors: Sequence[Compressor[Any]], wished_on: WishedOn) -> None:
+        """Switch each where something is amiss. That stands if it helps its zones, or saves power without harm."""
+        power_short_kw, trials = _misses_kw([self._tables[POWER]], step)[0], []
+        for machine in compressors:
+            zones, on = self._router.district(machine.output.balance), machine.asked["on"][step] > 0
+            unserved_kw, surplus_kw = _misses_kw(zones, step)
+            if (tried := np.where(on, surplus_kw + power_short_kw > 0, unserved_kw > 0)).any():
+                trials.append((machine, zones, tried, on, unserved_kw + surplus_kw))
+                wished_on[machine][tried] = ~on[tried]
+        if not trials:
+            return
+        self._share_again(step, wished_on)
+        taken_back = False
+        for machine, zones, tried, on, before_kw in trials:
+            after_kw = np.add(*_misses_kw(zones, step))
+            helps = (after_kw < before_kw * (1 - LEAST_HELP)) | (on & (power_short_kw > 0) & (after_kw <= before_kw))
+            np.copyto(wished_on[machine], on, where=tried & ~helps)
+            taken_back |= bool((tried & ~helps).any())
+        if taken_back:
+            self._share_again(step, wished_on)
 
-    def _start_units(self, step: int, wished_on: Mapping[Unit[Any], Array]) -> None:
+    def _put_off_appliances(self, step: int) -> bool:
+        short_kw = first_kw = _misses_kw([self._tables[POWER]], step)[0]
+        for appliance in self._appliances:
+            if not (short_kw > 0).any():
+                break
+            short_kw = short_kw - appliance.put_off(step, short_kw > 0)
+        return bool((short_kw < first_kw).any())
+
+    def _start_units(self, step: int, wished_on: WishedOn) -> None:
         """Cheapest first. A start that does not help, or floods a balance by more than it helps, is taken back."""
-        unserved_kw, surplus_kw = self._misses_kw(step)
-        for on in wished_on.values():
+        unserved_kw, surplus_kw = _misses_kw(self._energy_tables, step)
+        for on in map(wished_on.__getitem__, self._units):
             if not (tried := (unserved_kw > 0) & (on == 0)).any():
                 continue
             before_kw, on[tried] = unserved_kw + surplus_kw, 1.0
             self._share_again(step, wished_on)
-            unserved_kw, surplus_kw = self._misses_kw(step)
+            unserved_kw, surplus_kw = _misses_kw(self._energy_tables, step)
             if (useless := tried & (unserved_kw + surplus_kw > before_kw * (1 - LEAST_HELP))).any():
                 on[useless] = 0.0
                 self._share_again(step, wished_on)
-                unserved_kw, surplus_kw = self._misses_kw(step)
+                unserved_kw, surplus_kw = _misses_kw(self._energy_tables, step)
 
     def _relieve_stores(self, step: int) -> bool:
         relieved = False
@@ -95,3 +144,18 @@ class Remedies:
                 missing_kw, shed_kw = missing_kw - given_kw + from_shed_kw, shed_kw - from_shed_kw
                 relieved |= bool(given_kw.any())
         return relieved
+
+
+def _misses_kw(tables: Sequence[BalanceLevers], step: int) -> tuple[Array, Array]:
+    """The demand that goes unserved in each lane, and the supply that has nowhere to go."""
+    missing_kw = np.array([table.missing(step) for table in tables])
+    shed_kw = sum(table.shed(step) for table in tables)
+    return np.maximum(missing_kw, 0.0).sum(axis=0) + shed_kw, np.maximum(-missing_kw, 0.0).sum(axis=0)
+
+
+def _in_turns(compressors: Sequence[Compressor[Any]], router: Router) -> list[list[Compressor[Any]]]:
+    """One of each district to a turn, the most efficient first. So a thousand homes take one turn between them."""
+    districts: dict[BalanceLevers, list[Compressor[Any]]] = {}
+    for machine in sorted(compressors, key=lambda machine: -float(np.mean(machine.params.cop))):
+        districts.setdefault(router.district(machine.output.balance)[0], []).append(machine)
+    return [[machine for machine in turn if machine] for turn in zip_longest(*districts.values())]

@@ -35,7 +35,66 @@ def _store_keys(rng):
         "wear_cost_per_kwh": rng.choice([0, 0.01]),
     }
     keys |= {"min_charge_kw": 5, "min_discharge_kw": 4} if rng.random() < 0.3 else {}
+    keys |= {"final_value_per_kwh": rng.uniform(0.02, 0.3)} if rng.random() < 0.3 else {}
     return keys | ({"soc_final": "free"} if rng.random() < 0.3 else {})
+
+
+def _some(rng, **keys):
+    return {key: value for key, value in keys.items() if rng.random() < 0.5}
+
+
+def _cycling_keys(rng, minimum_key, minimum_kw):
+    if rng.random() < 0.3:
+        return {}
+    times = {"min_up_h": rng.uniform(0.5, 3), "min_down_h": rng.uniform(0.5, 3), "initial_held_h": rng.uniform(0, 2)}
+    return {minimum_key: minimum_kw, **_some(rng, initial_on=True, **times)}
+
+
+def _vehicles(rng):
+    """An undated horizon begins on a Monday. Dated visits may share a step, and reach past either end."""
+    ev = {"type": "ev", "max_charge_kw": 11, "charge_efficiency": 0.9}
+    daily = ev | {"plugged_in": ["23:00-01:30"], "energy_due_kwh": 8}
+    times_h = np.cumsum(rng.uniform([-1, 0.6, 0.1, 0.6, 0.1, 0.6], [0.5, 2, 1.5, 3, 2, 3])).reshape(3, 2)
+    visits = [{"arrival": arrival, "departure": departure} for arrival, departure in times_h.tolist()]
+    carried = ev | {"capacity_kwh": 40, "soc_initial": 0.5, "soc_min": 0.2, "trip_kwh": 3}
+    carried |= _some(rng, max_discharge_kw=7, soc_departure=0.3, soc_final=0.4, final_value_per_kwh=rng.uniform(0, 0.3))
+    if rng.random() < 0.5:
+        carried["visits"] = [visit | _some(rng, trip_kwh=rng.uniform(0, 3)) for visit in visits]
+    else:
+        carried |= {"plugged_in": ["23:00-01:30", "04:00-07:00"], **_some(rng, weekdays="mon-fri")}
+    return {
+        "car": daily | _some(rng, weekdays=str(rng.choice(["sun", "mon-sat"]))),
+        "van": daily | {"capacity_kwh": 40, "soc_arrival": 0.5, "max_discharge_kw": 7},
+        "charger": ev | {"visits": [visit | {"energy_due_kwh": rng.uniform(0, 5)} for visit in visits]},
+        "commuter": carried,
+    }
+
+
+def _appliances(rng):
+    windows = ["00:00-02:30", "00:20-04:00", "22:00-03:00", "23:00-01:00", "01:00-13:00"]
+    return {
+        name: {"type": "appliance", "p_kw": p_kw, "duration_h": float(rng.choice([0.4, 1, 1.75]))}
+        | {"between": str(rng.choice(windows)), **_some(rng, weekdays="sun-mon")}
+        for name, p_kw in (("washer", 12), ("kiln", 30))
+    }
+
+
+def _district(rng, series):
+    """A chain from the works through a hub to the main zone, which has a pair of links with an annex."""
+
+    def link(source, sink, most_kw):
+        ends = {"type": "heat_link", "from_zone": source, "to_zone": sink, "max_heat_kw": most_kw}
+        return ends | _some(rng, efficiency=rng.uniform(0.7, 1), om_per_kwh=0.002)
+
+    return {
+        "works": {"type": "boiler", "max_heat_kw": 50, "cost": {"h": rng.uniform(0.01, 0.07)}, "heat_zone": "works"},
+        "trunk": link("works", "hub", 45),
+        "branch": link("hub", "main", 30),
+        "outward": link("main", "annex", 25),
+        "back": link("annex", "main", 20),
+        "annex": {"type": "heat_load", "heat_kw": series(0, 20), "heat_zone": "annex"},
+        "stove": {"type": "electric_boiler", "max_heat_kw": 15, "heat_zone": "annex"},
+    }
 
 
 def _kits(rng, steps):
@@ -53,13 +112,8 @@ def _kits(rng, steps):
     tank = {"max_l": 150, "initial_l": rng.uniform(60, 100), "supplier": "supplier", "max_delivery_l": 25}
     litres = {"fuel_use_l_per_h": {"const": 1, "p": 0.2, "p2": 0.002}, "fuel_price_per_l": 0.4, "tank": tank}
     cost = {"const": 1, "p": 0.08, "p2": 2e-4, "h": 0.01, "h2": 1e-4, "ph": float(rng.choice([1e-4, 8e-4]))}
-    ev = {
-        "type": "ev",
-        "plugged_in": ["23:00-01:30"],
-        "energy_due_kwh": 8,
-        "max_charge_kw": 11,
-        "charge_efficiency": 0.9,
-    }
+    pump = {"type": "heat_pump", "max_heat_kw": 50, "cop": series(2, 4)} | _some(rng, max_heat_kw=series(10, 60))
+    compressor = {"type": "electric_chiller", "max_cooling_kw": 25, "cop": series(2, 5)}
     return [
         {
             "generator": unit(
@@ -81,12 +135,13 @@ def _kits(rng, steps):
             "supplier": {"type": "fuel_delivery", "every_h": 3, "amounts_l": [12]},
         },
         {"battery": {"type": "battery", **_store_keys(rng)}},
-        {"tank": {"type": "thermal_storage", **_store_keys(rng)}},
+        {"tank": {"type": "thermal_storage", **_store_keys(rng)}} | _district(rng, series),
         {"nas": {"type": "nas_battery", **_store_keys(rng), "capacity_kwh": 200}},
-        {"car": ev, "van": ev | {"capacity_kwh": 40, "soc_arrival": 0.5, "max_discharge_kw": 7}},
+        _vehicles(rng),
         {
             "shift": {"type": "demand_shift", "base_kw": series(40, 80), "max_decrease": 0.2, "max_increase": 0.3},
             "fixed": {"type": "fixed_shift", "base_kw": 50, "share": 0.1, "from_hours": ["0-1"], "to_hours": ["1-2"]},
+            **_appliances(rng),
         },
         {
             "pv": {
@@ -101,12 +156,16 @@ def _kits(rng, steps):
             "wind": {"type": "wind", "rated_kw": 50, "wind_speed_m_per_s": series(2, 14), "om_per_kwh": 0.01},
         },
         {
-            "pump": {"type": "heat_pump", "max_heat_kw": 50, "cop": series(2, 4)},
+            "pump": pump | _cycling_keys(rng, "min_heat_kw", min(20, np.max(pump["max_heat_kw"]))),
             "rod": {"type": "electric_boiler", "max_heat_kw": 30, "efficiency": 0.98},
         },
         {
             "chiller": {"type": "absorption_chiller", "max_cooling_kw": 40, "cop": 1.2, "efficiency": 0.85},
             "cold": {"type": "cooling_load", "cooling_kw": series(5, 35)},
+            "compressor": compressor
+            | _cycling_keys(rng, "min_cooling_kw", 5)
+            | _some(rng, max_cooling_kw=series(10, 30)),
+            "ice": {"type": "cold_storage", **_store_keys(rng)},
         },
         {
             "peaker": {
@@ -157,7 +216,9 @@ def random_document(seed, *, kits=4, network=False, tight=False, steps=5):
             "boiler",
             "heat_load",
             "heat_dump",
+            "heat_link",
             "thermal_storage",
+            "cold_storage",
             "absorption_chiller",
             "cooling_load",
             "fuel_delivery",

@@ -8,7 +8,7 @@ import hearthgrid
 from hearthgrid.controllers.decoder import Decoder
 from hearthgrid.sim.schedule import schedule_of
 
-MONEY = ("price", "cost", "om_per_kwh", "demand_charge", "premium", "discount", "amplitude_per_h")
+MONEY = ("price", "cost", "om_per_kwh", "demand_charge", "premium", "discount", "amplitude_per_h", "value")
 CURVES = ("cost", "fuel_use_l_per_h", "fuel_use_kw", "emission_curves")
 SIZE_POWERS = {"const": 1, "p2": -1, "h2": -1, "ph": -1, "p3": -2, "exp_scale": 1, "exp_per_kw": -1}
 SIZED = ("region", "start_cost", "amplitude_per_h", "ramp_up_kw_per_h", "ramp_down_kw_per_h")
@@ -17,6 +17,8 @@ SIZED = ("region", "start_cost", "amplitude_per_h", "ramp_up_kw_per_h", "ramp_do
 def _times(node, factor_of, path=()):
     if isinstance(node, dict):
         return {key: _times(value, factor_of, (*path, key)) for key, value in node.items()}
+    if path[-1] == "visits":
+        return [_times(visit, factor_of, path) for visit in node]
     factor = factor_of(path)
     return node if factor == 1 or isinstance(node, str) else (np.asarray(node) * factor).tolist()
 
@@ -71,6 +73,7 @@ LOOSER = {
     **dict.fromkeys(("max_import_kw", "max_export_kw", "max_charge_kw", "max_heat_kw", "max_cooling_kw"), 1.5),
     **dict.fromkeys(("ramp_up_kw_per_h", "ramp_down_kw_per_h", "max_decrease", "max_increase"), 2),
     **dict.fromkeys(("min_up_h", "min_down_h", "min_charge_kw", "min_discharge_kw", "soc_min", "min_heat_kw"), 0.4),
+    **dict.fromkeys(("min_cooling_kw", "soc_departure"), 0.4),
 }
 
 
@@ -117,14 +120,16 @@ def without_sources(document):
         kind = asset["type"]
         if kind.endswith("load"):
             assets[name] = asset | {"unserved_price_per_kwh": 1}
-        elif "soc_initial" in asset:
+        elif kind.endswith(("battery", "storage")):
             assets[name] = asset | {"soc_initial": 0, "soc_min": 0}
-        elif kind == "ev" and "capacity_kwh" in asset:
+        elif "soc_arrival" in asset:
             assets[name] = asset | {"energy_due_kwh": -5, "soc_arrival": 0.2, "soc_min": 0.5}
         elif kind == "diesel":
             assets[name] = asset | {"tank": {"max_l": 1e9, "initial_l": 0}, "must_run": False, "initial_kw": 0}
         elif kind == "heat_dump":
             assets[name] = asset | {"price_per_kwh": 9}
-        elif kind in ("demand_shift", "heat_pump", "electric_boiler", "absorption_chiller"):
+        elif kind in ("heat_pump", "electric_chiller"):
+            assets[name] = asset | {"initial_on": False}
+        elif kind in ("demand_shift", "electric_boiler", "absorption_chiller") or name in ("outward", "back"):
             assets[name] = asset
     return document | {"assets": assets}

@@ -1,4 +1,7 @@
-"""The keys of a store that is kept within a band of charge."""
+"""The keys of a store that is kept within a band of charge, and of what it holds at the end.
+
+cost = −final_value_per_kwh·(E at the end − E at the start)   once
+"""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -18,7 +21,29 @@ def _final(value: Any) -> Any:
     return check_fraction(value)
 
 
-class BandParams(StoreParams):
+class FinalChargeParams(StoreParams):
+    soc_final: Annotated[
+        float | Literal["free"] | None,
+        PlainValidator(_final, json_schema_input_type=Annotated[float, Field(ge=0, le=1)] | Literal["free"]),
+    ] = None
+    """The least state of charge at the end, or `free`. Left out, it is `soc_initial`, or free with a final value."""
+    final_value_per_kwh: Size = 0.0
+    """Earned for each kWh more that it holds at the end than at the start, and paid for each kWh less."""
+
+    def final_soc(self, default: float) -> float:
+        """The least state of charge at the end, or NaN."""
+        if self.soc_final is None:
+            return np.nan if self.final_value_per_kwh else default
+        return np.nan if self.soc_final == "free" else self.soc_final
+
+    def profiles(self, clock: Clock) -> dict[str, Array]:
+        profiles = super().profiles(clock)
+        if self.final_value_per_kwh:
+            profiles["final_value_per_kwh"] = np.append(np.zeros(clock.steps - 1), self.final_value_per_kwh)
+        return profiles
+
+
+class BandParams(FinalChargeParams):
     capacity_kwh: Size
     """The energy when full."""
     max_charge_kw: Size
@@ -41,11 +66,6 @@ class BandParams(StoreParams):
     """The lowest state of charge after any step."""
     soc_max: Fraction = 1.0
     """The highest state of charge after any step."""
-    soc_final: Annotated[
-        float | Literal["free"] | None,
-        PlainValidator(_final, json_schema_input_type=Annotated[float, Field(ge=0, le=1)] | Literal["free"]),
-    ] = None
-    """The least state of charge at the end, or `free`. Left out, it is `soc_initial`."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -71,7 +91,5 @@ class BandParams(StoreParams):
             **dict.fromkeys(("arrival_kwh", "due_low_kwh", "due_high_kwh"), np.nan),
         }
         limits = {key: np.full(clock.steps, float(value)) for key, value in constants.items()}
-        if self.soc_final != "free":
-            final = min(self.soc_initial, self.soc_max) if self.soc_final is None else self.soc_final
-            limits["due_low_kwh"][-1] = final * self.capacity_kwh
+        limits["due_low_kwh"][-1] = self.final_soc(min(self.soc_initial, self.soc_max)) * self.capacity_kwh
         return limits

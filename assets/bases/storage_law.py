@@ -14,11 +14,11 @@ from hearthgrid.assets.kit.ports import Lever
 # A solver's rounding, as a share of a minimum rate, must neither stop a store nor force it to run.
 ROUNDING = 1e-5
 
-LIMIT_KEYS = ("charge_kw", "discharge_kw", "floor_kwh", "ceiling_kwh", "arrival_kwh", "reserve_kwh")
+LIMIT_KEYS = ("charge_kw", "discharge_kw", "floor_kwh", "ceiling_kwh", "arrival_kwh", "reserve_kwh", "trip_kwh")
 _RECORD = np.dtype([(key, float) for key in LIMIT_KEYS])
 Limits = Array
 """One record of `LIMIT_KEYS` per step. `arrival_kwh` is the energy that a step begins with, or NaN where it carries
-over. Discharge stops at `reserve_kwh`, but unlike the floor it is no fault to be under it."""
+over, less `trip_kwh`. Discharge stops at `reserve_kwh`, but unlike the floor it is no fault to be under it."""
 StepLimits = Any
 """One of those records."""
 
@@ -71,8 +71,12 @@ def power_between_kw(law: StorageLaw, energy_kwh: float, target_kwh: float) -> f
 
 @compiled
 def energy_at_start_kwh(limits: StepLimits, carried_kwh: float) -> float:
+    """A trip stops at the reserve. To set out with too little for it was the one fault."""
     arrival_kwh: float = limits.arrival_kwh
-    return carried_kwh if np.isnan(arrival_kwh) else arrival_kwh
+    if not np.isnan(arrival_kwh):
+        return arrival_kwh
+    left_kwh: float = max(carried_kwh - limits.trip_kwh, min(carried_kwh, limits.reserve_kwh))
+    return left_kwh if limits.trip_kwh else carried_kwh
 
 
 @compiled
@@ -160,6 +164,10 @@ def limits_from(columns: dict[str, Array]) -> Limits:
 def idle_levels_kwh(law: StorageLaw, limits: Limits, initial_kwh: float) -> Array:
     """The energy after each step, if the store is never used."""
     steps, arrivals_kwh = np.arange(len(limits)), limits["arrival_kwh"]
+    if limits["trip_kwh"].any():
+        # Only a vehicle that carries its charge makes trips, and it has no standing loss.
+        lowest_kwh = np.minimum(limits["reserve_kwh"], initial_kwh)
+        return np.asarray(np.maximum(initial_kwh - np.cumsum(limits["trip_kwh"]), lowest_kwh))
     arrived = np.maximum.accumulate(np.where(np.isnan(arrivals_kwh), 0, steps))
     return np.asarray(np.nan_to_num(arrivals_kwh[arrived], nan=initial_kwh) * law.keep ** (steps - arrived + 1))
 
@@ -168,8 +176,9 @@ def corridor_kwh(law: StorageLaw, limits: Limits, due_low_kwh: Array, due_high_k
     """The band after each step from which every later limit and target can still be met."""
     lows = np.fmax(limits["floor_kwh"], due_low_kwh).tolist()
     highs = np.fmin(limits["ceiling_kwh"], due_high_kwh).tolist()
-    gains = (law.stored_per_kw * limits["charge_kw"]).tolist()
-    drains = (law.drained_per_kw * limits["discharge_kw"]).tolist()
+    tripped_kwh = law.keep * limits["trip_kwh"]
+    gains = (law.stored_per_kw * limits["charge_kw"] - tripped_kwh).tolist()
+    drains = (law.drained_per_kw * limits["discharge_kw"] + tripped_kwh).tolist()
     carried = np.isnan(limits["arrival_kwh"]).tolist()
     for step in range(len(lows) - 1, 0, -1):
         if carried[step]:

@@ -30,12 +30,12 @@ class StoreParams(Params):
     def limits(self, clock: Clock) -> dict[str, Array]:
         """Per step: `LIMIT_KEYS`, and the targets `due_low_kwh` and `due_high_kwh`, NaN where there is none.
 
-        `reserve_kwh` may be left out.
+        `reserve_kwh` and `trip_kwh` may be left out.
         """
         raise NotImplementedError
 
     def profiles(self, clock: Clock) -> dict[str, Array]:
-        limits = {"reserve_kwh": np.full(clock.steps, -np.inf)} | self.limits(clock)
+        limits = {"reserve_kwh": np.full(clock.steps, -np.inf), "trip_kwh": np.zeros(clock.steps)} | self.limits(clock)
         law, records = self.law(clock.step_h), storage_law.limits_from(limits)
         low, high = storage_law.corridor_kwh(law, records, limits["due_low_kwh"], limits["due_high_kwh"])
         return super().profiles(clock) | limits | {"corridor_low_kwh": low, "corridor_high_kwh": high}
@@ -52,7 +52,7 @@ class Store(Device[StoreT]):
     drains_unevenly: ClassVar[bool] = False
     """Whether discharge loses more than the storage law says."""
     due_constraint: ClassVar[str] = "soc_final"
-    due_sentence: ClassVar[str] = "ends at {value} kWh, {excess} kWh short of its final target of {limit}"
+    due_sentence: str = "ends at {value} kWh, {excess} kWh short of its final target of {limit}"
 
     def connect(
         self, balance: Balance, column: str, initial_kwh: float, size_kwh: float, *, draws: bool = False
@@ -66,6 +66,7 @@ class Store(Device[StoreT]):
         self.kept_within = self.corridor
         """What wishes are fitted into."""
         self._owe(self.series("due_low_kwh"))
+        self._initial_kwh, self._is_valued = initial_kwh, bool(getattr(self.params, "final_value_per_kwh", 0.0))
 
         charge_kw, discharge_kw = columns["charge_kw"], columns["discharge_kw"]
         low_kw, high_kw = (-discharge_kw, charge_kw) if draws else (-charge_kw, discharge_kw)
@@ -88,6 +89,11 @@ class Store(Device[StoreT]):
 
     def _owe(self, due_low_kwh: Array) -> None:
         self._due_low_kwh, self._is_due = due_low_kwh, (~np.isnan(due_low_kwh[:, 0])).tolist()
+
+    @property
+    def final_value_per_kwh(self) -> float:
+        """What a kWh is worth after the last step. Nothing, in a window that ends before the horizon."""
+        return float(self.series("final_value_per_kwh")[-1, 0]) if self._is_valued else 0.0
 
     # Simulating
 
@@ -131,6 +137,13 @@ class Store(Device[StoreT]):
     def account(self) -> None:
         if self.params.wear_cost_per_kwh:
             self.pay("wear", self.params.wear_cost_per_kwh * np.maximum(self.port.delivered(self.span), 0.0))
+        if self._is_valued:
+            self.pay(
+                "final_charge", self._worth_per_h()[self.span] * (self._initial_kwh - self.traces.energy_kwh[self.span])
+            )
+
+    def _worth_per_h(self) -> Array:
+        return self.series("final_value_per_kwh") / self.host.clock.step_h
 
     # What it can do
 
@@ -206,5 +219,9 @@ class Store(Device[StoreT]):
         arrival_kwh = self.limits["arrival_kwh"]
         carried_kwh = model.previous(energy_kwh, float(self.state["energy_kwh"][0]))
         start_kwh = model.times(np.isnan(arrival_kwh) * 1.0, carried_kwh) + np.nan_to_num(arrival_kwh)
+        if (trip_kwh := self.limits["trip_kwh"]).any():
+            start_kwh = start_kwh - trip_kwh + model.excess(trip_kwh)
         model.require(energy_kwh == law.keep * start_kwh + law.stored_per_kw * charge_kw - drained_kwh)
         model.carry("energy_kwh", energy_kwh)
+        if self._is_valued:
+            model.pay(model.times(self._worth_per_h(), self._initial_kwh - energy_kwh))

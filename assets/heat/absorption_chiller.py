@@ -4,12 +4,12 @@ heat drawn = cooling / (η·cop)   in kW
 """
 
 from hearthgrid.assets.bases.converter import Converter, ConverterParams
-from hearthgrid.assets.kit.params import Efficiency, Positive, Size
+from hearthgrid.assets.kit.params import Efficiency, InZone, Positive, Size
 from hearthgrid.assets.kit.ports import Balance
 from hearthgrid.assets.kit.registry import register_device
 
 
-class AbsorptionChillerParams(ConverterParams):
+class AbsorptionChillerParams(ConverterParams, InZone):
     """A chiller driven by heat: cooling = efficiency·cop·heat. Its column is `cooling_kw`."""
 
     max_cooling_kw: Size

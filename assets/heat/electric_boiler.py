@@ -4,12 +4,12 @@ power drawn = heat / η   in kW
 """
 
 from hearthgrid.assets.bases.converter import Converter, ConverterParams
-from hearthgrid.assets.kit.params import Efficiency, OnBus, Size
+from hearthgrid.assets.kit.params import Efficiency, InZone, OnBus, Size
 from hearthgrid.assets.kit.ports import POWER, Balance
 from hearthgrid.assets.kit.registry import register_device
 
 
-class ElectricBoilerParams(ConverterParams, OnBus):
+class ElectricBoilerParams(ConverterParams, InZone, OnBus):
     """An electric boiler. Its column is `heat_kw`."""
 
     max_heat_kw: Size

@@ -1,27 +1,35 @@
 """A heat pump.
 
-power drawn = heat / cop   in kW
+    power drawn = heat / cop          in kW
+    min_heat_kw ≤ heat ≤ max_heat_kw  while on
+
+`bases/compressor.py` has these, and the minimum times.
 """
 
-from hearthgrid.assets.bases.converter import Converter, ConverterParams
-from hearthgrid.assets.kit.params import OnBus, PositiveSeries, Size
-from hearthgrid.assets.kit.ports import POWER, Balance
+from typing import ClassVar
+
+from hearthgrid.assets.bases.compressor import Compressor, CompressorParams
+from hearthgrid.assets.kit.params import InZone, Size, SizeSeries
+from hearthgrid.assets.kit.ports import Balance
 from hearthgrid.assets.kit.registry import register_device
 
 
-class HeatPumpParams(ConverterParams, OnBus):
-    """A heat pump. Its column is `heat_kw`."""
+class HeatPumpParams(CompressorParams, InZone):
+    """A heat pump. Its column is `heat_kw`, and with a minimum load also `on`."""
 
-    max_heat_kw: Size
+    rating_key: ClassVar[str] = "max_heat_kw"
+    minimum_key: ClassVar[str] = "min_heat_kw"
+
+    max_heat_kw: SizeSeries
     """The rating."""
-    cop: PositiveSeries
-    """Heat per unit of power."""
+    min_heat_kw: Size = 0.0
+    """The lowest output while on, or the rating where that is lower."""
 
 
 @register_device
-class HeatPump(Converter[HeatPumpParams]):
+class HeatPump(Compressor[HeatPumpParams]):
     type_name = "heat_pump"
     Params = HeatPumpParams
 
     def setup(self) -> None:
-        self.connect(POWER, Balance("heat", self.params.heat_zone), self.params.max_heat_kw, self.series("cop"))
+        self.serve(Balance("heat", self.params.heat_zone))

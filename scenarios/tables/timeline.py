@@ -69,7 +69,7 @@ def _place(
     own_zone = (
         None if has_all_offsets and not options.timezone else file_zone(table, stamps.columns, wall_s, options, clock)
     )
-    zone = own_zone or zone_of(clock) or _zone_of_offsets(table, rows, wall_s, stamps, clock)
+    zone = own_zone or zone_of(clock) or zone_of_offsets(table, rows, wall_s, stamps, clock)
     horizon = _horizon(wall_s[0], readings.offset_s[rows[0]], zone, clock) if infer else None
     marks, wall_s = settle_marks(table, stamps, stated, options, wall_s, horizon)
     spacing_s = usual_spacing_s(wall_s) or round(clock.step_h * 3600)
@@ -127,7 +127,7 @@ def _without_jitter(wall_s: Seconds) -> Seconds:
     return rounded_s if 0 < np.abs(rounded_s - wall_s).max() <= 5 and usual_spacing_s(wall_s) > 50 else wall_s
 
 
-def _zone_of_offsets(table: Table, rows: Seconds, wall_s: Seconds, stamps: Stamps, clock: Clock) -> tzinfo | None:
+def zone_of_offsets(table: Table, rows: Seconds, wall_s: Seconds, stamps: Stamps, clock: Clock) -> tzinfo | None:
     """Where neither the file nor the scenario has a zone: the offset of the stamp nearest to the scenario's start."""
     offset_s = stamps.readings.offset_s[rows]
     if np.isnan(offset_s).all():
