@@ -87,7 +87,8 @@ def _boiler(boiler: Boiler) -> Points:
 
 @points_of.register(Converter)
 def _converter(converter: Converter[Any]) -> Points:
-    output_kw = converter.least_kw + np.linspace(0.0, 1.0, POINTS) * (converter.output.high - converter.least_kw)
+    """Any minimum load is left to the steering, which stops a machine that does better off than at its minimum."""
+    output_kw = np.linspace(0.0, 1.0, POINTS) * converter.output.high
     flows = {converter.output: output_kw, converter.input: -output_kw / converter.ratio}
     return Points(flows, converter.params.om_per_kwh * output_kw)
 

@@ -1,4 +1,4 @@
-"""What vehicles and tanks do in a merit order, where prices alone would not tell them."""
+"""What vehicles, tanks and heat pumps do in a merit order, where prices alone would not tell them."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from hearthgrid.assets.bases.compressor import Compressor
 from hearthgrid.assets.bases.store import Store
 from hearthgrid.assets.generation.diesel import Diesel
+from hearthgrid.assets.heat.electric_chiller import ElectricChiller
 from hearthgrid.assets.kit.arrays import Array, clip
 from hearthgrid.assets.kit.ports import Port
 from hearthgrid.assets.storage.ev import Ev
 from hearthgrid.controllers.bids import last_steps
+from hearthgrid.controllers.run_room import KeepRoom
 from hearthgrid.sim.fleet import Fleet
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.steering import Habit
@@ -24,6 +27,8 @@ def habits(model: SiteModel, fleets: Sequence[Fleet]) -> list[Habit]:
     for device in model.devices:
         if isinstance(device, Diesel) and device.delivery:
             found.append(partial(_ask_for_fuel, device, device.delivery, _wanted_l(device, device.delivery)))
+        elif isinstance(device, ElectricChiller) or (isinstance(device, Compressor) and device.cycles):
+            found.append(KeepRoom(model, device))
     return found
 
 

@@ -7,7 +7,6 @@ from typing import ClassVar, Literal
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hearthgrid.assets.bases.compressor import Compressor
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.controllers.decoder import Decoder
@@ -82,8 +81,7 @@ class CommitmentDecoder(Decoder):
         def wish(bits: Array) -> None:
             device.asked["on"][:] = bits > 0.5
 
-        committed = device.first_stage.get("on") == "commitment" or (isinstance(device, Compressor) and device.cycles)
-        free = committed and not device.params.always_on
+        free = device.first_stage.get("on") == "commitment" and not device.params.always_on
         return [Gene(genes_of(device)[0].steps, wish)] if free else []
 
     def begin(self, model: SiteModel) -> None:

@@ -16,6 +16,7 @@ from hearthgrid.assets.kit.ports import POWER, Balance
 from hearthgrid.sim.levers import BalanceLevers
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.routing import Router
+from hearthgrid.sim.share_out import SupplyCurve
 
 # A start that mends less than this share of what is amiss has changed nothing.
 LEAST_HELP = 1e-6
@@ -26,7 +27,8 @@ WishedOn = Mapping[AnyDevice, Array]
 class Remedies:
     """Each remedy has its turn, and heat is routed over the links after every one.
 
-    1. Heat pumps and chillers start or stop, as their thermostats would have them.
+    1. Heat pumps and chillers start or stop, as their thermostats would have them. With `by_price`, one at its
+       minimum load also stops if that is cheaper.
     2. With `standby`, stopped units start.
     3. Appliances put off a start.
     4. Stores put off making up for where they began: for their band, and with `targets` also for a final charge.
@@ -40,8 +42,9 @@ class Remedies:
         *,
         standby: bool,
         targets: bool,
+        by_price: bool = False,
     ) -> None:
-        self._tables, self._share = tables, share
+        self._tables, self._share, self._by_price = tables, share, by_price
         self._energy_tables = [table for balance, table in tables.items() if balance.unit == "kW"]
         units = [unit for unit in model.devices if standby and isinstance(unit, Unit) and not unit.params.always_on]
         self._units: list[Unit[Any]] = sorted(units, key=Unit.full_load_cost_per_kwh)
@@ -90,25 +93,37 @@ class Remedies:
         self._share(step)
 
     def _cycle(self, step: int, compressors: Sequence[Compressor[Any]], wished_on: WishedOn) -> None:
-        """Switch each where something is amiss. That stands if it helps its zones, or saves power without harm."""
+        """Switch each where that might help, and back where it does not."""
         power_short_kw, trials = _misses_kw([self._tables[POWER]], step)[0], []
         for machine in compressors:
-            zones, on = self._router.district(machine.output.balance), machine.asked["on"][step] > 0
-            unserved_kw, surplus_kw = _misses_kw(zones, step)
-            if (tried := np.where(on, surplus_kw + power_short_kw > 0, unserved_kw > 0)).any():
-                trials.append((machine, zones, tried, on, unserved_kw + surplus_kw))
+            lever, on = machine.output.lever, machine.asked["on"][step] > 0
+            unserved_kw, surplus_kw, cost = self._standing(machine, step)
+            held_up = self._by_price & (lever.flow[step] <= lever.low[step] * (1 + LEAST_HELP))
+            if (tried := np.where(on, held_up | (surplus_kw + power_short_kw > 0), unserved_kw > 0)).any():
+                trials.append((machine, tried, on, unserved_kw + surplus_kw, cost))
                 wished_on[machine][tried] = ~on[tried]
         if not trials:
             return
         self._share_again(step, wished_on)
         taken_back = False
-        for machine, zones, tried, on, before_kw in trials:
-            after_kw = np.add(*_misses_kw(zones, step))
-            helps = (after_kw < before_kw * (1 - LEAST_HELP)) | (on & (power_short_kw > 0) & (after_kw <= before_kw))
-            np.copyto(wished_on[machine], on, where=tried & ~helps)
-            taken_back |= bool((tried & ~helps).any())
+        for machine, tried, on, before_kw, cost_before in trials:
+            unserved_kw, surplus_kw, cost = self._standing(machine, step)
+            amiss_kw, saves = unserved_kw + surplus_kw, on & ((power_short_kw > 0) | (cost < cost_before))
+            useless = tried & ~((amiss_kw < before_kw * (1 - LEAST_HELP)) | (saves & (amiss_kw <= before_kw)))
+            np.copyto(wished_on[machine], on, where=useless)
+            taken_back |= bool(useless.any())
         if taken_back:
             self._share_again(step, wished_on)
+
+    def _standing(self, machine: Compressor[Any], step: int) -> tuple[Array, Array, Array]:
+        """The unserved demand and the surplus of the zones that it serves, and what its own zone's flows cost."""
+        zone = self._tables[machine.output.balance]
+        unserved_kw, surplus_kw = _misses_kw(self._router.district(machine.output.balance), step)
+        if not self._by_price:
+            return unserved_kw, surplus_kw, np.zeros_like(surplus_kw)
+        flow_kw, curve = zone.levers.flow[:, step], SupplyCurve(*zone.prices[step].T[:, :, None])
+        price = np.where(flow_kw > 0, curve.leaves_wish, curve.reaches_wish)
+        return unserved_kw, surplus_kw, (price * flow_kw).sum(axis=0)
 
     def _put_off_appliances(self, step: int) -> bool:
         short_kw = first_kw = _misses_kw([self._tables[POWER]], step)[0]

@@ -165,7 +165,8 @@ def _kits(rng, steps):
             "compressor": compressor
             | _cycling_keys(rng, "min_cooling_kw", 5)
             | _some(rng, max_cooling_kw=series(10, 30)),
-            "ice": {"type": "cold_storage", **_store_keys(rng)},
+            # Cooling has no closer, which a merit order needs to take up a rate that is too slow to run.
+            "ice": {"type": "cold_storage", **_store_keys(rng), "min_charge_kw": 0, "min_discharge_kw": 0},
         },
         {
             "peaker": {

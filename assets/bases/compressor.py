@@ -71,6 +71,8 @@ class Compressor(Converter[CompressorT]):
         params = self.params
         rating_kw = self.series(params.rating_key) if np.ndim(params.rating_kw) else params.rating_kw
         self.connect(POWER, product, rating_kw, self.series("cop"))
+        self.least_kw: Array = np.minimum(params.minimum_kw, self.output.high)
+        """The lowest output while on."""
         self.cycles = bool(params.minimum_kw)
         """Whether it is switched on and off. Otherwise it has no state, and no column `on`."""
         if self.cycles:
@@ -78,7 +80,6 @@ class Compressor(Converter[CompressorT]):
 
     def _set_up_cycling(self) -> None:
         params, lanes = self.params, self.host.lanes
-        self.least_kw = self._least_kw = np.minimum(params.minimum_kw, self.output.high)
         self._top_kw = float(np.max(params.rating_kw))
         self.add_column("on", optional=True)
         # The output's range varies with the rating, so `commitment` is left with the times alone.
@@ -129,7 +130,7 @@ class Compressor(Converter[CompressorT]):
 
     def _trace_output(self) -> None:
         span, column = self.span, self.output.column
-        running_kw = clip(self.asked[column][span], self._least_kw[span], self.output.high[span])
+        running_kw = clip(self.asked[column][span], self.least_kw[span], self.output.high[span])
         self.trace[column][span] = self.trace["on"][span] * running_kw
         self.trace_input()
 
@@ -142,7 +143,7 @@ class Compressor(Converter[CompressorT]):
         over = "is set to {value} kW, {excess} kW over the {limit} that it can give"
         under = "is set to {value} kW, {excess} kW under its minimum of {limit}"
         self.check("max_power", asked_kw, "max", on * self.output.high[span], over, rating=rating)
-        self.check("min_power", asked_kw, "min", on * self._least_kw[span], under, rating=rating)
+        self.check("min_power", asked_kw, "min", on * self.least_kw[span], under, rating=rating)
         held_h, stops = self._before.held_h[span], (on < was_on) & (self._traces.available[span] > 0)
         early = "stops after {value} h, {excess} h short of its minimum run of {limit} h"
         self.check("min_up", held_h, "min", params.min_up_h, early, rating=1, unit="h", when=stops)
@@ -155,7 +156,7 @@ class Compressor(Converter[CompressorT]):
             self._fill_on(step)
             commitment.offer_range(step, self._rules, self._state, self._traces, self.output.lever)
             on = self.asked["on"][step]
-            self.narrow(step, on * self._least_kw[step], on * self.output.high[step])
+            self.narrow(step, on * self.least_kw[step], on * self.output.high[step])
 
     def formulate(self, model: Formulation) -> None:
         output_kw = self.formulate_conversion(model)
@@ -163,5 +164,5 @@ class Compressor(Converter[CompressorT]):
             available = self._traces.available[:, 0]
             on = formulate_commitment(model, self._rules, self._state, available, available > 0, free_to_idle=False).on
             most_kw = model.range(self.output)[1]
-            model.require(output_kw >= model.times(self._least_kw, on), output_kw <= model.times(most_kw, on))
+            model.require(output_kw >= model.times(self.least_kw, on), output_kw <= model.times(most_kw, on))
             model.setpoint("on", on)

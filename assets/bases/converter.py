@@ -21,9 +21,6 @@ ConverterT = TypeVar("ConverterT", bound=ConverterParams)
 
 
 class Converter(Device[ConverterT]):
-    least_kw: Values = 0.0
-    """The lowest output while it runs."""
-
     def connect(self, source: Balance, product: Balance, max_kw: Values, ratio: Values) -> None:
         most_kw = max_kw * self.series("available")
         self.ratio: Array = ratio + np.zeros((self.host.clock.steps, 1))
