@@ -1,6 +1,6 @@
 """A vehicle's visits from a file of charging sessions, with one row for each."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
@@ -18,12 +18,11 @@ from hearthgrid.scenarios.tables.headings import Headings
 from hearthgrid.scenarios.tables.numbers import is_missing
 from hearthgrid.scenarios.tables.options import Column, FileName, StampOptions, TableOptions, UnitOption, Where
 from hearthgrid.scenarios.tables.selection import choice_of_rows, selected
-from hearthgrid.scenarios.tables.stamp_text import stamp_parts
 from hearthgrid.scenarios.tables.stated_zones import file_zone
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tables.time_columns import find_stamps
 from hearthgrid.scenarios.tables.timeline import Timeline, zone_of_offsets
-from hearthgrid.scenarios.tables.visit_columns import Role, energy_column, time_columns, zone_column
+from hearthgrid.scenarios.tables.visit_columns import Role, date_and_time, energy_column, time_columns, zone_column
 from hearthgrid.scenarios.text import name_key, quoted
 from hearthgrid.scenarios.zones import DAY_S, Seconds, ZoneName, fixed_offset_hint, iso, offsets_s, zone_of
 
@@ -58,6 +57,34 @@ class _Times(NamedTuple):
     zone: tzinfo | None
 
 
+@dataclass(frozen=True)
+class _Sessions:
+    """Each row's times, and the horizon's, in seconds since 1970."""
+
+    table: Table
+    clock: Clock
+    columns: list[int]
+    """Those that tell the time."""
+    arrival_s: Seconds
+    departure_s: Seconds
+    begin_s: int
+    end_s: int
+
+    def when(self, instant_s: int) -> str:
+        """On the scenario's clock."""
+        return iso(instant_s - self.begin_s + self.clock.first_s, zone_of(self.clock))
+
+    def inside(self) -> list[int]:
+        first_s, last_s = np.sort([self.arrival_s, self.departure_s], axis=0)
+        return self._in_order((last_s > self.begin_s) & (first_s < self.end_s))
+
+    def next_after(self, instant_s: int) -> list[int]:
+        return self._in_order((self.arrival_s >= instant_s) & (self.departure_s > self.arrival_s))[:1]
+
+    def _in_order(self, chosen: Mask) -> list[int]:
+        return sorted(np.flatnonzero(chosen).tolist(), key=lambda row: (self.arrival_s[row], self.departure_s[row]))
+
+
 def visits_from_file(
     clock: Clock | None, sources: Sources, raw: dict[str, Any], energy_key: str, charge_efficiency: float
 ) -> list[dict[str, Any]]:
@@ -68,17 +95,31 @@ def visits_from_file(
     table = selected(read_table(spec.file, sources, spec), spec.where)
     if clock.start is None:
         raise table.error("has dated visits, but the scenario has no date. Set time.start")
-    arriving, leaving = (
-        time_columns(table, "arrival", spec.arrival_column),
-        time_columns(table, "departure", spec.departure_column),
-    )
-    arrivals = _read_times(table, "arrival", arriving, spec, clock)
-    rows = np.arange(len(table))
+    sessions = _read_sessions(table, spec, clock)
+    table, when, arrival_s, departure_s = sessions.table, sessions.when, sessions.arrival_s, sessions.departure_s
+    rows = sessions.inside()
+    if energy_key == "trip_kwh":
+        rows += sessions.next_after(max([sessions.end_s, *departure_s[rows]]))
+    energy_kwh = _energies_kwh(table, spec, sessions.columns, rows, energy_key, charge_efficiency)
+    # A plug that is pulled at once leaves a row with no time and no energy.
+    rows = [row for row in rows if departure_s[row] != arrival_s[row] or (energy_kwh is not None and energy_kwh[row])]
+    _check_order(sessions, rows)
+    return [
+        {"arrival": when(arrival_s[row]), "departure": when(departure_s[row])}
+        | ({} if energy_kwh is None else {energy_key: float(energy_kwh[row])})
+        for row in rows
+    ]
+
+
+def _read_sessions(table: Table, spec: VisitFile, clock: Clock) -> _Sessions:
+    arriving = time_columns(table, "arrival", spec.arrival_column)
+    leaving = time_columns(table, "departure", spec.departure_column)
+    others = [own for own in range(len(table.columns)) if own not in (*arriving, *leaving)]
+    if None in (spec.arrival_column, spec.departure_column) and any(all(date_and_time(table, own)) for own in others):
+        table.note(f"visits were taken to last from {table.title(arriving[-1])} to {table.title(leaving[-1])}")
+    arrivals, rows = _read_times(table, "arrival", arriving, spec, clock), np.arange(len(table))
     timeline = Timeline(rows, arrivals.earlier_s, arrivals.earlier_s, arrivals.zone, True, tuple(arriving), rows[:0])
     begin_s, end_s = horizon_edges_s(table, timeline, clock)[[0, -1]].tolist()
-
-    def when(instant_s: int) -> str:
-        return iso(instant_s - begin_s + clock.first_s, zone_of(clock))
 
     is_open = _open_rows(table, leaving[-1], (arrivals.earlier_s >= begin_s) & (arrivals.earlier_s < end_s))
     if is_open.any():
@@ -86,39 +127,27 @@ def visits_from_file(
         arrivals = _Times(arrivals.earlier_s[~is_open], arrivals.later_s[~is_open], arrivals.zone)
     shares_dates = len(leaving) > 1 and leaving[0] == arriving[0]
     departures = _read_times(table, "departure", leaving, spec, clock, arrivals if shares_dates else None)
-    arrival_s = arrivals.earlier_s
-    departure_s = np.where(departures.earlier_s < arrival_s, departures.later_s, departures.earlier_s)
+    departure_s = np.where(departures.earlier_s < arrivals.earlier_s, departures.later_s, departures.earlier_s)
 
-    order = np.lexsort((departure_s, arrival_s))
-    touches = (np.maximum(arrival_s, departure_s) > begin_s) & (np.minimum(arrival_s, departure_s) < end_s)
-    inside = order[touches[order]].tolist()
-    if not inside:
-        span = f"{when(arrival_s.min())} to {when(departure_s.max())}"
+    sessions = _Sessions(table, clock, [*arriving, *leaving], arrivals.earlier_s, departure_s, begin_s, end_s)
+    if not (inside := sessions.inside()):
+        span = f"{sessions.when(sessions.arrival_s.min())} to {sessions.when(departure_s.max())}"
         table.note(f"none of its visits, from {span}, lies in the horizon", "a vehicle had no visit likewise")
     for times in (arrivals, departures):
         _check_clock_changes(table, times, inside)
-    onward = order[(arrival_s >= end_s)[order] & (departure_s > arrival_s)[order]][:1].tolist()
-    wanted = inside + (onward if energy_key == "trip_kwh" else [])
-    energy_kwh = _energies_kwh(table, spec, [*arriving, *leaving], wanted, energy_key, charge_efficiency)
-    # A plug that is pulled at once leaves a row with no time and no energy.
-    wanted = [
-        row for row in wanted if departure_s[row] != arrival_s[row] or (energy_kwh is not None and energy_kwh[row])
-    ]
-    for row in wanted:
+    return sessions
+
+
+def _check_order(sessions: _Sessions, rows: list[int]) -> None:
+    table, when, arrival_s, departure_s = sessions.table, sessions.when, sessions.arrival_s, sessions.departure_s
+    for row in rows:
         if departure_s[row] <= arrival_s[row]:
             cause = f"leaves at {when(departure_s[row])}, which is not after it arrives, at {when(arrival_s[row])}"
             raise table.error(cause, row)
-    for first, second in pairwise(wanted):
-        if arrival_s[second] < min(departure_s[first], end_s):
+    for first, second in pairwise(rows):
+        if arrival_s[second] < departure_s[first]:
             cause = f"arrives at {when(arrival_s[second])}, but {table.row_name(first)} stays until"
             raise table.error(f"{cause} {when(departure_s[first])}. {_overlap_hint(table, first, second)}", second)
-    if len(wanted) > 1 and arrival_s[wanted[-1]] < departure_s[wanted[-2]]:  # an overlap beyond the horizon
-        wanted.pop()
-    return [
-        {"arrival": when(arrival_s[row]), "departure": when(departure_s[row])}
-        | ({} if energy_kwh is None else {energy_key: float(energy_kwh[row])})
-        for row in wanted
-    ]
 
 
 def _open_rows(table: Table, column: int, arrives_inside: Mask) -> Mask:
@@ -146,7 +175,7 @@ def _read_times(
     readings = stamps.readings
     if readings.day is None or not stamps.has_year:
         raise table.error(f"{cell} in {title} has no date with a year. Set {role}_column to [date, time]", 0)
-    if not (readings.second.any() or any(stamp_parts(table.columns[column][0])[1] for column in columns)):
+    if not (readings.second.any() or any(date_and_time(table, column)[1] for column in columns)):
         raise table.error(f"{cell} in {title} has no time of day. Set {role}_column to [date, time]", 0)
     wall_s, has_offset = readings.day * DAY_S + readings.second, ~np.isnan(readings.offset_s)
     stated = None if has_offset.all() and not spec.timezone else file_zone(own, positions, wall_s, options, clock)

@@ -105,10 +105,11 @@ class Remedies:
         if not trials:
             return
         self._share_again(step, wished_on)
-        taken_back = False
+        power_saved_kw, taken_back = power_short_kw - _misses_kw([self._tables[POWER]], step)[0], False
         for machine, tried, on, before_kw, cost_before in trials:
             unserved_kw, surplus_kw, cost = self._standing(machine, step)
-            amiss_kw, saves = unserved_kw + surplus_kw, on & ((power_short_kw > 0) | (cost < cost_before))
+            amiss_kw = unserved_kw + surplus_kw
+            saves = on & ((power_saved_kw > 0) | ((power_saved_kw == 0) & (cost < cost_before)))
             useless = tried & ~((amiss_kw < before_kw * (1 - LEAST_HELP)) | (saves & (amiss_kw <= before_kw)))
             np.copyto(wished_on[machine], on, where=useless)
             taken_back |= bool(useless.any())

@@ -191,7 +191,7 @@ class EvParams(FinalChargeParams, OnBus):
         size_kwh, initial_kwh, reserve_kwh = self.size_kwh, self.initial_kwh, self.soc_min * self.size_kwh
         if stays and stays[0].trip_kwh and initial_kwh - stays[0].trip_kwh < reserve_kwh - FLOAT_SLACK:
             cause = f"leaves {max(initial_kwh - reserve_kwh, 0.0):g} kWh above soc_min, but the trip to the first visit"
-            raise KeyFault("soc_initial", f"{cause} takes {stays[0].trip_kwh:g} kWh")
+            raise KeyFault("soc_initial", f"{cause} takes {stays[0].trip_kwh:g} kWh. Raise it")
         gain_kw, fullest_kwh = self.charge_efficiency * self.max_charge_kw, initial_kwh
         limits["trip_kwh"], due_kwh = np.zeros(clock.steps), limits["due_low_kwh"]
         for stay, trip_kwh in zip(stays, [*(stay.trip_kwh for stay in stays[1:]), onward_kwh], strict=False):

@@ -26,7 +26,7 @@ def _named_for(table: Table, role: Role) -> list[int]:
     return departures if role == "departure" else [own for own in table.named(_ARRIVAL) if own not in departures]
 
 
-def _holds(table: Table, column: int) -> tuple[bool, bool]:
+def date_and_time(table: Table, column: int) -> tuple[bool, bool]:
     """Whether a column has dates, and whether it has times of day. A workbook writes a date as its midnight."""
     cells = samples(table.columns[column]) if table.kinds[column] == "stamp" else ()
     parts = [(stamp_parts(cell), cell.strip().endswith("T00:00:00")) for cell in cells]
@@ -37,7 +37,7 @@ def time_columns(table: Table, role: Role, wanted: Column | list[Column] | None)
     """One column of stamps, or one of dates and one of times. Both roles may share the dates."""
     if wanted is not None:
         found = [table.find(name) for name in (wanted if isinstance(wanted, list) else [wanted])]
-        if len(found) > 1 or _holds(table, found[0]) != (False, True):
+        if len(found) > 1 or date_and_time(table, found[0]) != (False, True):
             return found
     else:
         named = _named_for(table, role)
@@ -45,7 +45,7 @@ def time_columns(table: Table, role: Role, wanted: Column | list[Column] | None)
         found = found or [
             own for own in table.named(".*", table.number_columns) if own in named and _may_tell_time(table, own)
         ]
-    holds = {column: _holds(table, column) for column in range(len(table.columns))}
+    holds = {column: date_and_time(table, column) for column in range(len(table.columns))}
     whole = [column for column in found if holds[column] == (True, True) or table.kinds[column] == "number"]
     dates = [column for column in found if holds[column] == (True, False)]
     times = [column for column in found if holds[column] == (False, True)]

@@ -43,7 +43,8 @@ SHAPES = {
     "2025-03-15T08:40:00Z,2025-03-15T10:00:00Z,2025-03-15T09:00:00Z,3000\n"
     "2025-03-14T17:05:00Z,2025-03-15T06:30:00Z,2025-03-14T21:00:00Z,22500\n",
     "a zone for each stamp": "Start Date,Start Time Zone,End Date,End Time Zone,Charging Time,Energy (kWh),Fee\n"
-    "3/14/2025 10:05 AM,PDT,3/14/2025 10:30 PM,PST,02:00:00,22.5,4\n3/15/2025 1:40 AM,PDT,3/15/2025 3:00 AM,PDT,00:20:00,3,1\n",
+    "3/14/2025 10:05 AM,PDT,3/14/2025 10:30 PM,PST,02:00:00,22.5,4\n"
+    "3/15/2025 1:40 AM,PDT,3/15/2025 3:00 AM,PDT,00:20:00,3,1\n",
     "a zone in the header": "Plugged in (UTC),Unplugged (UTC),kWh\n"
     "2025-03-14 17:05,2025-03-15 06:30,22.5\n2025-03-15 08:40,2025-03-15 10:00,3\n",
     "one date for both times": "Datum;Beginn;Ende;Zählerstand (kWh);Energie (kWh);Kosten\n"

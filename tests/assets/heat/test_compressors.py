@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
-from sites import GRID, audit, battery, best, boiler, cost, faults, grid, heat_load, site
+from sites import GRID, audit, battery, best, boiler, cost, faults, grid, heat_load, load, site
 
 import hearthgrid
 from hearthgrid import InputError
@@ -76,6 +76,16 @@ def test_it_starts_and_stops_by_itself_where_the_day_differs_from_the_plan():
     actual = {"heat.heat_kw": np.array([[0.0, 5.0], [6.0, 0.0]])}
     model = carry_out(scenario.site, best(scenario)._outcome.traces, actual, 2, rebalance=True)
     assert model.objectives()["cost"] == approx([6 * 0.05, 5 * 0.05])
+    assert not model.books.findings
+
+
+def test_it_gives_way_to_the_boiler_when_power_is_short():
+    assets = {"grid": grid(0.2, max_import_kw=5), "load": load(1), "heat": heat_load(8), "boiler": boiler()}
+    scenario = site(1, assets | {"pump": pump(min_heat_kw=4)})
+    actual = {"load.p_kw": np.array([[1.0, 3.5, 4.5]])}
+    model = carry_out(scenario.site, best(scenario)._outcome.traces, actual, 3, rebalance=True)
+    device, column = model.columns["pump.heat_kw"]
+    assert device.trace[column][0] == approx([8, 6, 0])
     assert not model.books.findings
 
 
