@@ -48,8 +48,8 @@ class Remedies:
         self._energy_tables = [table for balance, table in tables.items() if balance.unit == "kW"]
         units = [unit for unit in model.devices if standby and isinstance(unit, Unit) and not unit.params.always_on]
         self._units: list[Unit[Any]] = sorted(units, key=Unit.full_load_cost_per_kwh)
-        # A plan that is carried out keeps its stores and units to their wishes while any closer can be reached.
-        self._router = Router(model, tables, closers_first=standby)
+        # Unless prices decide, stores and units keep to their wishes while any zone's closers can make up for that.
+        self._router = Router(model, tables, closers_first=not by_price)
         self._compressors = [own for own in model.devices if isinstance(own, Compressor) and own.cycles]
         self._turns = _in_turns(self._compressors, self._router)
         self._appliances = [own for own in model.devices if isinstance(own, Appliance)]

@@ -62,6 +62,14 @@ def test_more_demand_than_planned_is_drawn_through_the_chain_before_the_store():
     assert traces["tank"]["heat_kw"][0] == approx([0, 0, 5])
 
 
+def test_a_wish_for_flow_does_not_force_a_source_on_only_to_dump_its_heat():
+    stove = {"type": "electric_boiler", "max_heat_kw": 50, "heat_zone": "works"}
+    assets = {"grid": GRID, "stove": stove, "pipe": link("works", "main"), "dump": {"type": "heat_dump"}}
+    model = Decoder(site(1, assets).site).run(np.array([[0.0, 0.5]]))
+    assert model.objectives()["cost"] == approx([0])
+    assert not model.books.findings
+
+
 def test_a_surplus_is_sent_to_a_zone_with_a_dump():
     forced = boiler(min_heat_kw=30, heat_zone="works")
     assets = {"plant": forced, "pipe": link("works", "main", 100, 0.5), "dump": {"type": "heat_dump"}}
