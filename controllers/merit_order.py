@@ -5,10 +5,13 @@ from statistics import median_low
 import numpy as np
 from numpy.typing import NDArray
 
+from hearthgrid.assets.bases.unit import Unit
 from hearthgrid.assets.kit.arrays import Array, clip
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.assets.kit.ports import Balance, Port
+from hearthgrid.controllers.appliance_runs import appliance_runs
 from hearthgrid.controllers.bids import Points, expected_draw_kw, points_of, store_prices
+from hearthgrid.controllers.link_flows import link_flows
 from hearthgrid.sim.levers import BalanceLevers, levers_by_balance
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.site import Site
@@ -120,6 +123,7 @@ class MeritOrder:
                     need[port.balance] += expected_draw_kw(port)
                 elif port.device in units and port.device.params.always_on:
                     need[port.balance] -= port.low
+        self.wishes |= link_flows(self.model, need, self._worth) | appliance_runs(self.model, need, self._worth)
 
         def turn(device: AnyDevice) -> tuple[bool, float]:
             return all(port.low.min() >= 0 for port in device.ports), units[device].cost_per_kwh
@@ -142,7 +146,7 @@ class MeritOrder:
             )
         best = gain.argmax(axis=1, keepdims=True)
         in_service = np.any([port.high != port.low for port in points.flows], axis=0) | must_run
-        on = in_service & ((gain.max(axis=1, keepdims=True) > 0) | must_run | ("on" not in device.asked))
+        on = in_service & ((gain.max(axis=1, keepdims=True) > 0) | must_run | (not isinstance(device, Unit)))
         self.wishes[f"{device.name}.on"] = on.astype(float)
         for port, flows in points.flows.items():
             chosen = np.take_along_axis(flows + self._zero, best, axis=1)

@@ -11,7 +11,7 @@ from hearthgrid.assets.kit.params import Positive, Section
 from hearthgrid.controllers.catalogue import controller_named, default_controller, unformulated
 from hearthgrid.controllers.outlook import Outlook
 from hearthgrid.controllers.request import Proposal, Request, interruption, read_options, silent
-from hearthgrid.controllers.rolling import roll
+from hearthgrid.controllers.rolling import roll, valued_at_end
 from hearthgrid.controllers.rule import rule
 from hearthgrid.sim.errors import InputError
 from hearthgrid.sim.replay import simulate
@@ -74,7 +74,8 @@ def mpc(site: Site, request: Request, actual: Mapping[str, Array] | None = None)
         seed = int(np.random.SeedSequence([request.seed, window.clock.first]).generate_state(1)[0])
         rest = {column: np.resize(values[kept:], window.clock.steps) for column, values in latest.items()}
         asked = replace(asked, seed=seed, hint=outlook.schedule_for(window) if outlook else rest or None)
-        proposal = (rule if interruption.is_set() else planner)(outlook.aimed(window) if outlook else window, asked)
+        posed = outlook.aimed(window) if outlook else valued_at_end(window)
+        proposal = (rule if interruption.is_set() else planner)(posed, asked)
         proposals.append(replace(proposal, schedule={}, scenarios=[], rule_schedule=None))
         latest.update(outlook.safe_plan(window, proposal.schedule) if outlook else proposal.schedule)
         return latest | {column: values[window.clock.first :] for column, values in request.pinned.items()}

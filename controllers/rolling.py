@@ -27,6 +27,15 @@ def aimed(window: Site, whole: Site, levels: Levels) -> Site:
     return replace(window, targets=targets)
 
 
+def valued_at_end(window: Site) -> Site:
+    """The window, with each store's final value on what it holds at the window's own end."""
+    values = {name: getattr(asset.params, "final_value_per_kwh", 0.0) for name, asset in window.assets.items()}
+    before = np.zeros(window.clock.steps - 1)
+    return window.with_series(
+        {f"{name}.final_value_per_kwh": np.append(before, value) for name, value in values.items() if value}
+    )
+
+
 def roll(
     site: Site,
     plan: Callable[[Site], Schedule],

@@ -53,6 +53,8 @@ def _inline(parsed: Any, raw: Any) -> Any:
     """`raw`, with the values of every series that it takes from elsewhere."""
     if isinstance(parsed, np.ndarray):
         return raw if isinstance(raw, dict) and "time_of_use" in raw else parsed.tolist()
+    if isinstance(parsed, list) and isinstance(raw, dict):  # the rows of a file
+        return [row.model_dump(exclude_unset=True) for row in parsed]
     if isinstance(parsed, (Section, dict)) and isinstance(raw, dict):
         raw |= {key: _inline(value, raw[key]) for key, value in dict(parsed).items() if key in raw}
     elif isinstance(parsed, list) and isinstance(raw, list):

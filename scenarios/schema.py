@@ -8,6 +8,7 @@ from hearthgrid.assets.kit.params import Fuel, Section
 from hearthgrid.assets.kit.registry import device_types
 from hearthgrid.scenarios.sections import EmissionPrices, HistoryEntry, NetworkSection, ScenarioFile, Time
 from hearthgrid.scenarios.series import FORMS
+from hearthgrid.scenarios.visit_files import VisitFile
 from hearthgrid.sim.rules.keys import LimitKeys, ReserveKeys
 from hearthgrid.sim.uncertainty import ForecastError, Outage
 
@@ -25,7 +26,7 @@ def scenario_schema() -> dict[str, Any]:
     """A schema that covers every registered device type."""
     devices = device_types()
     models: list[type[Section]] = [Time, NetworkSection, Fuel, EmissionPrices, LimitKeys, ReserveKeys]
-    models += [*_ENTRIES, *FORMS.values()]
+    models += [*_ENTRIES, *FORMS.values(), VisitFile]
     models += [device.Params for device in devices.values()]
     found, shared = models_json_schema([(model, "validation") for model in models], schema_generator=_Untitled)
     reference = {model: found[model, "validation"] for model in models}
@@ -37,6 +38,7 @@ def scenario_schema() -> dict[str, Any]:
             *(reference[form] for form in FORMS.values()),
         ]
     }
+    definitions["EvParams"]["properties"]["visits"]["anyOf"].insert(1, reference[VisitFile])
     branches = []
     for name, device in devices.items():
         keys = definitions[reference[device.Params]["$ref"].rpartition("/")[2]]

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from hearthgrid.assets.kit.arrays import Array
@@ -17,6 +18,7 @@ from hearthgrid.scenarios.records import SeriesRecord
 from hearthgrid.scenarios.sections import FORMAT, EmissionPrices, HistoryEntry, NetworkSection, ScenarioFile, Time
 from hearthgrid.scenarios.series import SeriesReader
 from hearthgrid.scenarios.sources import Sources
+from hearthgrid.scenarios.visit_files import visits_from_file
 from hearthgrid.scenarios.yaml_reader import Document, KeyPath
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.rules.keys import LimitKeys, ReserveKeys
@@ -57,7 +59,8 @@ class _Builder:
 
     def section(self, path: KeyPath, model: type[S], data: Any) -> S | None:
         self.reader.owner = path
-        return self.attempt(path, validated, model, data, {"read_series": self.reader})
+        read_visits = partial(visits_from_file, self.reader.clock, self.sources)
+        return self.attempt(path, validated, model, data, {"read_series": self.reader, "read_visits": read_visits})
 
     def entries(self, key: str) -> dict[str, Any]:
         """The mapping under a top-level key. If it is anything else, that has been recorded already."""

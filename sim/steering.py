@@ -136,7 +136,9 @@ class Steering:
         self._keeper: Keeper | None = None
         if model.site.has_rules:
             self._keeper = Keeper(model, self.tables, sharing, paces or {}, switching=switching or standby)
-        self._remedies = Remedies(model, self.tables, self._keeper or sharing, standby=standby, targets=spare_loads)
+        self._remedies = Remedies(
+            model, self.tables, self._keeper or sharing, standby=standby, targets=spare_loads, by_price=always
+        )
 
     def set_prices(self, prices: Callable[[Port], Array]) -> None:
         for table in self.tables.values():

@@ -1,6 +1,7 @@
 """Small random sites with every device type, for seeded property tests."""
 
 import numpy as np
+from random_rules import with_start_rules
 
 from hearthgrid import load_scenario
 
@@ -203,6 +204,7 @@ def random_document(seed, *, kits=4, network=False, tight=False, steps=5):
     choices = _kits(rng, steps)
     for index in {seed % len(choices), *rng.choice(len(choices), kits - 1, replace=False)}:
         assets |= choices[index]
+    assets = with_start_rules(assets, np.random.default_rng([seed, 1]))
     document = {
         "format": 1,
         "name": f"random-{seed}",

@@ -10,8 +10,8 @@ from hearthgrid.sim.schedule import schedule_of
 
 MONEY = ("price", "cost", "om_per_kwh", "demand_charge", "premium", "discount", "amplitude_per_h", "value")
 CURVES = ("cost", "fuel_use_l_per_h", "fuel_use_kw", "emission_curves")
-SIZE_POWERS = {"const": 1, "p2": -1, "h2": -1, "ph": -1, "p3": -2, "exp_scale": 1, "exp_per_kw": -1}
-SIZED = ("region", "start_cost", "amplitude_per_h", "ramp_up_kw_per_h", "ramp_down_kw_per_h")
+SIZE_POWERS = {"const": 1, "points": 1, "p2": -1, "h2": -1, "ph": -1, "p3": -2, "exp_scale": 1, "exp_per_kw": -1}
+SIZED = ("region", "start_cost", "cold_start_cost", "amplitude_per_h", "ramp_up_kw_per_h", "ramp_down_kw_per_h")
 
 
 def _times(node, factor_of, path=()):
@@ -20,6 +20,8 @@ def _times(node, factor_of, path=()):
     if path[-1] == "visits":
         return [_times(visit, factor_of, path) for visit in node]
     factor = factor_of(path)
+    if path[-2:] == ("cost", "points"):
+        return (np.asarray(node) * [factor_of(("max_kw",)), factor]).tolist()
     return node if factor == 1 or isinstance(node, str) else (np.asarray(node) * factor).tolist()
 
 

@@ -38,10 +38,10 @@ _FAMILIES = {
     PINK: ("microturbine", "fuel_cell"),
     WINE: ("generator", "diesel", "boiler"),
     GREEN: ("battery", "nas_battery"),
-    BLUE: ("thermal_storage",),
-    INDIGO: ("ev", "demand_shift", "fixed_shift"),
-    ORANGE: ("heat_pump", "electric_boiler", "absorption_chiller"),
-    OLIVE: ("heat_dump", "fuel_delivery"),
+    BLUE: ("thermal_storage", "cold_storage"),
+    INDIGO: ("ev", "demand_shift", "fixed_shift", "appliance"),
+    ORANGE: ("heat_pump", "electric_boiler", "absorption_chiller", "electric_chiller"),
+    OLIVE: ("heat_dump", "fuel_delivery", "heat_link"),
     INK: ("load", "heat_load", "cooling_load"),
 }
 # Narrow enough for its text to stay legible on a phone. A desktop shows two side by side.

@@ -97,7 +97,8 @@ def _within_reach(model: SiteModel, limit: Limit) -> tuple[Array, Array]:
     rise, fall = np.zeros((2, model.clock.steps))
     for store, weight in zip(stores, limit.weights.values(), strict=True):
         charge_kw, discharge_kw = _usable_rates_kw(model, store)
-        gain, drain = store.law.stored_per_kw * charge_kw, store.law.drained_per_kw * discharge_kw
+        gain = store.law.stored_per_kw * charge_kw - store.limits["trip_kwh"]
+        drain = store.law.drained_per_kw * discharge_kw + store.limits["trip_kwh"]
         rise += abs(weight) * (gain if weight > 0 else drain)
         fall += abs(weight) * (drain if weight > 0 else gain)
     keep = min(store.law.keep for store in stores)

@@ -8,11 +8,12 @@ import numpy as np
 
 from hearthgrid.assets.bases.converter import Converter
 from hearthgrid.assets.bases.producer import Producer
+from hearthgrid.assets.bases.storage_law import Limits, StorageLaw, energy_at_start_kwh, next_energy_kwh
 from hearthgrid.assets.bases.store import Store
 from hearthgrid.assets.bases.tie import Tie
 from hearthgrid.assets.bases.unit import Unit
 from hearthgrid.assets.generation.diesel import Diesel
-from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.arrays import Array, compiled
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.assets.kit.params import Values
 from hearthgrid.assets.kit.ports import Port
@@ -101,9 +102,15 @@ def _battery_room_kw(battery: Battery[Any], step: int) -> Array:
 
 
 def _energy_kwh(store: Store[Any], step: int) -> Array:
-    law, p_kw, arrival_kwh = store.law, store.port.lever.flow[step], store.limits["arrival_kwh"][step]
-    start_kwh = store.state["energy_kwh"] if np.isnan(arrival_kwh) else arrival_kwh
-    return np.asarray(law.keep * start_kwh - p_kw * np.where(p_kw > 0, law.drained_per_kw, law.stored_per_kw))
+    return _next_energies_kwh(store.law, store.limits, step, store.state["energy_kwh"], store.port.lever.flow[step])
+
+
+@compiled
+def _next_energies_kwh(law: StorageLaw, limits: Limits, step: int, energy_kwh: Array, p_kw: Array) -> Array:
+    after_kwh = np.empty_like(energy_kwh)
+    for lane in range(energy_kwh.size):
+        after_kwh[lane] = next_energy_kwh(law, energy_at_start_kwh(limits[step], energy_kwh[lane]), p_kw[lane])
+    return after_kwh
 
 
 def _operating_point(producer: Producer[Any], step: int) -> tuple[Values, Values, Values]:

@@ -1,9 +1,11 @@
 """Moving energy between the ports of a step's balances, until their flows keep the bands."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
+from hearthgrid.assets.bases.converter import Converter
 from hearthgrid.assets.kit.arrays import Array, Mask, clip
 from hearthgrid.sim.levers import BalanceLevers
 from hearthgrid.sim.rules.bands import Band
@@ -24,6 +26,7 @@ class Mender:
         self._rows = {port: row for row, port in enumerate(table.ports)}
         self.coupled = np.array([len({own.balance for own in port.device.ports}) > 1 for port in table.ports])
         """The ports that sharing out another balance can move."""
+        self.converters = [port.device for port in table.ports if isinstance(port.device, Converter)]
         self._for_a_pace = np.array([port.kind not in ("last_resort", "store") for port in table.ports])
         self._most_rounds = MOST_ROUNDS + sum(port.low.min() < 0 < port.high.max() for port in table.ports)
 
@@ -80,6 +83,8 @@ class MendedSharing:
         self._settled_kw = power.levers.flow[:, step].copy() if power else None
         self._releases: list[Array] = []
         """Ever wider ranges for the power levers."""
+        self._outputs_kw: dict[Converter[Any], Array] = {}
+        """The range that each converter on power has offered."""
 
     def __call__(self, table: BalanceLevers) -> None:
         if table is not self._power:
@@ -97,6 +102,20 @@ class MendedSharing:
         held = mender.coupled[:, None] & self._lanes
         low_kw[:], high_kw[:] = np.where(held, flow_kw, offered_kw)
         self._releases = [np.where(held & (flow_kw != settled_kw), flow_kw, offered_kw), offered_kw]
+        levers = {converter: converter.output.lever for converter in mender.converters}
+        self._outputs_kw = {
+            own: np.array([lever.low[self._step], lever.high[self._step]]) for own, lever in levers.items()
+        }
+        self._bind_converters()
+
+    def _bind_converters(self) -> None:
+        """A converter's output follows its input's wish by itself, but not its range."""
+        step = self._step
+        for converter, offered_kw in self._outputs_kw.items():
+            source, product = converter.input.lever, converter.output.lever
+            drawn_kw = -np.array([source.high[step], source.low[step]])
+            bound_kw = np.where(self._lanes, clip(drawn_kw * converter.ratio[step], *offered_kw), offered_kw)
+            product.low[step], product.high[step] = bound_kw
 
     def _release(self, table: BalanceLevers) -> None:
         step, power, levers = self._step, self._power, table.levers
@@ -106,6 +125,7 @@ class MendedSharing:
                 break
             np.copyto(power.levers.low[:, step], low_kw, where=missing_kw != 0)
             np.copyto(power.levers.high[:, step], high_kw, where=missing_kw != 0)
+            self._bind_converters()
             for port in power.revisers:
                 if any(own in table.ports for own in port.device.ports):
                     port.device.revise(step, port)

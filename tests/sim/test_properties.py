@@ -57,7 +57,8 @@ def test_energy_and_heat_are_conserved(seed):
     for step in range(5):
         simulation.step({column: values[step, 0] for column, values in schedules.items()})
     result = validate(scenario, simulation.result().schedule, power_flow="sweep")
-    steps, left = result.steps, {"power": np.zeros(5), "heat": np.zeros(5)}
+    steps, left = result.steps, {"power": np.zeros(5), "heat": np.zeros(5), "cooling": np.zeros(5)}
+    sources = {"heat_load": "heat", "absorption_chiller": "heat", "heat_link": "heat", "cooling_load": "cooling"}
     for name, asset in document["assets"].items():
         own = {
             column.removeprefix(f"{name}."): steps[column].to_numpy()
@@ -65,11 +66,12 @@ def test_energy_and_heat_are_conserved(seed):
             if column.startswith(f"{name}.")
         }
         drawn = own.get("input_kw", 0) + own.get("demand_kw", 0) - own.get("unserved_kw", 0)
-        source = {"heat_load": "heat", "absorption_chiller": "heat", "cooling_load": None}.get(asset["type"], "power")
+        source = sources.get(asset["type"], "power")
         left["power"] += own.get("p_kw", 0) - own.get("charge_kw", 0) - drawn * (source == "power")
         left["heat"] += own.get("heat_kw", 0) - own.get("dump_kw", 0) - drawn * (source == "heat")
-        if asset["type"] in ("battery", "thermal_storage"):
-            out, lost = own.get("p_kw", own.get("heat_kw")), 1 - (1 - asset["loss_per_hour"]) ** step_h
+        left["cooling"] += own.get("cooling_kw", 0) - drawn * (source == "cooling")
+        if column := {"battery": "p_kw", "thermal_storage": "heat_kw", "cold_storage": "cooling_kw"}.get(asset["type"]):
+            out, lost = own[column], 1 - (1 - asset["loss_per_hour"]) ** step_h
             before = np.append(asset["soc_initial"] * asset["capacity_kwh"], own["energy_kwh"][:-1])
             net = np.where(out > 0, -out / asset["discharge_efficiency"], -out * asset["charge_efficiency"])
             assert own["energy_kwh"] == approx((1 - lost) * before + (1 - lost / 2) * net * step_h)
@@ -78,7 +80,7 @@ def test_energy_and_heat_are_conserved(seed):
     for carrier, remainder in left.items():
         reported = np.zeros(5)
         for violation in result.violations.query(f"constraint == '{carrier}_balance'").itertuples():
-            reported[violation.step] = violation.value
+            reported[violation.step] += violation.value
         assert np.asarray(remainder) == approx(reported, abs=1e-6)
 
 
