@@ -106,12 +106,13 @@ class MendedSharing:
         self._outputs_kw = {
             own: np.array([lever.low[self._step], lever.high[self._step]]) for own, lever in levers.items()
         }
-        self._bind_converters()
+        self._bind(mender.converters)
 
-    def _bind_converters(self) -> None:
+    def _bind(self, converters: Iterable[Converter[Any]]) -> None:
         """A converter's output follows its input's wish by itself, but not its range."""
         step = self._step
-        for converter, offered_kw in self._outputs_kw.items():
+        for converter in converters:
+            offered_kw = self._outputs_kw[converter]
             source, product = converter.input.lever, converter.output.lever
             drawn_kw = -np.array([source.high[step], source.low[step]])
             bound_kw = np.where(self._lanes, clip(drawn_kw * converter.ratio[step], *offered_kw), offered_kw)
@@ -123,12 +124,13 @@ class MendedSharing:
         for low_kw, high_kw in self._releases:
             if not (power and (missing_kw := self._lanes * table.missing(step)).any()):
                 break
-            np.copyto(power.levers.low[:, step], low_kw, where=missing_kw != 0)
-            np.copyto(power.levers.high[:, step], high_kw, where=missing_kw != 0)
-            self._bind_converters()
-            for port in power.revisers:
-                if any(own in table.ports for own in port.device.ports):
-                    port.device.revise(step, port)
+            devices = {port.device for port in table.ports}
+            freed = np.array([[port.device in devices] for port in power.ports]) & (missing_kw != 0)
+            np.copyto(power.levers.low[:, step], low_kw, where=freed)
+            np.copyto(power.levers.high[:, step], high_kw, where=freed)
+            self._bind(converter for converter in self._outputs_kw if converter in devices)
+            for port in (port for port in power.revisers if port.device in devices):
+                port.device.revise(step, port)
             # Nothing may move the wrong way, or prices would take back more than is needed.
             np.copyto(floor_kw, levers.flow[:, step], where=missing_kw > 0)
             np.copyto(ceiling_kw, levers.flow[:, step], where=missing_kw < 0)
