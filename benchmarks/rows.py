@@ -129,6 +129,15 @@ def hospital_year(year):
     yield slower(f"A hospital's year on {data} data, whole process", "PyPSA", year["ours_s"], year["pypsa_s"], 1 / 3)
 
 
+def tariff_year(ways):
+    for way, label in (("whole_process", "whole process"), ("in_process", "in a running process")):
+        times_s = dict(ways[way])
+        flat_s = times_s.pop("flat")
+        for name, seconds in times_s.items():
+            record = "an invented URDB record" if name == "invented" else f"`{name}.json`"
+            yield slower(f"A year with a battery on {record}, {label}", "a flat price", seconds, flat_s, 2)
+
+
 def start_up(times):
     yield slower("`run` on the `init` site, whole process", "release 1.0", times["now_s"], times["release_s"], 1)
 
@@ -168,6 +177,7 @@ ROWS = {
     "against_pypsa": against_pypsa,
     "many_homes": many_homes,
     "hospital_year": hospital_year,
+    "tariff_year": tariff_year,
     "start_up": start_up,
     "against_release": against_release,
     "optimisers": optimisers,

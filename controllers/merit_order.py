@@ -9,6 +9,7 @@ from hearthgrid.assets.kit.arrays import Array, clip
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.assets.kit.ports import Balance, Port
 from hearthgrid.controllers.bids import Points, expected_draw_kw, points_of, store_prices
+from hearthgrid.controllers.tariff_sense import marginal_prices
 from hearthgrid.sim.levers import BalanceLevers, levers_by_balance
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.site import Site
@@ -44,7 +45,7 @@ class MeritOrder:
         self._tables = levers_by_balance(model)
         self._zero = np.zeros((site.clock.steps, 1))
         ports = [port for table in self._tables.values() for port in table.ports]
-        self._bids = {port: bid for port in ports if port.kind != "store" and (bid := port.device.port_prices(port))}
+        self._bids = {port: bid for port in ports if port.kind != "store" and (bid := marginal_prices(model, port))}
         self._points = {device: points for device in model.devices if (points := points_of(device))}
         sizes = [np.abs(price).max() for port, bid in self._bids.items() if port.kind != "last_resort" for price in bid]
         sizes = [size for size in (*sizes, *(points.cost_per_kwh for points in self._points.values())) if size] or [

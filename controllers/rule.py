@@ -4,7 +4,8 @@ from hearthgrid.controllers.habits import habits
 from hearthgrid.controllers.merit_order import MeritOrder
 from hearthgrid.controllers.relief import Relief
 from hearthgrid.controllers.request import Proposal, Request
-from hearthgrid.sim.schedule import schedule_of
+from hearthgrid.controllers.tariff_sense import keep_under_peaks
+from hearthgrid.sim.schedule import Schedule, schedule_of
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.steering import Steering
 
@@ -13,6 +14,16 @@ MOST_RELIEF_ROUNDS = 15
 
 def rule(site: Site, request: Request) -> Proposal:
     order = MeritOrder(site)
+    schedule, trouble = _steer(order)
+    if keep_under_peaks(order.model):
+        slowed, slowed_trouble = _steer(order)
+        # Limits go before peaks.
+        schedule = slowed if slowed_trouble <= trouble else schedule
+    return Proposal(schedule)
+
+
+def _steer(order: MeritOrder) -> tuple[Schedule, tuple[float, float]]:
+    """The schedule, with how badly it breaks limits and how much demand it sheds."""
     model = order.model
     steering = Steering(model, always=True, spare_loads=True, habits=habits)
     relief = Relief(model.feeder, order) if model.feeder else None
@@ -24,4 +35,5 @@ def rule(site: Site, request: Request) -> Proposal:
         steering.run()
         if not (relief and relief.hold_best_moves()):
             break
-    return Proposal(schedule_of(model))
+    unserved_kw = float(model.balances.unserved_kw("power").sum())
+    return schedule_of(model), (round(float(model.books.severity[0]), 6), round(unserved_kw / model.size_kw, 6))

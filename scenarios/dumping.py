@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from hearthgrid.assets.billing.keys import ReadTariff
+from hearthgrid.assets.connections.grid import GridParams
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.params import Section
 from hearthgrid.scenarios.overrides import plain
@@ -20,6 +22,9 @@ def dump_scenario(scenario: Scenario, series: Mapping[str, Array]) -> str:
     site, document = scenario.site, plain(scenario.document)
     document.pop("uncertainty", None)
     document["name"] = site.name
+    for name, asset in site.assets.items():
+        if isinstance(asset.params, GridParams):
+            _spell_out(asset.params, document["assets"][name], f"{name}.buy_price_per_kwh" in series)
     owners: dict[str, tuple[Section, dict[str, Any]]] = {
         **{name: (asset.params, document["assets"][name]) for name, asset in site.assets.items()},
         **{f"fuels.{name}": (fuel, document["fuels"][name]) for name, fuel in site.fuels.items()},
@@ -45,6 +50,16 @@ def dump_scenario(scenario: Scenario, series: Mapping[str, Array]) -> str:
         keys, key = places[name]
         keys[key] = np.broadcast_to(np.asarray(values, dtype=float), site.clock.steps).tolist()
     return block_yaml(document)
+
+
+def _spell_out(params: GridParams, keys: dict[str, Any], new_prices: bool) -> None:
+    """Put a tariff's keys in the place of its file, and keep the periods of net metering that the old prices gave."""
+    if isinstance(params.tariff, ReadTariff):
+        keys |= plain(params.tariff.keys) | keys
+        del keys["tariff"]
+    if new_prices and params.net_metering:
+        given = keys["net_metering"] if isinstance(keys["net_metering"], dict) else {}
+        keys["net_metering"] = {"periods": np.asarray(params.buy_price_per_kwh).tolist(), **given}
 
 
 def _inline(parsed: Any, raw: Any) -> Any:

@@ -27,6 +27,8 @@ from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tables.time_columns import find_stamps
 from hearthgrid.scenarios.tables.timeline import Timeline
 from hearthgrid.scenarios.tables.values import read_spans
+from hearthgrid.scenarios.urdb.inspection import inspect_tariff
+from hearthgrid.scenarios.urdb.record import is_urdb
 from hearthgrid.scenarios.weather.opening import read_epw, read_weather
 from hearthgrid.scenarios.weather.series import Quantity, WeatherSeries, row_values, weather_reading
 from hearthgrid.scenarios.weather.station import Weather
@@ -46,7 +48,8 @@ class Found:
     record: SeriesRecord
     key: str
     """A key that takes its unit. Empty if none does."""
-    keys: dict[str, Any]
+    keys: Any
+    """What to write under that key."""
 
 
 @dataclass
@@ -60,13 +63,20 @@ class Inspection:
 
 
 def inspect_file(name: str, keys: Mapping[str, Any]) -> Inspection:
-    """`keys` are those of a series, and `time.timezone` and `time.step` of a scenario. Dots lead into `where`."""
-    return _Inspector(name, keys).inspection()
+    """`keys` are those of a series, and `time.timezone` and `time.step` of a scenario. Dots lead into `where`.
+
+    For a URDB record they are those of `tariff`.
+    """
+    sources = Sources(Path.cwd())
+    if is_urdb(sources.read(name)):
+        found = [Found(*own) for own in inspect_tariff(name, keys, sources)]
+        return Inspection("a URDB record", 1, found, notes=sources.notes)
+    return _Inspector(name, keys, sources).inspection()
 
 
 class _Inspector:
-    def __init__(self, name: str, keys: Mapping[str, Any]) -> None:
-        self.name, self.sources, self.result = name, Sources(Path.cwd()), Inspection()
+    def __init__(self, name: str, keys: Mapping[str, Any], sources: Sources) -> None:
+        self.name, self.sources, self.result = name, sources, Inspection()
         self.given: dict[str, Any] = {}
         try:
             for key, value in plain(keys).items():

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
+from hearthgrid.assets.connections.grid import GridParams
 from hearthgrid.assets.kit.params import Fuel, Section
 from hearthgrid.assets.kit.registry import device_types
 from hearthgrid.scenarios.sections import EmissionPrices, HistoryEntry, NetworkSection, ScenarioFile, Time
@@ -39,6 +40,9 @@ def scenario_schema() -> dict[str, Any]:
     for name, device in devices.items():
         keys = definitions[reference[device.Params]["$ref"].rpartition("/")[2]]
         keys["properties"] = {"type": {"type": "string"}, **keys["properties"]}
+        if issubclass(device.Params, GridParams):
+            keys["required"] = [key for key in keys["required"] if key != "buy_price_per_kwh"]
+            keys["anyOf"] = [{"required": ["buy_price_per_kwh"]}, {"required": ["tariff"]}]
         is_type = {"properties": {"type": {"const": name}}, "required": ["type"]}
         branches.append({"if": is_type, "then": reference[device.Params]})
     definitions["Asset"] = {

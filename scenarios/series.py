@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hearthgrid.assets.billing.keys import ReadTariff
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.params import Section
@@ -18,6 +19,7 @@ from hearthgrid.scenarios.tables.headings import Headings
 from hearthgrid.scenarios.tables.options import RepairOptions, Scaling, SeriesOptions
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.tariffs import Tariff, tariff_values
+from hearthgrid.scenarios.urdb.tariff import read_tariff
 from hearthgrid.scenarios.weather.series import WeatherSeries, weather_values
 from hearthgrid.scenarios.yaml_reader import KeyPath, plain_scalar
 from hearthgrid.sim.errors import did_you_mean
@@ -39,7 +41,8 @@ FORMS: dict[str, type[Section]] = {
     "times": StampedSeries,
 }
 # A rate on a peak applies in full to a step that it touches. Its mean over the step would bill too little.
-PEAK_RATES = ("demand_charge_per_kw",)
+# Likewise, the mean of two periods' numbers would be no period.
+PEAK_RATES = ("demand_charge_per_kw", "periods")
 
 
 class SeriesReader:
@@ -63,6 +66,9 @@ class SeriesReader:
         if isinstance(raw, str) and raw.lower().endswith((".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xml", ".parquet")):
             raise ValueError(f"is a file name alone. Write {{file: {raw}}}")
         raise ValueError(wrong_kind(raw, "a number, a list, or a mapping with file, weather or time_of_use"))
+
+    def read_tariff(self, grid: dict[str, Any]) -> ReadTariff:
+        return read_tariff(grid, self.sources, self.clock)
 
     def _needed_clock(self) -> Clock:
         if self.clock is None:

@@ -28,6 +28,8 @@ class Table:
     """The leading columns that hold words. The rest hold numbers."""
     caption: str = ""
     on_terminal: bool = True
+    totals: tuple[int, ...] = ()
+    """The rows that add up those above them."""
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
+from hearthgrid.report.bill_tables import bill_tables
 from hearthgrid.report.notes import brief_notes
 from hearthgrid.report.page import Headline, Page, Table, amount, objective_unit, percent
 from hearthgrid.report.series_tables import file_series_table
@@ -23,7 +26,7 @@ def _saving(summary: Mapping[str, Any], unit: str) -> Headline:
     return Headline(label, amount(summary["saving"], unit), percent(summary["saving_share"]))
 
 
-def run_page(summary: Mapping[str, Any], outcome: Outcome) -> Page:
+def run_page(summary: Mapping[str, Any], outcome: Outcome, bill: pd.DataFrame) -> Page:
     objectives, currency, count = summary["objectives"], summary["currency"], len(outcome.violations)
     site, unit = outcome.model.site, objective_unit(summary["objective"], currency)
     headlines = [Headline("Cost", amount(objectives["cost"], currency), "a profit" if objectives["cost"] < 0 else "")]
@@ -53,6 +56,7 @@ def run_page(summary: Mapping[str, Any], outcome: Outcome) -> Page:
         else "audit of a schedule"
     )
     tables = _stochastic_tables(summary["stochastic"], unit) if "stochastic" in summary else []
+    tables += bill_tables(bill, currency, beside_rule=summary["controller"] != "rule")
     tables += [file_series_table(site, summary["file_series"])] if summary["file_series"] else []
     return Page(
         f"{summary['scenario']}: {how}",

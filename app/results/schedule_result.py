@@ -12,6 +12,7 @@ from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.request import Proposal, Request
 from hearthgrid.controllers.rule import rule
 from hearthgrid.results.base import ResultBase, step_file, step_frame, step_index
+from hearthgrid.results.bill import bill_frame, grids_of, minimum_notes
 from hearthgrid.results.folder import SUMMARY, Content
 from hearthgrid.scenarios import Scenario
 from hearthgrid.sim.replay import Outcome, simulate
@@ -35,7 +36,7 @@ def relative_gap(value: float, bound: float | None) -> float | None:
 class Result(ResultBase):
     """The simulator's verdict on one schedule."""
 
-    FILES = (SUMMARY, "schedule.csv", "steps.csv", "violations.csv", "report.html", "dispatch.png")
+    FILES = (SUMMARY, "schedule.csv", "steps.csv", "violations.csv", "bill.csv", "report.html", "dispatch.png")
 
     def __init__(
         self, scenario: Scenario, outcome: Outcome, proposal: Proposal, controller: str | None, request: Request
@@ -116,10 +117,20 @@ class Result(ResultBase):
         return pd.DataFrame(map(vars, self._outcome.violations), columns=[field.name for field in fields(Violation)])
 
     @cached_property
+    def bill(self) -> pd.DataFrame:
+        """Each grid's bill by month and line, beside `rule`'s. A grid's lines add up to its cost."""
+        return bill_frame(self._outcome.model, self._rule_outcome.model)
+
+    @cached_property
+    def _rule_outcome(self) -> Outcome:
+        if self.controller == "rule":
+            return self._outcome
+        site = self.scenario.site
+        return simulate(site, self._proposal.rule_schedule or rule(site, Request()).schedule)
+
+    @cached_property
     def _baseline(self) -> dict[str, Any]:
-        site, outcome = self.scenario.site, self._outcome
-        if self.controller != "rule":
-            outcome = simulate(site, self._proposal.rule_schedule or rule(site, Request()).schedule)
+        outcome = self._rule_outcome
         value = self._request.objective.value(outcome.objectives)
         # Against a schedule that breaks limits, a saving means nothing.
         saving = value - self._value if self.feasible and outcome.feasible else None
@@ -151,7 +162,7 @@ class Result(ResultBase):
             "final_state": model.state_of(),
             "power_flow": model.feeder.engine if model.feeder else None,
             "file_series": {name: vars(record) for name, record in self.scenario._file_series.items()},
-            "notes": [*self.scenario.notes, *proposal.notes, *outcome.notes],
+            "notes": [*self.scenario.notes, *proposal.notes, *outcome.notes, *minimum_notes(model)],
         }
         return facts | ({str(self.controller): proposal.details} if proposal.details else {})
 
@@ -161,6 +172,8 @@ class Result(ResultBase):
             "steps.csv": step_file(self._clock, self._step_columns()),
             "violations.csv": self.violations,
         }
+        if grids_of(self._outcome.model):
+            files["bill.csv"] = self.bill
         if (voltages := self.voltages) is not None:
             files["voltages.csv"] = step_file(self._clock, voltages.add_prefix("bus_").add_suffix("_pu"))
         if bids := [column for column in self._outcome.schedule if column.endswith(".bid_kw")]:
@@ -180,7 +193,7 @@ class Result(ResultBase):
     def _page(self) -> "Page":
         from hearthgrid.report.run_page import run_page
 
-        return run_page(self.summary, self._outcome)
+        return run_page(self.summary, self._outcome, self.bill)
 
     def _charts(self) -> Iterator["Chart"]:
         from hearthgrid.report.run_charts import run_charts
