@@ -14,6 +14,8 @@ from hearthgrid.assets.kit.ports import POWER, Port, Prices
 from hearthgrid.controllers.bids import expected_draw_kw
 from hearthgrid.sim.model import SiteModel
 
+# Net metering values energy above what a renewable plant's costs, by this share of the buy price.
+PLANT_MARGIN = 0.01
 # A store that cannot meet its targets within the room gets the least of these shares of its rate besides.
 EXTRA_SHARES = (0.0, *(0.5**power for power in range(8, 0, -1)))
 
@@ -32,7 +34,13 @@ def marginal_prices(model: SiteModel, port: Port) -> Prices | None:
     for other in model.ports[POWER]:
         need_kw = need_kw + expected_draw_kw(other) - (other.high if other.kind == "renewable" else 0.0)
     extra = _margins(grid, np.clip(need_kw, port.low, port.high)[:, 0]).extra_per_kwh()[:, None]
-    return Prices(prices.below + extra * bool(grid.params.net_metering), prices.above + extra)
+    if not grid.params.net_metering:
+        return Prices(prices.below, prices.above + extra)
+    # A surplus makes energy cheap only while it lasts, so it is no reason to curtail the plants that earn it.
+    plants = [own.device.port_prices(own) for own in model.ports[POWER] if own.kind == "renewable"]
+    running = max((float(own.above.max()) for own in plants if own), default=0.0) + PLANT_MARGIN * np.abs(prices.below)
+    extra = np.maximum(extra, np.minimum(running - prices.below, 0.0))
+    return Prices(prices.below + extra, prices.above + extra)
 
 
 def keep_under_peaks(model: SiteModel) -> bool:

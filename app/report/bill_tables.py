@@ -55,7 +55,8 @@ def _by_line(bill: pd.DataFrame, title: str, beside_rule: bool) -> Table:
     def quantity(value: float, unit: str) -> str:
         return "" if np.isnan(value) else amount(round(value, 3), unit, 1)
 
-    rows, totals, caption = [], [], "Earnings are negative. bill.csv has the same lines."
+    rows: list[list[str]] = []
+    totals, caption = [], "Earnings are negative. bill.csv has the same lines."
     for month, lines in bill.groupby("month", sort=False):
         if len(rows) > MOST_LINES:
             caption += f" It also has those from {month} on."

@@ -23,7 +23,7 @@ from hearthgrid.assets.billing.netting import Netting
 from hearthgrid.assets.billing.ranged import Ranged, greatest, positive_part, pro_rata, summing
 from hearthgrid.assets.billing.reach import Reach
 from hearthgrid.assets.billing.terms import Demand
-from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array
+from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array, Mask
 from hearthgrid.assets.kit.formulation import Expr, Formulation
 from hearthgrid.assets.kit.params import Values
 
@@ -85,10 +85,11 @@ class BillConstraints:
     def _monthly(self, flow: Ranged, per_kwh: Values) -> Ranged:
         return flow.mapped(summing(self._month, per_kwh * self._hours, self._size))
 
-    def _net_range_kwh(self, month: int) -> tuple[float, float]:
-        own, ahead = self._month == month, self._step >= self._steps
-        given_kwh = float(self._ahead_kw[self._step[own & ahead] - self._steps] @ self._hours[own & ahead])
-        least, most = self._reach.net_kwh(self._step[own & ~ahead], self._hours[own & ~ahead])
+    def _net_range_kwh(self, pieces: Mask) -> tuple[float, float]:
+        ahead, own = pieces & (self._step >= self._steps), np.flatnonzero(pieces & (self._step < self._steps))
+        given_kwh = float(self._ahead_kw[self._step[ahead] - self._steps] @ self._hours[ahead])
+        runs = np.count_nonzero(np.diff(own, prepend=-2) > 1)
+        least, most = self._reach.net_kwh(self._step[own], self._hours[own], int(runs))
         return given_kwh + least, given_kwh + most
 
     # Demand
@@ -114,7 +115,7 @@ class BillConstraints:
     def _ratcheted(self, index: int, demand: Demand, peak_kw: Ranged) -> Ranged:
         looks_back, months = len(demand.earlier_kw), np.arange(self._size)
         earlier_kw = [self._so_far[peak_key(index, ago + 1)] for ago in range(looks_back)]
-        least_kw = np.array([max(earlier_kw[: max(looks_back - month, 0)], default=0.0) for month in months])
+        least_kw = np.array([max(earlier_kw[: max(looks_back - month, 0)], default=0.0) for month in range(self._size)])
         ago = months[:, None] - months
         month, source = np.nonzero((ago == 0) | ((ago > 0) & (ago <= looks_back) & demand.sets_ratchet[self._months]))
         candidates = peak_kw[source].times(np.where(month == source, 1.0, demand.ratchet_share))
@@ -134,9 +135,8 @@ class BillConstraints:
         is_convex = netting.settles.all() and not (self._terms.tiers or self._terms.has_minimum)
         for month in range(self._size):
             net_kwh = flow_kwh[month * periods : (month + 1) * periods]
-            if np.count_nonzero(present := netting.hours[months][month]) == 1:
-                net_kwh = net_kwh.within(*np.outer(self._net_range_kwh(month), present > 0))
-            net_kwh -= credit_kwh
+            ranges_kwh = [self._net_range_kwh(cell == month * periods + period) for period in range(periods)]
+            net_kwh = net_kwh.within(*np.transpose(ranges_kwh)) - credit_kwh
             own_kwh = positive_part(self._model, -net_kwh, exact=(sell[month] > buy[month]) | (not is_convex))
             left_kwh = (net_kwh + own_kwh).within(np.maximum(net_kwh.low, 0.0), np.maximum(net_kwh.high, 0.0))
             used_kwh += left_kwh.placed(month * periods, size)
@@ -162,7 +162,10 @@ class BillConstraints:
             self._add_tier(index, whole_kwh, least, excess.max(axis=1), dearer, billed_kw)
 
     def _add_import_tiers(self, billed_kw: list[Ranged]) -> None:
-        least_kwh, most_kwh = np.transpose([self._net_range_kwh(month) for month in range(self._size)])
+        in_months = self._month == np.arange(self._size)[:, None]
+        importing = np.append(self._reach.surely_imports, self._ahead_kw > 0)[self._step]
+        least_kwh, most_kwh = np.transpose([self._net_range_kwh(own) for own in in_months])
+        least_kwh = np.maximum(least_kwh, [self._net_range_kwh(own & importing)[0] for own in in_months])
         so_far_kwh, most_export_kwh = self._in_first_month(IMPORT_KWH), self._monthly(self._export, 1.0).high
         whole_kwh = self._monthly(self._import, 1.0).within(least_kwh, most_kwh + most_export_kwh) + so_far_kwh
         firsts = self._meter.table.first_of_month[:-1]

@@ -76,13 +76,15 @@ class Meter:
         self.terms, self.table, netting = terms, terms.table, terms.netting
         self.rates = rates = terms.rates(buy, sell)
         self.by_period = Rates(np.zeros(0), np.zeros(0), [])
+        """With net metering, the mean rates of each month's periods."""
         self.sums: dict[str, tuple[Array, Array | None]] = {}
         """The registers that add up, each with what a kW of import, and of export, adds in each piece."""
         hours = self.table.hours[:, None]
         if terms.has_minimum:
             self.sums[ENERGY_COST] = rates.buy * hours, -(rates.buy if netting else rates.sell) * hours
         if netting:
-            self.by_period = Rates(*map(netting.means, rates[:2]), [netting.means(own) for own in rates.extras])
+            extras = [netting.means(own) for own in rates.extras]
+            self.by_period = Rates(netting.means(rates.buy), netting.means(rates.sell), extras)
             for period in range(netting.periods):
                 inside_h = hours * (netting.period == period)[:, None]
                 self.sums[period_key(period)] = inside_h, -inside_h
@@ -270,4 +272,4 @@ def _demand_cost(demand: Demand, billed_kw: Array) -> Values:
 
 
 def _total(lines: list[Line], registers: Registers) -> Array:
-    return sum((line.cost for line in lines), registers[ENERGY_COST])
+    return registers[ENERGY_COST] + sum((line.cost for line in lines), 0.0)

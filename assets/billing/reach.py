@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hearthgrid.assets.bases.store import Store
-from hearthgrid.assets.kit.arrays import Array, clip
+from hearthgrid.assets.kit.arrays import Array, Mask, clip
 from hearthgrid.assets.kit.device import Host
 from hearthgrid.assets.kit.ports import Port
 
@@ -20,27 +20,35 @@ class Reach:
         self._is_known = getattr(host, "feeder", None) is None
         self._stores = [port.device for port in others if isinstance(port.device, Store) and _only_shifts(port.device)]
         shifting = {store.port for store in self._stores}
-        self._without_stores = self._needed([port for port in others if port not in shifting])
-        self.low_kw, self.high_kw = self._needed(others)
+        least_kw, most_kw = self._needed([port for port in others if port not in shifting])
+        # Stores may take up what lies past the meter's range, so it only widens these, for a missed balance.
+        self._without_stores = np.minimum(least_kw, high_kw), np.maximum(most_kw, low_kw)
+        self.low_kw, self.high_kw = (clip(own, low_kw, high_kw) for own in self._needed(others))
 
     def _needed(self, ports: list[Port]) -> tuple[Array, Array]:
+        """The least and most that these ports leave to the meter."""
         if not self._is_known:
             return self._port_range
         least, most = (-sum((port.reach[side][:, 0] for port in ports), np.zeros(1)) for side in (1, 0))
-        return clip(least, *self._port_range), clip(most, *self._port_range)
+        return least, most
 
-    def net_kwh(self, steps: Array, hours: Array) -> tuple[float, float]:
-        """The least and most net import over an unbroken run of these steps, or of parts of them.
+    @property
+    def surely_imports(self) -> Mask:
+        """The steps that import unless a store discharges."""
+        return self._without_stores[0] > 0
 
-        A store may move its rated power in any step, but over a month it adds only its losses.
+    def net_kwh(self, steps: Array, hours: Array, runs: int) -> tuple[float, float]:
+        """The least and most net import in these steps, or in parts of them, which form so many unbroken runs.
+
+        A store may move its rated power in any step, but over a run only its content and its losses.
         """
         least, most = (float(own[steps] @ hours) for own in self._without_stores)
         for store in self._stores if self._is_known else ():
             law, discharged_kwh = store.law, float(store.port.reach[1][steps, 0] @ hours)
-            # The run may begin and end within steps.
-            leaked_kwh = store.size_kwh * (1 - law.keep) * (hours.sum() / self._step_h + 2)
-            least -= store.size_kwh * self._step_h / law.drained_per_kw
-            most += (store.size_kwh + leaked_kwh) * self._step_h / law.stored_per_kw
+            # A run may begin and end within steps.
+            leaked_kwh = store.size_kwh * (1 - law.keep) * (hours.sum() / self._step_h + 2 * runs)
+            least -= runs * store.size_kwh * self._step_h / law.drained_per_kw
+            most += (runs * store.size_kwh + leaked_kwh) * self._step_h / law.stored_per_kw
             most += discharged_kwh * (law.drained_per_kw / law.stored_per_kw - 1)
         return least, most
 

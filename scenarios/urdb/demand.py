@@ -3,12 +3,14 @@
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from hearthgrid.assets.billing.keys import MOST_RATCHET_MONTHS
 from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.periods import DAY_S, Integers
 from hearthgrid.scenarios.faults import shown
-from hearthgrid.scenarios.urdb.record import Record, is_blank, number_in
-from hearthgrid.scenarios.urdb.structures import charges_nothing, month_schedule, rates_in_use, schedule
+from hearthgrid.scenarios.urdb.record import Record, number_in
+from hearthgrid.scenarios.urdb.structures import charges_nothing, is_scheduled, month_schedule, rates_in_use, schedule
 from hearthgrid.scenarios.urdb.wording import months_key, periods_of
 
 Charge = dict[str, Any]
@@ -20,12 +22,10 @@ def demand_charges(record: Record, clock: Clock | None, *, sets_tiers: bool) -> 
     """With `sets_tiers`, the first is on the peak at any time, which energy tiers per kW refer to."""
     flat: list[Charge] = []
     timed: list[Charge] = []
-    if not charges_nothing(record.fields.get("flatdemandstructure")):
+    if _is_in_use(record, "flatdemandstructure"):
         flat = _charges(record, "flatdemandstructure", "flatdemandunit", month_schedule(record), "Flat demand")
-    if not charges_nothing(record.fields.get("demandratestructure")):
+    if _is_in_use(record, "demandratestructure"):
         timed = _charges(record, "demandratestructure", "demandrateunit", schedule(record, "demand"), "Demand")
-    elif "demandratestructure" in record.fields or not is_blank(record.fields.get("demandweekdayschedule")):
-        _check_free_periods(record)
     if sets_tiers and not flat:
         flat = [{"name": "Flat demand", "per_kw": 0}]
     if not (flat or timed):
@@ -39,17 +39,14 @@ def demand_charges(record: Record, clock: Clock | None, *, sets_tiers: bool) -> 
     return [charge | interval for charge in (*flat, *timed)]
 
 
-def _check_free_periods(record: Record) -> None:
-    """Many records have a schedule beside rates of 0. It must not name a period that they lack."""
-    if "demandratestructure" not in record.fields:
-        record.faults.append("demandratestructure is missing, so the periods of its schedule have no rate")
-    elif not is_blank(record.fields.get("demandweekdayschedule")):
-        rates_in_use(record, "demandratestructure", schedule(record, "demand"))
+def _is_in_use(record: Record, name: str) -> bool:
+    """Many records have an empty structure, beside a schedule that stays in period 0."""
+    return not charges_nothing(record.fields.get(name)) or is_scheduled(record, name)
 
 
 def _charges(record: Record, name: str, unit_name: str, periods: Integers | None, title: str) -> list[Charge]:
     unit_name = unit_name if unit_name in record.fields else "demandunits"
-    if record.word(unit_name) not in ("", "kw"):
+    if record.word(unit_name) not in ("", "kw") and not charges_nothing(record.fields.get(name)):
         cause = f"is {shown(record.fields[unit_name])}, but only kW is modelled"
         record.faults.append(f"{record.spelt(unit_name)} {cause}. To read it as kW, list it under tariff.ignore")
     rates, charges = rates_in_use(record, name, periods), []
@@ -60,7 +57,7 @@ def _charges(record: Record, name: str, unit_name: str, periods: Integers | None
             if tier.rate < 0 or tier.end < 0 or tier.sell:
                 record.faults.append(f"{tier.place} is negative or has a sell rate, which is not modelled for demand")
         if any(tier.rate for tier in tiers):
-            windows = periods_of(periods == period)
+            windows = periods_of(np.asarray(periods == period))
             charge: Charge = {"name": f"{title}, period {period}" if len(rates) > 1 else title, "per_kw": tiers[0].rate}
             charge |= windows[0] if len(windows) == 1 else {"during": windows}
             steps = [{"above_kw": lower.end, "per_kw": upper.rate} for lower, upper in pairwise(tiers)]

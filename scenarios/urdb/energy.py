@@ -10,7 +10,7 @@ from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.periods import Integers
 from hearthgrid.scenarios.faults import shown
 from hearthgrid.scenarios.urdb.record import Record, is_blank
-from hearthgrid.scenarios.urdb.structures import DIGITS, WEEK_SHAPE, Tier, rates_in_use, schedule
+from hearthgrid.scenarios.urdb.structures import DIGITS, SCHEDULES, WEEK_SHAPE, Tier, rates_in_use, schedule
 from hearthgrid.scenarios.urdb.wording import months_key, series_of
 
 _STRUCTURE = "energyratestructure"
@@ -20,12 +20,10 @@ _YES, _NO = ("true", "yes", "1"), ("", "false", "no", "0")
 
 def energy_keys(record: Record, clock: Clock | None, *, read_metering: bool) -> dict[str, Any]:
     periods, rates = np.zeros(WEEK_SHAPE, dtype=np.int64), {}
-    if _STRUCTURE in record.fields:
+    if _STRUCTURE in record.fields or SCHEDULES[_STRUCTURE][0] in record.fields:
         scheduled = schedule(record, "energy")
         rates = rates_in_use(record, _STRUCTURE, scheduled)
         periods = periods if scheduled is None else scheduled
-    elif "energyweekdayschedule" in record.fields and not is_blank(record.fields["energyweekdayschedule"]):
-        record.faults.append(f"{_STRUCTURE} is missing, so the periods of its schedule have no rate")
     else:
         record.notes.append(f"it has no {_STRUCTURE}, so energy costs nothing")
     buy, sell = np.zeros((2, *WEEK_SHAPE))
@@ -74,7 +72,7 @@ def _energy_tiers(record: Record, periods: Integers, rates: dict[int, list[Tier]
             extra[periods == period] = round(upper.rate - lower.rate, DIGITS)
     found = []
     for (key, threshold), extra in sorted(extras.items()):
-        if (months := extra.any(axis=(0, 2))).any():
+        if (months := np.asarray(extra.any(axis=(0, 2)))).any():
             is_even = np.ptp(own := extra[:, months]) == 0
             given = float(own.max()) if is_even else series_of(extra)
             found.append({key: threshold, "extra_per_kwh": given, **months_key(months)})

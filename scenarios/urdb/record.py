@@ -32,8 +32,7 @@ _API_NAMES = {
     "ratename": "name",
     "utilityname": "utility",
 }
-_CHARGES = ("energyratestructure", "demandratestructure", "flatdemandstructure", "fixedchargefirstmeter")
-_CHARGES += ("fixedmonthlycharge",)
+_CHARGES = "energyratestructure demandratestructure flatdemandstructure fixedchargefirstmeter fixedmonthlycharge"
 _TELLING = re.compile(
     rb'"(energyrate|demandrate|flatdemand)stru(cture|x)"|"fixed(chargefirstmeter|monthlycharge)"', re.I
 )
@@ -123,7 +122,7 @@ def read_record(file: str, label: str | None, sources: Sources) -> Record:
         choices = listed([f"{own.label} ({own.title})".strip() for own in (chosen or records)[:1000]], 10)
         named = "" if label is None else f" with the label or name {label}"
         raise InputError(printable(f"{file}: holds {len(chosen):,} records{named}. Set label to one of: {choices}."))
-    if not any(name in chosen[0].fields for name in _CHARGES):
+    if not any(name in chosen[0].fields for name in _CHARGES.split()):
         cause = "has no rates, such as energyratestructure. Download a URDB record with detail=full"
         raise InputError(f"{file}: {cause}.")
     return chosen[0]

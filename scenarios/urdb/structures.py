@@ -11,6 +11,11 @@ from hearthgrid.scenarios.urdb.record import Record, api_name, is_blank, number_
 
 WEEK_SHAPE = (2, 12, 24)
 """Weekday or weekend, month, and hour."""
+SCHEDULES = {
+    "energyratestructure": ("energyweekdayschedule", "energyweekendschedule"),
+    "demandratestructure": ("demandweekdayschedule", "demandweekendschedule"),
+    "flatdemandstructure": ("flatdemandmonths",),
+}
 _TIER_FIELDS = ("rate", "adj", "max", "unit", "sell")
 # A tier that ends here has no end.
 _ENDLESS = 1e9
@@ -26,6 +31,11 @@ class Tier(NamedTuple):
     unit: str
     sell: float | None
     place: str
+
+
+def is_scheduled(record: Record, name: str) -> bool:
+    """Whether the schedule of this structure names any period but 0."""
+    return not is_blank([record.fields.get(own) for own in SCHEDULES[name]])
 
 
 def schedule(record: Record, kind: str) -> Integers | None:
@@ -60,6 +70,9 @@ def _periods(record: Record, name: str, shape: tuple[int, ...]) -> Integers | No
 
 def rates_in_use(record: Record, name: str, periods: Integers | None) -> dict[int, list[Tier]]:
     """The tiers of each period that the schedule names. It is empty after a fault."""
+    if name not in record.fields:
+        record.refuse(name, "is missing, so the periods of its schedule have no rate")
+        return {}
     structure, spelt, known = record.fields[name], record.spelt(name), len(record.faults)
     if not isinstance(structure, list):
         record.faults.append(f"{spelt} is {shown(structure)}, but must be a list of periods")

@@ -10,12 +10,11 @@ from hearthgrid.scenarios.text import listed
 from hearthgrid.scenarios.urdb.demand import demand_charges
 from hearthgrid.scenarios.urdb.energy import energy_keys
 from hearthgrid.scenarios.urdb.record import Record, api_name, is_blank, number_in, read_record
-from hearthgrid.scenarios.urdb.structures import charges_nothing
+from hearthgrid.scenarios.urdb.structures import SCHEDULES, charges_nothing
 from hearthgrid.sim.errors import InputError, did_you_mean
 
 # The sell price and the metering rule are the customer's own affair, so those may stand beside a tariff.
-_REPLACED = ("buy_price_per_kwh", "energy_tiers", "demand_charges", "demand_charge_per_kw")
-_REPLACED += ("fixed_charge", "minimum_charge")
+_REPLACED = "buy_price_per_kwh energy_tiers demand_charges demand_charge_per_kw fixed_charge minimum_charge"
 
 _BILLED = """
     energyratestructure energyweekdayschedule energyweekendschedule fueladjustmentsmonthly dgrules usenetmetering
@@ -48,7 +47,7 @@ def read_tariff(grid: dict[str, Any], sources: Sources, clock: Clock | None) -> 
         spec = validated(TariffFile, grid["tariff"])
     except Faults as error:
         raise Faults(error.under("tariff")) from None
-    if beside := [key for key in _REPLACED if key in grid]:
+    if beside := [key for key in _REPLACED.split() if key in grid]:
         cause = f"cannot stand beside tariff, which gives it. hearthgrid inspect {spec.urdb} shows the keys to edit"
         raise Faults(((key,), cause) for key in beside)
     try:
@@ -89,10 +88,8 @@ def _leave_out(record: Record, ignore: list[str]) -> None:
             raise Faults(
                 [(("tariff", "ignore"), f"has {field}, which is no field. {did_you_mean(name, record.fields)}")]
             )
-        record.fields.pop(name, None)
-        if name.endswith("ratestructure"):
-            for days in ("weekday", "weekend"):
-                record.fields.pop(f"{name.removesuffix('ratestructure')}{days}schedule", None)
+        for own in (name, *SCHEDULES.get(name, ())):
+            record.fields.pop(own, None)
 
 
 def _check_other_fields(record: Record) -> None:

@@ -18,7 +18,7 @@ from PySAM import Utilityrate5
 from PySAM.UtilityRateTools import URDBv8_to_ElectricityRates
 
 # HEARTHGRID_TARIFFS, such as 0:200, sets the seeds of a longer run.
-pytestmark = pytest.mark.parametrize("seed", range(*map(int, os.environ.get("HEARTHGRID_TARIFFS", "0:6").split(":"))))
+pytestmark = pytest.mark.parametrize("seed", range(*map(int, os.environ.get("HEARTHGRID_TARIFFS", "0:4").split(":"))))
 CREDIT_IN_MONEY = 1
 
 

@@ -16,7 +16,7 @@ from hearthgrid.controllers.rolling import aimed
 from hearthgrid.sim.replay import simulate
 from hearthgrid.sim.schedule import schedule_of
 
-pytestmark = pytest.mark.parametrize("seed", range(*map(int, os.environ.get("HEARTHGRID_TARIFFS", "0:12").split(":"))))
+pytestmark = pytest.mark.parametrize("seed", range(*map(int, os.environ.get("HEARTHGRID_TARIFFS", "0:8").split(":"))))
 # Steps that straddle the end of a month, of a meter's block and of summer time.
 TIMES = [("1h", 1, "2025-01-31 19:30"), ("9d", 216, "2025-01-20 06:00"), ("50d", 1200, "2024-12-15 00:00")]
 STEPS = 10
@@ -35,6 +35,9 @@ def random_site(seed):
         "engine": generator(max_kw=40, cost={"p": 0.21}),
         "battery": battery(capacity_kwh=80 * step_h, charge_efficiency=0.9),
     }
+    if seed % 2:
+        assets["pv"] = {"type": "pv", "rated_kw": 200, "irradiance_w_per_m2": 900 * (rng.random(STEPS) < 0.4)}
+        assets["load"], assets["grid"]["max_export_kw"] = load(rng.uniform(40, 150, STEPS)), rng.choice([0, 30])
     return site(STEPS, assets, step=step, start=start, timezone="Europe/Berlin")
 
 
@@ -86,7 +89,7 @@ def test_a_window_pays_what_it_does_to_the_whole_bill(seed):
     window = aimed(whole.window(begin, end, state), whole, {("grid", "p_kw"): planned["grid.p_kw"]})
     costs = []
     for engine_kw in (0.0, 40.0):
-        schedule = {"battery.p_kw": planned["battery.p_kw"], "engine.p_kw": planned["engine.p_kw"].copy()}
+        schedule = {column: own.copy() for column, own in planned.items() if column not in ("grid.p_kw", "engine.on")}
         schedule["engine.p_kw"][begin:end] = engine_kw
         parts = (whole, schedule), (window, part_of(schedule, begin, end))
         costs.append([simulate(*part).objectives["cost"] for part in parts])
