@@ -8,6 +8,7 @@ TREE ?= build/tree
 LOWEST ?= build/lowest
 # Between them, these use every dependency.
 LOWEST_TESTS := tests/app/cli/test_command_line.py tests/app/report tests/app/stepping tests/app/studies \
+	tests/assets/billing/test_bills_by_hand.py \
 	tests/controllers/exact/test_exact.py tests/controllers/exact/test_plug_ins.py \
 	tests/controllers/exact/test_scale.py tests/controllers/exact/test_stages.py \
 	tests/networks/test_pandapower_copies.py tests/networks/test_power_flow.py tests/networks/test_ratings.py \

@@ -9,13 +9,15 @@ from hearthgrid.assets.kit.arrays import Array, clip
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.assets.kit.ports import Balance, Port
 from hearthgrid.controllers.bids import Points, expected_draw_kw, points_of, store_prices
-from hearthgrid.controllers.tariff_sense import marginal_prices
+from hearthgrid.controllers.tariff_sense import marginal_prices, peak_price_per_kwh
 from hearthgrid.sim.levers import BalanceLevers, levers_by_balance
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.site import Site
 
 # A shortfall is valued at this many times the dearest source, and a surplus with nowhere to go likewise.
 SCARCITY = 50.0
+# It is also valued at no less than this many times what a kWh at the peak adds to demand charges.
+PEAK_MARGIN = 2.0
 # A source at this many times the middle one's price is priced never to run.
 NEVER = 1e4
 # The price level of a site on which nothing costs anything.
@@ -65,10 +67,10 @@ class MeritOrder:
         bids = [np.abs(bid.above[:, 0]) for port, bid in self._bids.items() if port.kind == "closer"]
         units = [np.array([points.cost_per_kwh]) for points in self._points.values()]
         sources = [prices for prices in (*bids, *units) if prices.any()]
-        if not sources:
-            return float(self._dearest)
-        middle = median_low(float(np.median(own[own > 0])) for own in sources)
-        return max(float(own.max(where=own <= NEVER * middle, initial=0.0)) for own in sources)
+        never = NEVER * median_low(float(np.median(own[own > 0])) for own in sources) if sources else np.inf
+        dearest = max((float(own.max(where=own <= never, initial=0.0)) for own in sources), default=self._dearest)
+        # A shortfall must not be the cheaper way to shave a peak.
+        return max(float(dearest), PEAK_MARGIN * peak_price_per_kwh(self.model, never) / SCARCITY)
 
     def prices(self, port: Port) -> Array:
         """The four prices of a port, of this or any other model of the same site."""

@@ -43,6 +43,19 @@ def marginal_prices(model: SiteModel, port: Port) -> Prices | None:
     return Prices(prices.below + extra, prices.above + extra)
 
 
+def peak_price_per_kwh(model: SiteModel, never: float) -> float:
+    """The most that a kWh in one step can add to `demand_charges`. Rates above `never` are not meant to be paid."""
+    per_kw = 0.0
+    for grid in (device for device in model.devices if isinstance(device, Grid) and device.params.demand_charges):
+        for charge in grid.params.demand_charges:
+            rates = [rate for rate in (charge.per_kw, *(tier.per_kw for tier in charge.tiers)) if rate <= never]
+            later = (
+                charge.ratchet.share * min(charge.ratchet.months, grid.meter.table.months - 1) if charge.ratchet else 0
+            )
+            per_kw += max(rates, default=0.0) * (1 + later)
+    return per_kw / model.clock.step_h
+
+
 def keep_under_peaks(model: SiteModel) -> bool:
     """After a run: if charging raised a peak that is billed, slow the stores for the next run, and say so."""
     grids = [device for device in model.devices if isinstance(device, Grid) and device.params.demand_charges]

@@ -137,7 +137,8 @@ class BillConstraints:
             net_kwh = flow_kwh[month * periods : (month + 1) * periods]
             ranges_kwh = [self._net_range_kwh(cell == month * periods + period) for period in range(periods)]
             net_kwh = net_kwh.within(*np.transpose(ranges_kwh)) - credit_kwh
-            own_kwh = positive_part(self._model, -net_kwh, exact=(sell[month] > buy[month]) | (not is_convex))
+            exact = (sell[month] > buy[month]) | (not is_convex)
+            own_kwh = positive_part(self._model, -net_kwh, exact=exact, apart=True)
             left_kwh = (net_kwh + own_kwh).within(np.maximum(net_kwh.low, 0.0), np.maximum(net_kwh.high, 0.0))
             used_kwh += left_kwh.placed(month * periods, size)
             surplus_kwh += own_kwh.placed(month * periods, size)
@@ -210,11 +211,11 @@ class BillConstraints:
         top_up = Ranged.known(np.zeros(self._size))
         if terms.minimum is not None:
             least = terms.minimum[self._months] / usual
-            top_up = positive_part(self._model, -bill + least, exact=False)
+            top_up = positive_part(self._model, -bill + least, exact=False, apart=True)
             bill = (bill + top_up).within(np.maximum(bill.low, least), np.maximum(bill.high, least))
         if terms.yearly_minimum is not None:
             year, is_last = terms.year[self._months], terms.ends_year[self._months]
             yearly = (bill + self._in_first_month(YEAR_COST) / usual).mapped(1.0 * (year[:, None] == year))
             short = (-yearly + terms.yearly_minimum[year] / usual).times(1.0 * is_last)
-            top_up += positive_part(self._model, short, exact=False)
+            top_up += positive_part(self._model, short, exact=False, apart=True)
         return usual * top_up.value

@@ -101,16 +101,21 @@ def greatest(model: Formulation, candidates: Ranged, group: Integers, least: Arr
     return Ranged(value, low, high)
 
 
-def positive_part(model: Formulation, given: Ranged, *, exact: Mask | bool) -> Ranged:
-    """max(given, 0). Where it is not `exact` it may be more, which needs no binary and does if more costs more."""
-    is_open, low, high = (given.low < 0) & (given.high > 0), np.maximum(given.low, 0.0), np.maximum(given.high, 0.0)
-    value = _times(1.0 * (given.low >= 0), given.value)
+def positive_part(model: Formulation, given: Ranged, *, exact: Mask | bool, apart: bool = False) -> Ranged:
+    """max(given, 0). Where it is not `exact` it may be more, which needs no binary and does if more costs more.
+
+    With `apart`, it is a variable even where `given` is surely positive. That is for a cost which cancels another,
+    since their rounding errors would otherwise set the program's scale.
+    """
+    low, high = np.maximum(given.low, 0.0), np.maximum(given.high, 0.0)
+    is_open = (high > low) & ((given.low < 0) | apart)
+    value = _times(1.0 * ((given.low >= 0) & ~is_open), given.value)
     if not is_open.any():
         return Ranged(value, low, high)
     part = model.variable(0.0, high * is_open, len(given))
     _at_most_zero(model, is_open, given.value - part)
     if (chosen := is_open & exact).any():
-        positive = _binaries(model, chosen)
+        positive = _binaries(model, chosen & (given.low < 0)) + 1.0 * (given.low >= 0)
         beyond = part - given.value + _times(given.low, 1 - positive)
         _at_most_zero(model, chosen, part - _times(high, positive), beyond)
     return Ranged(value + part, low, high)

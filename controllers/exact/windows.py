@@ -43,8 +43,9 @@ def in_windows(exact: Controller, site: Site, levels: Levels, request: Request, 
         own = replace(request, time_limit_s=share, gap=max(request.gap or 0.0, WINDOW_GAP), hint=None, progress=silent)
         proposal = exact(aimed(window, site, levels), own)
         if proposal.status == "infeasible" and not simulate(window, proposal.schedule).feasible:
-            # A load goes before the levels that the relaxation suggests.
-            return exact(window, own).schedule
+            # A load goes before the levels that the relaxation suggests. Its flows only price the bills, and stay.
+            flows = {(name, key): values for (name, key), values in levels.items() if key == "p_kw"}
+            return exact(aimed(window, site, flows) if flows else window, own).schedule
         return proposal.schedule
 
     schedule = roll(site, plan, size, kept, request.progress)

@@ -36,6 +36,7 @@ def inspect_tariff(name: str, keys: Mapping[str, Any], sources: Sources) -> Iter
         raise refusal(Document("inspect"), error.faults) from None
     sources.note(f"{name}: is {record.title or 'a record with no name'}.")
     sources.note(f"{name}: tariff: {inline_yaml({'urdb': name} | given)} stands for all these keys.")
+    sources.note(f"{name}: least, mean and greatest are of the distinct rates, whatever time they hold for.")
     for key, value in found.items():
         unit, names = _RATES.get(key) or (" and ".join(value).replace("_", " "), tuple(value))
         reading = Reading(name, key, unit, unit, "1h", None, None, "January", "December")

@@ -128,6 +128,15 @@ def test_a_search_shaves_the_peak():
     assert cost(hearthgrid.run(site(4, assets), "pso", evaluations=4000)) == approx(10 * 65 + 26, rel=0.02)
 
 
+def test_stochastic_does_not_shave_a_peak_by_missing_the_balance():
+    """At 50 times the energy price, that would be cheaper than the battery."""
+    assets = {"grid": grid(0.01, demand_charges=[{"per_kw": 10}]), "load": load([50, 110])}
+    assets["battery"] = battery(wear_cost_per_kwh=2)
+    scenario = site(2, assets, uncertainty={"load.p_kw": {"relative_std": 0.01}})
+    result = hearthgrid.run(scenario, "stochastic", options={"scenarios": 2, "fresh_samples": 0})
+    assert cost(result) == approx(10 * 80 + 2 * 30 + 1.6, rel=0.002)
+
+
 def test_each_sample_pays_its_own_bill(tmp_path):
     keys = PEAK | {"energy_tiers": [{"above_kwh": 100, "price_per_kwh": 0.4}], "net_metering": True}
     errors = {"load.p_kw": {"absolute_std": 40}, "grid.buy_price_per_kwh": {"relative_std": 0.2}}

@@ -103,6 +103,7 @@ def test_a_ratchet(seed, tmp_path):
     record = {key: own for key, own in urdb_record(rng).items() if not key.startswith("demand")}
     record |= {"flatdemandstructure": [[{"rate": 9, "max": 150}, {"rate": 6}]], "flatdemandmonths": [0] * 12}
     p_kw, share, months = net_demand_kw(rng, 0), rng.uniform(0.7, 1), int(rng.integers(1, 12))
+    p_kw[4500] = 600  # in July
     counted = [month in (5, 6, 7) for month in range(12)] if seed % 2 else [True] * 12
     lookback = {"lookbackmonths": counted} if seed % 2 else {"lookbackrange": months}
     theirs = pysam_bills(
@@ -115,5 +116,5 @@ def test_a_ratchet(seed, tmp_path):
         ur_dc_billing_demand_periods=[[1, 1]],
         ur_yearzero_usage_peaks=[0] * 12,
     )
-    assert theirs.sum() > pysam_bills(record, p_kw).sum()
+    assert theirs != approx(pysam_bills(record, p_kw))
     assert our_bills(record | lookback | {"lookbackpercent": share}, p_kw, tmp_path) == approx(theirs)

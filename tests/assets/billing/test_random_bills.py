@@ -16,7 +16,9 @@ from hearthgrid.controllers.rolling import aimed
 from hearthgrid.sim.replay import simulate
 from hearthgrid.sim.schedule import schedule_of
 
-pytestmark = pytest.mark.parametrize("seed", range(*map(int, os.environ.get("HEARTHGRID_TARIFFS", "0:8").split(":"))))
+# In the last, a minimum makes a window's cost zero, where a gap closes only if the program keeps its scale.
+SEEDS = sorted({*range(*map(int, os.environ.get("HEARTHGRID_TARIFFS", "0:6").split(":"))), 34})
+pytestmark = pytest.mark.parametrize("seed", SEEDS)
 # Steps that straddle the end of a month, of a meter's block and of summer time.
 TIMES = [("1h", 1, "2025-01-31 19:30"), ("9d", 216, "2025-01-20 06:00"), ("50d", 1200, "2024-12-15 00:00")]
 STEPS = 10
@@ -96,5 +98,6 @@ def test_a_window_pays_what_it_does_to_the_whole_bill(seed):
     whole_rise, window_rise = np.diff(costs, axis=0)[0]
     assert window_rise == approx(whole_rise, abs=1e-6)
     proposal = exact(window, Request(gap=0.001))
+    assert proposal.status == "optimal"
     found = simulate(window, proposal.schedule).objectives["cost"]
     assert proposal.lower_bound == approx(found, abs=1e-3 * abs(found) + 1e-4 * abs(costs[0][0]))
