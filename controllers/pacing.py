@@ -24,7 +24,8 @@ PROMISING_SHARE = 0.7
 class Paced(NamedTuple):
     schedule: Schedule
     paces: Paces
-    severity: float
+    trouble: tuple[float, float]
+    """How badly it breaks limits, and how much demand it sheds."""
 
 
 def paced(model: SiteModel, run: Callable[[Paces], None]) -> Paced:
@@ -32,17 +33,22 @@ def paced(model: SiteModel, run: Callable[[Paces], None]) -> Paced:
     limits = [limit for limit in model.limits if limit.summed]
     run(dict.fromkeys(limit.name for limit in limits))
     paces = {limit.name: limit.to_come(limit.amounts[:, 0]) for limit in limits}
-    tried = [Paced(schedule_of(model), paces, float(model.books.severity[0]))]
+    tried = [_outcome(model, paces)]
     for _ in range(MOST_PACED_RUNS):
         if not {finding.asset for finding in model.books.findings if finding.of_rule} & paces.keys():
             break
         if len(tried) > 1:
             paces = {limit.name: paces[limit.name] + CAUTION * _overshoot(limit) for limit in limits}
         run(paces)
-        tried.append(Paced(schedule_of(model), paces, float(model.books.severity[0])))
-        if tried[-1].severity > PROMISING_SHARE * tried[-2].severity:
+        tried.append(_outcome(model, paces))
+        if tried[-1].trouble[0] > PROMISING_SHARE * tried[-2].trouble[0]:
             break
-    return min(tried, key=lambda each: each.severity)
+    return min(tried, key=lambda each: each.trouble)
+
+
+def _outcome(model: SiteModel, paces: Paces) -> Paced:
+    unserved = float(model.balances.unserved_kw("power").sum()) / model.size_kw
+    return Paced(schedule_of(model), paces, (round(float(model.books.severity[0]), 6), round(unserved, 6)))
 
 
 def _overshoot(limit: Limit) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +22,13 @@ def aimed(window: Site, whole: Site, levels: Levels) -> Site:
     end = window.clock.first - whole.clock.first + window.clock.steps
     if end == whole.clock.steps:
         return replace(window, targets=whole.targets)
-    targets: dict[str, dict[str, float]] = {}
+    targets: dict[str, dict[str, Any]] = {}
     for (name, key), values in levels.items():
-        targets.setdefault(name, {})[key] = float(values[end - 1])
+        if key == "p_kw":
+            # A bill depends on the grid's whole flow from there on.
+            targets.setdefault(name, {})[key] = np.append(values[end:], whole.targets.get(name, {}).get(key, []))
+        else:
+            targets.setdefault(name, {})[key] = float(values[end - 1])
     return replace(window, targets=targets)
 
 

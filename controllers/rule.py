@@ -1,10 +1,13 @@
 """The `rule` controller: merit order, step by step. It is the baseline for savings."""
 
+from functools import partial
+
 from hearthgrid.controllers.habits import habits
 from hearthgrid.controllers.merit_order import MeritOrder
 from hearthgrid.controllers.pacing import Paced, paced
 from hearthgrid.controllers.relief import Relief
 from hearthgrid.controllers.request import Proposal, Request
+from hearthgrid.controllers.tariff_sense import keep_under_peaks
 from hearthgrid.sim.rules.bands import Paces
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.steering import Steering
@@ -18,20 +21,25 @@ def rule(site: Site, request: Request) -> Proposal:
 
 def in_merit_order(site: Site) -> Paced:
     order = MeritOrder(site)
+    plain = paced(order.model, partial(_steer, order))
+    if not keep_under_peaks(order.model):
+        return plain
+    slowed = paced(order.model, partial(_steer, order))
+    # Limits go before peaks.
+    return slowed if slowed.trouble <= plain.trouble else plain
+
+
+def _steer(order: MeritOrder, paces: Paces) -> None:
     model = order.model
-
-    def run(paces: Paces) -> None:
-        steering = Steering(model, always=True, spare_loads=True, switching=True, habits=habits, paces=paces)
-        relief = Relief(model.feeder, order) if model.feeder else None
-        for _ in range(MOST_RELIEF_ROUNDS):
-            model.reset()
-            for device in model.devices:
-                order.wish(device)
-            steering.set_prices(order.prices)
-            steering.run()
-            # A paced run is slow, and relief is of no use to one that misses its limits anyway.
-            hopeless = any(paces.get(finding.asset) is not None for finding in model.books.findings if finding.of_rule)
-            if hopeless or not (relief and relief.hold_best_moves()):
-                break
-
-    return paced(model, run)
+    steering = Steering(model, always=True, spare_loads=True, switching=True, habits=habits, paces=paces)
+    relief = Relief(model.feeder, order) if model.feeder else None
+    for _ in range(MOST_RELIEF_ROUNDS):
+        model.reset()
+        for device in model.devices:
+            order.wish(device)
+        steering.set_prices(order.prices)
+        steering.run()
+        # A paced run is slow, and relief is of no use to one that misses its limits anyway.
+        hopeless = any(paces.get(finding.asset) is not None for finding in model.books.findings if finding.of_rule)
+        if hopeless or not (relief and relief.hold_best_moves()):
+            break

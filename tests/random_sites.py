@@ -2,6 +2,7 @@
 
 import numpy as np
 from random_rules import with_start_rules
+from random_tariffs import tariff_keys
 
 from hearthgrid import load_scenario
 
@@ -192,6 +193,8 @@ def random_document(seed, *, kits=4, network=False, tight=False, steps=5):
     else:
         tie = {"type": "grid", "buy_price_per_kwh": buy, "sell_price_per_kwh": buy - rng.uniform(-0.02, 0.1, steps)}
         tie |= {"demand_charge_per_kw": float(rng.choice([0, 0.3])), "co2_kg_per_kwh": rng.uniform(0.1, 0.6, steps)}
+        if seed % 4:
+            tie |= tariff_keys(np.random.default_rng([seed, 1]), steps)
     assets = {
         "tie": tie | limits,
         "load": {"type": "load", "p_kw": rng.uniform(40, 140, steps)}
@@ -204,7 +207,7 @@ def random_document(seed, *, kits=4, network=False, tight=False, steps=5):
     choices = _kits(rng, steps)
     for index in {seed % len(choices), *rng.choice(len(choices), kits - 1, replace=False)}:
         assets |= choices[index]
-    assets = with_start_rules(assets, np.random.default_rng([seed, 1]))
+    assets = with_start_rules(assets, np.random.default_rng([seed, 2]))
     document = {
         "format": 1,
         "name": f"random-{seed}",

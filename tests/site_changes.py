@@ -8,17 +8,26 @@ import hearthgrid
 from hearthgrid.controllers.decoder import Decoder
 from hearthgrid.sim.schedule import schedule_of
 
-MONEY = ("price", "cost", "om_per_kwh", "demand_charge", "premium", "discount", "amplitude_per_h", "value")
+MONEY = ("price", "cost", "om_per_kwh", "demand_charge_per", "premium", "discount", "amplitude_per_h", "value")
 CURVES = ("cost", "fuel_use_l_per_h", "fuel_use_kw", "emission_curves")
 SIZE_POWERS = {"const": 1, "points": 1, "p2": -1, "h2": -1, "ph": -1, "p3": -2, "exp_scale": 1, "exp_per_kw": -1}
-SIZED = ("region", "start_cost", "cold_start_cost", "amplitude_per_h", "ramp_up_kw_per_h", "ramp_down_kw_per_h")
+SIZED = (
+    "region",
+    "start_cost",
+    "cold_start_cost",
+    "amplitude_per_h",
+    "ramp_up_kw_per_h",
+    "ramp_down_kw_per_h",
+    "above_kwh_per_day",
+)
+RATES, AMOUNTS = ("per_kw", "extra_per_kwh"), ("per_month", "per_day", "per_year")
 
 
 def _times(node, factor_of, path=()):
     if isinstance(node, dict):
         return {key: _times(value, factor_of, (*path, key)) for key, value in node.items()}
-    if path[-1] == "visits":
-        return [_times(visit, factor_of, path) for visit in node]
+    if isinstance(node, list) and node and isinstance(node[0], dict):
+        return [_times(item, factor_of, path) for item in node]
     factor = factor_of(path)
     if path[-2:] == ("cost", "points"):
         return (np.asarray(node) * [factor_of(("max_kw",)), factor]).tolist()
@@ -26,7 +35,10 @@ def _times(node, factor_of, path=()):
 
 
 def with_prices_times(document, factor):
-    return _times(document, lambda path: factor if any(word in key for key in path for word in MONEY) else 1)
+    def is_money(path):
+        return path[-1] in RATES + AMOUNTS or any(word in key for key in path for word in MONEY)
+
+    return _times(document, lambda path: factor if is_money(path) else 1)
 
 
 def with_sizes_times(document, factor):
@@ -36,7 +48,7 @@ def with_sizes_times(document, factor):
             return factor ** SIZE_POWERS.get(key, 0)
         if key == "frequency_per_kw":
             return 1 / factor
-        return factor if key in SIZED or (key.endswith(("_kw", "_kwh", "_l")) and "_per_" not in key) else 1
+        return factor if key in SIZED + AMOUNTS or (key.endswith(("_kw", "_kwh", "_l")) and "per_" not in key) else 1
 
     return _times(document, factor_of)
 

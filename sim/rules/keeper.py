@@ -84,6 +84,7 @@ class Keeper:
         """After plain sharing. False if nothing was amiss."""
         if not (lanes := self._amiss(step) > 0).any():
             return False
+        offers = [(own[:, step], own[:, step].copy()) for table in self._tables.values() for own in table.levers[:3]]
         if self._is_coupled:
             missing_kw = self._missing_kw(step)
             self._share_mending(step, wished_on, lanes)
@@ -93,6 +94,9 @@ class Keeper:
                 self._share_mending(step, wished_on, lanes & ~spoilt)
         for mender in self._menders.values():
             mender.mend(step, lanes, coupled=False)
+        # Only the flows stay mended, since the remedies go by what was offered.
+        for lever, offered in offers:
+            lever[:] = offered
         return True
 
     def _share_mending(self, step: int, wished_on: Wishes, lanes: Mask) -> None:

@@ -107,7 +107,7 @@ def test_series_that_were_read_alike_share_a_row(tmp_path):
     pd.DataFrame(columns).to_csv(tmp_path / "homes.csv", index=False)
     loads = {name.split()[0]: load({"file": str(tmp_path / "homes.csv"), "column": name}) for name in columns}
     result = audit(site(2, {"grid": grid(0.2), **loads}), {})
-    (table,) = result._page().tables
+    table = result._page().tables[-1]
     assert [[row[0], row[2], *row[-3:]] for row in table.rows] == [
         ["50 × load.p_kw", "50 columns", "0", "25", "50"],
         ["odd.p_kw", "odd (W)", "1", "2", "3"],
