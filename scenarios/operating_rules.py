@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from hearthgrid.assets.bases.tie import Tie
+from hearthgrid.assets.connections.grid import Grid
 from hearthgrid.scenarios.yaml_reader import Fault
 from hearthgrid.sim.errors import did_you_mean
 from hearthgrid.sim.model import SiteModel
@@ -22,7 +22,9 @@ def bound_suffix(data: Any) -> str:
 def column_faults(site: Site) -> list[Fault]:
     model = SiteModel(replace(site.window(0, 1, {}), limits={}, reserve=None))
     columns, faults = model.result_columns, list[Fault]()
-    monthly = [device.name for device in model.devices if isinstance(device, Tie) and device.state]
+    monthly = [
+        own.name for own in model.devices if isinstance(own, Grid) and (own.state or own.params.has_monthly_terms)
+    ]
     for name, limit in site.limits.items():
         for column in limit.sum:
             path = ("limits", name, "sum", column)

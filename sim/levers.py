@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.arrays import Array, compiled
 from hearthgrid.assets.kit.device import Device
 from hearthgrid.assets.kit.ports import POWER, Balance, Lever, Port
 from hearthgrid.sim.model import SiteModel
@@ -13,6 +13,11 @@ from hearthgrid.sim.share_out import SupplyCurve, share_out
 
 # Losses are not known before the power flow, so a balance counts as loose only with this much to spare.
 LOSS_MARGIN = 0.5
+
+
+@compiled
+def _all_within(step: int, need: Array, flow: Array, negligible: float) -> bool:
+    return bool(np.abs(need[step] - flow[:, step].sum(axis=0)).max() <= negligible)
 
 
 class BalanceLevers:
@@ -32,6 +37,7 @@ class BalanceLevers:
             port.lever = Lever(*own)
         # Half the tolerance, so that what is let pass here passes the audit too.
         self.negligible = model.allowance(model.balances.peak[balance]) / 2
+        self._least_negligible = float(np.min(self.negligible))
         self._last_resorts = [port for port in self.ports if port.kind == "last_resort"]
         self.revisers = [
             port for port in self.ports if len(port.device.ports) > 1 and type(port.device).revise is not Device.revise
@@ -94,6 +100,10 @@ class BalanceLevers:
         """What the shared-out flows lack in each lane: negative for a surplus, and zero for rounding."""
         missing = self.need[step] - self.levers.flow[:, step].sum(axis=0)
         return np.where(np.abs(missing) > self.negligible, missing, 0.0)
+
+    def is_met(self, step: int) -> bool:
+        """A quick look, for the usual step in which nothing is missing and nothing can be shed."""
+        return not self._last_resorts and _all_within(step, self.need, self.levers.flow, self._least_negligible)
 
     def shed(self, step: int) -> Array:
         """The priced demand that goes unserved, beyond any that was meant to."""

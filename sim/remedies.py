@@ -151,6 +151,8 @@ class Remedies:
     def _relieve_stores(self, step: int) -> bool:
         relieved = False
         for table, stores in self._stores_on.items():
+            if table.is_met(step):
+                continue
             missing_kw, shed_kw = table.missing(step), table.shed(step)
             for store in stores:
                 if not (missing_kw.any() or shed_kw.any()):

@@ -154,6 +154,14 @@ class Store(Device[StoreT]):
         energy_kwh, respite_kw = self.state["energy_kwh"], self.traces.respite_kw
         storage_law.offer_window(step, self.law, limits, energy_kwh, respite_kw, self.port.lever)
 
+    def count_on(self, charge_kw: Array, discharge_kw: Array) -> None:
+        """Narrow the corridor, since the rest of the site leaves it no more than these rates."""
+        usable, corridor = self.limits.copy(), self.corridor
+        usable["charge_kw"] = np.minimum(usable["charge_kw"], charge_kw)
+        usable["discharge_kw"] = np.minimum(usable["discharge_kw"], discharge_kw)
+        band_kwh = storage_law.corridor_kwh(self.law, usable, corridor["floor_kwh"], corridor["ceiling_kwh"])
+        corridor["floor_kwh"], corridor["ceiling_kwh"] = band_kwh
+
     @cached_property
     def idle_kwh(self) -> Array:
         """The level after each step if it were never used. To be brought past that is no reason for a blackout."""

@@ -10,9 +10,9 @@ from pydantic import AfterValidator
 
 from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array
 from hearthgrid.assets.kit.clock import Clock
+from hearthgrid.assets.kit.periods import weekdays_in
 
 _WINDOW = re.compile(r"\s*(\d{1,2})(?::([0-5]\d))?\s*[-–]\s*(\d{1,2})(?::([0-5]\d))?\s*")
-_DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 EVERY_DAY = range(7)
 
 
@@ -33,20 +33,8 @@ def _checked(text: str) -> str:
 DailyWindow = Annotated[str, AfterValidator(_checked)]
 
 
-def parse_weekdays(given: str | list[str]) -> list[int]:
-    """The days that names and ranges cover. Monday is 0."""
-    days: list[int] = []
-    for item in (given if isinstance(given, str) else ",".join(given)).lower().split(","):
-        words = re.split(r"\s*(?:-|–|\bto\b)\s*", item.strip())
-        ends = [day for word in words for day, name in enumerate(_DAY_NAMES) if len(word) > 1 and name.startswith(word)]
-        if len(words) > 2 or len(ends) != len(words):
-            raise ValueError(f"has {item.strip()!r}, but must be names or ranges such as mon-fri or [sat, sun]")
-        days += [(ends[0] + ahead) % 7 for ahead in range((ends[-1] - ends[0]) % 7 + 1)]
-    return days
-
-
 def days_among(weekdays: str | list[str] | None) -> Collection[int]:
-    return EVERY_DAY if weekdays is None else parse_weekdays(weekdays)
+    return EVERY_DAY if weekdays is None else weekdays_in(weekdays)
 
 
 def _checked_days(given: Any) -> Any:

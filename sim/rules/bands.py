@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hearthgrid.assets.bases import storage_law
 from hearthgrid.assets.bases.store import Store
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.params import Values
@@ -132,7 +131,4 @@ def narrow_corridors(model: SiteModel) -> None:
     """A store that a limit keeps from charging at night must not count on the night to reach its target."""
     for store in model.devices:
         if isinstance(store, Store) and store.port.name in model.limits_on and store.kept_within is store.corridor:
-            usable, corridor = store.limits.copy(), store.corridor
-            usable["charge_kw"], usable["discharge_kw"] = _usable_rates_kw(model, store)
-            band_kwh = storage_law.corridor_kwh(store.law, usable, corridor["floor_kwh"], corridor["ceiling_kwh"])
-            corridor["floor_kwh"], corridor["ceiling_kwh"] = band_kwh
+            store.count_on(*_usable_rates_kw(model, store))
