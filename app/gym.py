@@ -7,14 +7,32 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hearthgrid.api.argument_checks import ObjectiveLike, ScenarioLike
+from hearthgrid.controllers.request import Request
+from hearthgrid.controllers.rule import rule
 from hearthgrid.sim.errors import InputError
 from hearthgrid.sim.objective import parse_objective
+from hearthgrid.sim.site import Site
+from hearthgrid.sim.stepping import SteppedModel
 from hearthgrid.stepping.simulation import Simulation
 
 __all__ = ["MicrogridEnv"]
 
 Vector = NDArray[np.float32]
 LIMIT = 10.0
+
+
+def _sizes_of_sums(site: Site) -> dict[str, float]:
+    """For what limits and bills add up, which starts at nothing: the most that it comes to under `rule`."""
+    billed = [name for name, asset in site.assets.items() if getattr(asset.params, "has_monthly_terms", False)]
+    if not (owners := {*billed, *(f"limits.{name}" for name in site.limits)}):
+        return {}
+    schedule, model, sizes = rule(site, Request()).schedule, SteppedModel(site, {}), dict[str, float]()
+    for step in range(site.clock.steps):
+        model.advance({column: float(values[step]) for column, values in schedule.items()})
+        for name, value in model.observe().items():
+            if name not in site.series and name.rpartition(".")[0] in owners:
+                sizes[name] = max(sizes.get(name, 0.0), abs(value))
+    return sizes
 
 
 class MicrogridEnv(gymnasium.Env[Vector, Vector]):
@@ -42,6 +60,7 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
             raise InputError(f"{site.name} has no setpoint for an agent to choose")
         self.action_names, (self._low, self._high) = list(ranges), np.array(list(ranges.values())).T
         self.observation_names = [name for name in self.simulation.observe() if name != "time"]
+        self._sums = _sizes_of_sums(site)
         self._sizes = np.array([self._typical_size(name) or 1.0 for name in self.observation_names])
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (len(ranges),), np.float32)
         self.observation_space = gymnasium.spaces.Box(-LIMIT, LIMIT, self._sizes.shape, np.float32)
@@ -53,6 +72,8 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
         if name in site.series:
             return float(np.abs(site.series[name]).max())
         asset, _, key = name.rpartition(".")
+        if name in self._sums:
+            return self._sums[name]
         if key == "energy_kwh" and np.isfinite(ceiling := site.series.get(f"{asset}.ceiling_kwh", np.inf)).all():
             return float(np.max(ceiling))
         if key.endswith(("_kw", "_kwh")):

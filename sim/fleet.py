@@ -40,6 +40,7 @@ class Fleet:
     def __init__(self, table: BalanceLevers) -> None:
         rows = [row for row, port in enumerate(table.ports) if isinstance(port.device, Store)]
         self.stores: list[Store[Any]] = [port.device for port in table.ports if isinstance(port.device, Store)]
+        self.table = table
         self.levers, self.rows = table.levers, np.array(rows, dtype=np.intp)
         """The balance's levers, and each store's row in them."""
         self._plain = np.array([is_plain_store(store) for store in self.stores])

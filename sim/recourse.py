@@ -2,15 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from hearthgrid.assets.bases.converter import Converter
 from hearthgrid.assets.bases.renewable import Renewable
 from hearthgrid.assets.bases.store import Store
-from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.bases.unit import Unit
+from hearthgrid.assets.kit.arrays import Array, clip
 from hearthgrid.assets.kit.device import AnyDevice
+from hearthgrid.assets.kit.ports import POWER
 from hearthgrid.sim.feeder_flow import Engine
 from hearthgrid.sim.fleet import Fleet
+from hearthgrid.sim.levers import BalanceLevers
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.steering import STORES_FIRST, Habit, Steering, ranked_prices
@@ -51,10 +56,31 @@ def _wish_for(device: AnyDevice, planned: Mapping[str, Array]) -> None:
 
 
 def _habits(plan: Plan, model: SiteModel, fleets: Sequence[Fleet]) -> list[Habit]:
-    return [
-        partial(_make_for_plan, fleet, np.stack([plan[store.name]["energy_kwh"] for store in fleet.stores], axis=1))
-        for fleet in fleets
-    ]
+    habits: list[Habit] = []
+    for fleet in fleets:
+        planned_kwh = np.stack([plan[store.name]["energy_kwh"] for store in fleet.stores], axis=1)
+        habits.append(partial(_make_for_plan, fleet, planned_kwh))
+        devices = [port.device for port in fleet.table.ports if port.role == "set"]
+        if converters := [own for own in devices if isinstance(own, Converter) and own.input.balance == POWER]:
+            habits.append(partial(_follow_demand, fleet.table, converters))
+    return habits
+
+
+def _follow_demand(zone: BalanceLevers, converters: Sequence[Converter[Any]], step: int) -> None:
+    """What a zone's boilers cannot cover is wished of its heat pumps, or its stores would never be refilled."""
+    low_kw, high_kw, wish_kw = (own[:, step] for own in zone.levers[:3])
+    closes = np.array([[port.kind == "closer"] for port in zone.ports])
+    given_kw = np.where(closes, high_kw, clip(wish_kw, low_kw, high_kw))
+    for row, port in enumerate(zone.ports):
+        if port.role == "tied" and isinstance(port.device, Unit):
+            given_kw[row] = port.device.heat_at(port.device.asked["p_kw"][step])
+    lacking_kw = zone.need[step] - given_kw.sum(axis=0)
+    for converter in converters:
+        output = converter.output.lever
+        added_kw = clip(lacking_kw, 0.0, np.maximum(output.high[step] - output.wish[step], 0.0))
+        output.wish[step] += added_kw
+        converter.input.lever.wish[step] -= added_kw / converter.ratio[step]
+        lacking_kw = lacking_kw - added_kw
 
 
 def _make_for_plan(fleet: Fleet, planned_kwh: Array, step: int) -> None:

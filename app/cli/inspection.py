@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 def print_inspection(screen: "Console", summary: Mapping[str, Any]) -> None:
     series = [own | {"column": printable(own["column"])} for own in summary["series"]]
-    screen.print(printable(f"{summary['file']}: {summary['form']}, {summary['rows']:,} rows"), soft_wrap=True)
+    rows = f", {summary['rows']:,} rows" if summary["rows"] != 1 else ""
+    screen.print(printable(f"{summary['file']}: {summary['form']}{rows}"), soft_wrap=True)
     for table in inspection_tables(series[:MOST_ROWS]):
         print_table(screen, table)
     if len(series) > MOST_ROWS:

@@ -16,6 +16,7 @@ from hearthgrid.report import network_charts
 from hearthgrid.report.crowds import Group, device_groups, gather, is_large
 from hearthgrid.report.dispatch_charts import Entries, Flows, dispatch, duration, mark_violations, totals
 from hearthgrid.report.page import Chart
+from hearthgrid.report.rule_charts import rule_charts
 from hearthgrid.report.study_charts import convergence
 from hearthgrid.report.style import (
     BLUE,
@@ -58,6 +59,7 @@ def run_charts(outcome: Outcome, proposal: Proposal, summary: Mapping[str, Any])
                 model.clock.steps > MOST_STACKED_STEPS
             )
             yield Chart(key.partition("_")[0], title, partial(_levels, holders, key, label, colours, marked), daily)
+    yield from rule_charts(outcome)
     if summary["cost_breakdown"]:
         yield Chart(
             "costs",

@@ -35,6 +35,8 @@ def _of_balance(violation: Violation) -> bool:
 def _kind(site: Site, violation: Violation) -> tuple[str, str]:
     if _of_balance(violation):
         return "supplier" if violation.asset == "fuel" else "zone", violation.constraint
+    if violation.constraint in ("limit_min", "limit_max") and violation.asset in site.limits:
+        return "limit", violation.constraint
     return type_of(site, violation.asset), violation.constraint
 
 

@@ -1,6 +1,7 @@
 """Stopped units start before a load goes unserved."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from sites import battery, boiler, generator, grid, heat_load, load, site
@@ -91,3 +92,13 @@ def test_the_mean_cost_follows_the_share_of_time_without_the_grid():
     scenario = site(24, {"grid": grid(0.1), "load": load(100), "set": standby(start_cost=0)}, uncertainty=failures)
     summary = hearthgrid.montecarlo(scenario, controller="exact", samples=8000).summary
     assert (summary["cost"]["mean"], summary["violation_probability"]) == (approx(0.9 * 240 + 0.1 * 960, abs=6), 0)
+
+
+def test_a_heat_pump_covers_extra_demand_and_spares_the_tanks_final_charge():
+    pump, tank = {"type": "heat_pump", "max_heat_kw": 90, "cop": 3}, battery(type="thermal_storage")
+    assets = {"grid": grid(0.3), "heat": heat_load(30), "pump": pump, "tank": tank}
+    scenario = site(4, assets, uncertainty={"heat.heat_kw": {"relative_std": 0.2}})
+    plan = pd.DataFrame({"step": range(4), "pump.heat_kw": 30, "tank.heat_kw": 0})
+    samples = hearthgrid.montecarlo(scenario, plan, samples=50).samples
+    assert not samples["violated"].any()
+    assert samples["cost"].min() >= 12 - 1e-9 and samples["cost"].max() > 12.5

@@ -62,7 +62,9 @@ def branch(work: Workspace, relaxed: Relaxed) -> Branched:
             choose_on_linearised_feeder(work)
         if _is_futile(ledger, answer, polished.value if loose else np.inf):
             break
-        exhausted = not tightened and _is_solved_closely(ledger, answer) and (loose or not work.sharpen(solution))
+        # At an optimum of zero, no gap looks close, but the same round again would add nothing.
+        closely = gap <= OF_GAP_ASKED * ledger.gap or _is_solved_closely(ledger, answer)
+        exhausted = not tightened and closely and (loose or not work.sharpen(solution))
         if work.views and feeders is work.cuts and work.cone_fits and (loose or exhausted):
             # Where extra losses pay, cuts cannot hold them down, and the cone does better.
             feeders, exhausted = work.cones, exhausted and not strays(work, solution, candidate)

@@ -117,3 +117,11 @@ def test_a_vector_of_environments_equals_single_ones(mode):
         single.reset(seed=5 + index)
         assert info["episode"]["r"][index] == approx(sum(single.step(action)[1] for _ in range(2)))
     assert [len(own) for own in info["violations"]] == [1, 0]
+
+
+def test_what_bills_and_limits_add_up_is_observed_at_its_own_scale():
+    assets = {"grid": grid(0.2, demand_charges=[{"per_kw": 9}]), "load": load(900), "battery": battery()}
+    env = MicrogridEnv(site(3, assets, limits={"most": {"sum": {"grid.p_kw": 1}, "over": "day", "max": 5000}}))
+    env.reset(seed=0)
+    seen = dict(zip(env.observation_names, env.step([0.0])[0], strict=True))
+    assert [seen["grid.peak_1_kw"], seen["limits.most.sum_so_far"]] == approx([1, 0.5])
