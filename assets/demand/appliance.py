@@ -140,7 +140,8 @@ def advance(begin: int, end: int, windows: Windows, progress: Progress, traces: 
             runs = able_h > 0 and (traces.asked_kw[step, lane] > able_kw / 2 or (keeps_rules and is_bound))
             traces.resumed[step, lane] = runs and done_h > 0 and not progress.running[lane]
             traces.input_kw[step, lane], progress.running[lane] = runs * able_kw, runs
-            traces.done_h[step, lane] = progress.done_h[lane] = done_h + runs * able_h
+            progress.done_h[lane] = done_h + runs * able_h
+            traces.done_h[step, lane] = progress.done_h[lane] if windows.open_h[step] else 0.0
 
 
 @compiled

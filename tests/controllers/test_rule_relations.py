@@ -12,10 +12,12 @@ from sites import cost
 
 import hearthgrid
 from hearthgrid.controllers.decoder import Decoder
+from hearthgrid.controllers.exact.controller import relaxation_bound
+from hearthgrid.controllers.request import Request
 from hearthgrid.sim.replay import simulate
 from hearthgrid.sim.schedule import schedule_of
 
-pytestmark = pytest.mark.parametrize("seed", range(*map(int, os.environ.get("HEARTHGRID_SITES", "0:12").split(":"))))
+pytestmark = pytest.mark.parametrize("seed", range(*map(int, os.environ.get("HEARTHGRID_SITES", "0:15").split(":"))))
 
 
 def ruled_site(seed):
@@ -49,3 +51,18 @@ def test_steered_lanes_are_independent_and_replay_to_the_same_score(seed):
         replayed = simulate(site, schedule_of(together, lane))
         assert replayed.objectives["cost"] == approx(costs[lane])
         assert replayed.feasible or together.books.severity[lane] > 0
+
+
+def test_exact_states_every_column_as_the_simulator_traces_it(seed):
+    """With all columns held to one schedule's, the relaxation must still admit it, at no more than its cost."""
+    document = random_document(seed, kits=3, steps=8)
+    decoder = Decoder(hearthgrid.load_scenario(document).site)
+    lanes = decoder.run(np.random.default_rng(seed).random((16, decoder.dimension)))
+    known = simulate(decoder.site, schedule_of(lanes, int(lanes.books.severity.argmin())))
+    if not known.feasible:
+        pytest.skip("no draw was feasible")
+    columns = known.model.result_columns
+    traces = {name: columns.read(name)[:, 0] for name in columns.names if name != "cost"}
+    limits = {name: {"sum": {name: 1}, "min": own - 0.01, "max": own + 0.01} for name, own in traces.items()}
+    bound = relaxation_bound(hearthgrid.load_scenario(document | {"limits": limits}).site, Request())
+    assert bound <= known.objectives["cost"] + 1e-6 * sum(map(abs, known.model.books.costs.values()))
