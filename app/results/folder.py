@@ -17,6 +17,8 @@ from hearthgrid.scenarios import write_table
 from hearthgrid.sim.errors import InputError
 
 SUMMARY = "summary.json"
+# Release 1.0 wrote no bill, so a folder that it could write to may hold the user's own.
+SPARE_NAMES = {"bill.csv": "bill_result.csv"}
 Content: TypeAlias = str | bytes | pd.DataFrame
 
 
@@ -88,10 +90,14 @@ def write_folder(
     out: str | PathLike[str], summary: Mapping[str, Any], files: Mapping[str, Content], inputs: Sequence[Path]
 ) -> None:
     """Replace the results in `out`. The summary lists the files, and is the first to go and the last to come."""
-    names, folder = [*files, SUMMARY], Path(out)
+    folder = Path(out)
+    earlier, command = _earlier_files(folder), summary["command"]
+    for name in SPARE_NAMES.keys() & files.keys():
+        if (folder / name).exists() and (name not in earlier or _is_among(folder / name, inputs)):
+            files = {SPARE_NAMES[own] if own == name else own: content for own, content in files.items()}
+    names = [*files, SUMMARY]
     check_folder(folder, names, inputs)
     # What the same command left would pass for part of this result. What another left is not ours to delete.
-    earlier, command = _earlier_files(folder), summary["command"]
     stale = [
         name
         for name, owner in earlier.items()

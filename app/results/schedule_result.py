@@ -36,7 +36,7 @@ def relative_gap(value: float, bound: float | None) -> float | None:
 class Result(ResultBase):
     """The simulator's verdict on one schedule."""
 
-    FILES = (SUMMARY, "schedule.csv", "steps.csv", "violations.csv", "bill.csv", "report.html", "dispatch.png")
+    FILES = (SUMMARY, "schedule.csv", "steps.csv", "violations.csv", "report.html", "dispatch.png")
 
     def __init__(
         self, scenario: Scenario, outcome: Outcome, proposal: Proposal, controller: str | None, request: Request

@@ -23,3 +23,11 @@ def test_a_saved_run_replays(folder):
         assert {name: result.summary[key][name] for name in saved[key]} == approx(saved[key], abs=1e-6)
     for name, values in pd.read_csv(folder / "steps.csv").drop(columns=["step", "time"]).items():
         assert list(result.steps[name]) == approx(list(values), abs=1e-6)
+
+
+def test_a_folder_with_the_users_own_bill_can_still_be_written_to(tmp_path):
+    (tmp_path / "bill.csv").write_text("mine")
+    for _ in range(2):
+        hearthgrid.run("home", "rule", out=tmp_path)
+    assert (tmp_path / "bill.csv").read_text() == "mine"
+    assert "Fixed charge" in (tmp_path / "bill_result.csv").read_text()
