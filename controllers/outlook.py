@@ -87,7 +87,7 @@ def _trouble(model: SiteModel) -> Array:
     """By step: the sum of all excesses, and the priced demand that is shed."""
     excess, shed_kw = trouble = np.zeros((2, model.clock.steps))
     for finding in model.books.findings:
-        excess += np.where(finding.broken, np.abs(np.subtract(finding.value, finding.limit)), 0.0)[:, 0]
+        excess += finding.excess[:, 0]
     for port in (port for ports in model.ports.values() for port in ports if port.kind == "last_resort"):
         shed_kw += port.delivered(model.horizon)[:, 0]
     return trouble

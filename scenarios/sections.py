@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.params import KeyFault, Positive, Section, Size, SizeSeries, require_order
+from hearthgrid.assets.kit.periods import UNIT_S
 from hearthgrid.scenarios.faults import shown
 from hearthgrid.scenarios.limits import MAX_STEPS
 from hearthgrid.scenarios.tables.options import Column, FileName, MeterOptions, StampOptions, Where
@@ -18,12 +19,11 @@ from hearthgrid.scenarios.zones import DAY_S, YEARS, ZoneName, find_zone
 
 FORMAT = 1
 
-_UNIT_S = {"s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hrs?|hours?": 3600, "d|days?": DAY_S}
 _MAX_STEP_S = 366 * DAY_S
 
 
 def _step_s(text: Any) -> int:
-    for unit, unit_s in _UNIT_S.items():
+    for unit, unit_s in UNIT_S.items():
         # A capital M alone could be a month.
         match = re.fullmatch(rf"(\d+\.?\d*|\.\d+)\s*(?!M$)(?i:{unit})", str(text).strip())
         if match and 1 <= (seconds := float(match[1]) * unit_s) <= _MAX_STEP_S:

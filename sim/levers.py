@@ -1,7 +1,8 @@
 """The levers of one balance, while it is shared out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -109,6 +110,14 @@ class BalanceLevers:
         """The priced demand that goes unserved, beyond any that was meant to."""
         shed = sum(np.maximum(port.lever.flow[step] - port.lever.wish[step], 0.0) for port in self._last_resorts)
         return np.where(shed > self.negligible, shed, 0.0)
+
+
+def take_back_offers(step: int, tables: Iterable[BalanceLevers], wished_on: Mapping[Any, Array]) -> None:
+    """`wished_on` is by device. Offering overwrites its wish to be on with what it will really do."""
+    for device, on in wished_on.items():
+        device.asked["on"][step] = on
+    for table in tables:
+        table.lay_out_again(step)
 
 
 def levers_by_balance(model: SiteModel) -> dict[Balance, BalanceLevers]:

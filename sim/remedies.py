@@ -13,7 +13,7 @@ from hearthgrid.assets.demand.appliance import Appliance
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.assets.kit.ports import POWER, Balance
-from hearthgrid.sim.levers import BalanceLevers
+from hearthgrid.sim.levers import BalanceLevers, take_back_offers
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.routing import Router
 from hearthgrid.sim.share_out import SupplyCurve
@@ -66,7 +66,6 @@ class Remedies:
 
     def share(self, step: int) -> None:
         """Share out the step, and again after each remedy that it calls for."""
-        # Offering overwrites the wish to be on with what the unit will really do.
         wished_on: WishedOn = {own: own.asked["on"][step].copy() for own in (*self._units, *self._compressors)}
         self._share(step)
         if self._router.route(step):
@@ -86,10 +85,7 @@ class Remedies:
             self._share_anew(step, wished_on)
 
     def _share_anew(self, step: int, wished_on: WishedOn) -> None:
-        for unit, on in wished_on.items():
-            unit.asked["on"][step] = on
-        for table in self._tables.values():
-            table.lay_out_again(step)
+        take_back_offers(step, self._tables.values(), wished_on)
         self._share(step)
 
     def _cycle(self, step: int, compressors: Sequence[Compressor[Any]], wished_on: WishedOn) -> None:

@@ -50,6 +50,11 @@ class Finding:
         """Whether this is a device's own limit, rather than a balance's, the network's or an operating rule's."""
         return self.asset != "network" and self.constraint != f"{self.asset}_balance" and not self.of_rule
 
+    @property
+    def excess(self) -> Array:
+        """How far the limit is passed, by step and lane."""
+        return np.where(self.broken, np.abs(np.subtract(self.value, self.limit)), 0.0)
+
     def violations(self, clock: Clock, lane: int = 0) -> list[Violation]:
         values, limits = (np.broadcast_to(side, self.broken.shape)[:, lane] for side in (self.value, self.limit))
         return [self._violation(clock, int(row), lane, values, limits) for row in np.flatnonzero(self.broken[:, lane])]

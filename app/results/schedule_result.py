@@ -90,18 +90,13 @@ class Result(ResultBase):
         return step_frame(self._clock, self._step_columns())
 
     def _step_columns(self) -> dict[str, Array]:
-        model, step_h = self._outcome.model, self._clock.step_h
-        columns = {f"{name}.{key}": values for name, own in self._outcome.traces.items() for key, values in own.items()}
-        if model.feeder:
-            columns |= {f"network.{key}": values for key, values in model.feeder.trace.items()}
-        columns |= {f"unserved_{carrier}_kw": values for carrier, values in self._unserved_kw().items()}
-        columns |= {"cost": model.books.cost_per_h * step_h, "emissions_kg": model.books.emitted_kg_per_h * step_h}
-        return columns
+        traced = {f"{name}.{key}": values for name, own in self._outcome.traces.items() for key, values in own.items()}
+        columns = self._outcome.model.result_columns
+        return traced | {name: columns.read(name) for name in columns.names}
 
-    def _unserved_kw(self) -> dict[str, Array]:
-        model = self._outcome.model
-        carriers = dict.fromkeys(balance.carrier for balance in model.ports if balance.carrier != "fuel")
-        return {carrier: model.balances.unserved_kw(carrier) for carrier in carriers}
+    def _unserved_kwh(self) -> float:
+        columns = self._outcome.model.result_columns
+        return float(sum(np.nansum(columns.read(name)) for name in columns.unserved) * self._clock.step_h)
 
     @property
     def voltages(self) -> pd.DataFrame | None:
@@ -157,7 +152,7 @@ class Result(ResultBase):
             **self._baseline,
             "cost_breakdown": self.cost_breakdown.to_dict(),
             "emissions_by_species_kg": dict(model.books.emissions_kg),
-            "unserved_kwh": sum(map(np.nansum, self._unserved_kw().values())) * self._clock.step_h,
+            "unserved_kwh": self._unserved_kwh(),
             "violations": [vars(violation) for violation in outcome.violations],
             "final_state": model.state_of(),
             "power_flow": model.feeder.engine if model.feeder else None,

@@ -4,20 +4,17 @@ import re
 from itertools import combinations, pairwise
 from typing import Annotated, Any, Protocol, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
-from hearthgrid.assets.kit.params import SERIES_SCHEMA, Fraction, KeyFault, Section, SeriesKind, Size, Values
-from hearthgrid.assets.kit.periods import DAY_S, Months, Period, checked_by, months_in
+from hearthgrid.assets.kit.params import Fraction, KeyFault, OptionalKnownSeries, Section, Size
+from hearthgrid.assets.kit.periods import DAY_S, UNIT_S, Months, Period, checked_by, months_in
 
-_UNIT_S = {"s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hrs?|hours?": 3600, "d|days?": DAY_S}
-_KNOWN = SeriesKind(forecast=False)
-_OptionalSeries = Annotated[Values | None, _KNOWN, PlainValidator(_KNOWN.validate), SERIES_SCHEMA]
 MOST_RATCHET_MONTHS = 60
 THRESHOLD_KEYS = ("above_kwh", "above_kwh_per_day", "above_kwh_per_kw")
 
 
 def interval_s(given: Any) -> int:
-    for unit, unit_s in _UNIT_S.items():
+    for unit, unit_s in UNIT_S.items():
         if match := re.fullmatch(rf"(\d+\.?\d*|\.\d+)\s*(?:{unit})", str(given).strip(), re.IGNORECASE):
             seconds = float(match[1]) * unit_s
             if seconds >= 1 and seconds % 1 == 0 and DAY_S % seconds == 0:
@@ -97,9 +94,9 @@ class EnergyTier(Section):
     """Or for each of its days."""
     above_kwh_per_kw: Size | None = None
     """Or for each kW that the first of `demand_charges` bills."""
-    price_per_kwh: _OptionalSeries = None
+    price_per_kwh: OptionalKnownSeries = None
     """The price above it, which may be higher or lower."""
-    extra_per_kwh: _OptionalSeries = None
+    extra_per_kwh: OptionalKnownSeries = None
     """Or what is added there to the price of the tier before. It may be negative."""
     months: Months = None
     """The months in which it applies. Left out, all."""
@@ -143,7 +140,7 @@ class NetMetering(Section):
 
     true_up: Months = None
     """The months after which any credit is paid at the sell price, such as `dec`. Left out, every month."""
-    periods: _OptionalSeries = None
+    periods: OptionalKnownSeries = None
     """Steps with the same number form one period. Left out, steps with the same buy price do."""
     credit_kwh: Size | list[Size] = 0.0
     """The credit at the first step. If that month has several periods, one for each, by rising number or price."""

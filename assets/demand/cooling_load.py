@@ -5,18 +5,16 @@ cost = unserved_price_per_kwh·unserved   per hour. Without a price, nothing may
 """
 
 from hearthgrid.assets.bases.demand import Demand, DemandParams
-from hearthgrid.assets.kit.params import SizeSeries
+from hearthgrid.assets.kit.params import InCoolingZone, SizeSeries
 from hearthgrid.assets.kit.ports import Balance
 from hearthgrid.assets.kit.registry import register_device
 
 
-class CoolingLoadParams(DemandParams):
+class CoolingLoadParams(DemandParams, InCoolingZone):
     """A demand for cooling."""
 
     cooling_kw: SizeSeries
     """The demand."""
-    cooling_zone: str = "main"
-    """Cooling balances separately in each zone."""
 
 
 @register_device

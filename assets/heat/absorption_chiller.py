@@ -4,12 +4,12 @@ heat drawn = cooling / (η·cop)   in kW
 """
 
 from hearthgrid.assets.bases.converter import Converter, ConverterParams
-from hearthgrid.assets.kit.params import Efficiency, InZone, Positive, Size
+from hearthgrid.assets.kit.params import Efficiency, InCoolingZone, InZone, Positive, Size
 from hearthgrid.assets.kit.ports import Balance
 from hearthgrid.assets.kit.registry import register_device
 
 
-class AbsorptionChillerParams(ConverterParams, InZone):
+class AbsorptionChillerParams(ConverterParams, InZone, InCoolingZone):
     """A chiller driven by heat: cooling = efficiency·cop·heat. Its column is `cooling_kw`."""
 
     max_cooling_kw: Size
@@ -18,8 +18,6 @@ class AbsorptionChillerParams(ConverterParams, InZone):
     """Cooling per unit of heat that reaches the machine."""
     efficiency: Efficiency = 1.0
     """The share of the heat drawn that reaches the machine."""
-    cooling_zone: str = "main"
-    """The zone that it cools."""
 
 
 @register_device

@@ -9,12 +9,12 @@
 from typing import ClassVar
 
 from hearthgrid.assets.bases.compressor import Compressor, CompressorParams
-from hearthgrid.assets.kit.params import Size, SizeSeries
+from hearthgrid.assets.kit.params import InCoolingZone, Size, SizeSeries
 from hearthgrid.assets.kit.ports import Balance
 from hearthgrid.assets.kit.registry import register_device
 
 
-class ElectricChillerParams(CompressorParams):
+class ElectricChillerParams(CompressorParams, InCoolingZone):
     """A chiller driven by power. Its column is `cooling_kw`, and with a minimum load also `on`."""
 
     rating_key: ClassVar[str] = "max_cooling_kw"
@@ -24,8 +24,6 @@ class ElectricChillerParams(CompressorParams):
     """The rating."""
     min_cooling_kw: Size = 0.0
     """The lowest output while on, or the rating where that is lower."""
-    cooling_zone: str = "main"
-    """The zone that it cools."""
 
 
 @register_device

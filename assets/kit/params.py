@@ -117,6 +117,7 @@ class SeriesKind:
 SERIES_SCHEMA = WithJsonSchema({"x-series": True})
 _ANY, _SIZE, _PLANNED = SeriesKind(), SeriesKind(low=0), SeriesKind(low=0, forecast=False)
 _SHARE, _POSITIVE = SeriesKind(0, 1, forecast=False), SeriesKind(low=0.01)
+_KNOWN = SeriesKind(forecast=False)
 _CELSIUS, _IRRADIANCE = SeriesKind(-90, 100), SeriesKind(0, 2000)
 
 Values = float | Array
@@ -128,6 +129,7 @@ ShareSeries = Annotated[Values, _SHARE, PlainValidator(_SHARE.validate), SERIES_
 CelsiusSeries = Annotated[Values, _CELSIUS, PlainValidator(_CELSIUS.validate), SERIES_SCHEMA]
 OptionalSeries = Annotated[Values | None, _SIZE, PlainValidator(_SIZE.validate), SERIES_SCHEMA]
 OptionalPlannedSeries = Annotated[Values | None, _PLANNED, PlainValidator(_PLANNED.validate), SERIES_SCHEMA]
+OptionalKnownSeries = Annotated[Values | None, _KNOWN, PlainValidator(_KNOWN.validate), SERIES_SCHEMA]
 OptionalIrradiance = Annotated[Values | None, _IRRADIANCE, PlainValidator(_IRRADIANCE.validate), SERIES_SCHEMA]
 
 
@@ -201,6 +203,13 @@ class InZone(Params):
 
     heat_zone: str = "main"
     """Heat balances separately in each zone."""
+
+
+class InCoolingZone(Params):
+    """Keys of anything that delivers or needs cooling."""
+
+    cooling_zone: str = "main"
+    """Cooling balances separately in each zone."""
 
 
 class Emitting(Section):

@@ -16,6 +16,8 @@ from hearthgrid.assets.kit.params import Section
 
 Integers = NDArray[np.int64]
 DAY_S = 86400
+UNIT_S = {"s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hrs?|hours?": 3600, "d|days?": DAY_S}
+"""The seconds in each unit of time, by the pattern of its spellings."""
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 MONTHS = (
     *("january", "february", "march", "april", "may", "june"),

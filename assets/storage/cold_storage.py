@@ -10,15 +10,13 @@ from typing import ClassVar
 
 from hearthgrid.assets.bases.band import BandParams
 from hearthgrid.assets.bases.store import Store
+from hearthgrid.assets.kit.params import InCoolingZone
 from hearthgrid.assets.kit.ports import Balance
 from hearthgrid.assets.kit.registry import register_device
 
 
-class ColdStorageParams(BandParams):
+class ColdStorageParams(BandParams, InCoolingZone):
     """A store of cooling. Its column is `cooling_kw`. It never charges and discharges in one step."""
-
-    cooling_zone: str = "main"
-    """The zone that it is charged from, and cools."""
 
 
 @register_device

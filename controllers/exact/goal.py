@@ -84,7 +84,7 @@ class Goal:
         ]
         missed_kw = sum(float(own[own > allowance].sum()) for own, allowance in misses_kw)
         for finding in model.books.findings:
-            missed_kw += RESERVE_PRICE_SHARE * _excess(finding) if _is_of_reserve(finding) else 0.0
+            missed_kw += RESERVE_PRICE_SHARE * float(finding.excess.sum()) if _is_of_reserve(finding) else 0.0
         return value + self.imbalance_price * missed_kw * model.clock.step_h
 
     def combined(self, values: Sequence[float]) -> float:
@@ -99,7 +99,7 @@ class Goal:
         stores = {device.name for device in model.devices if isinstance(device, Store) and not device.due_is_demand}
         limit_sizes = {limit.name: limit.size for limit in model.limits}
         for finding in model.books.findings:
-            excess = _excess(finding)
+            excess = float(finding.excess.sum())
             if _is_of_reserve(finding):
                 total += RULE_WEIGHT * excess / model.size_kw if self.imbalance_price is None else 0.0
             elif finding.of_rule:
@@ -126,10 +126,6 @@ class Goal:
 
 def _is_of_reserve(finding: Finding) -> bool:
     return finding.of_rule and finding.constraint == RESERVE
-
-
-def _excess(finding: Finding) -> float:
-    return float(np.where(finding.broken, np.abs(np.subtract(finding.value, finding.limit)), 0.0).sum())
 
 
 def lag_weight(model: SiteModel) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from hearthgrid.assets.bases.unit import Unit
 from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.assets.kit.ports import POWER, Balance
-from hearthgrid.sim.levers import BalanceLevers
+from hearthgrid.sim.levers import BalanceLevers, take_back_offers
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.rules.bands import Band, Paces, limit_bands, reserve_band
 from hearthgrid.sim.rules.mending import MendedSharing, menders
@@ -53,7 +53,6 @@ class Keeper:
             band.follow(step)
 
     def __call__(self, step: int) -> None:
-        # Offering overwrites the wish to be on with what the unit will really do.
         wished_on = {unit: unit.asked["on"][step].copy() for unit in self._units}
         self._share(step)
         if not self._mend(step, wished_on):
@@ -67,14 +66,8 @@ class Keeper:
         """In each lane, the sum of all excesses, each relative to its band's size."""
         return sum((np.abs(band.excess(step)) / band.size for band in self.bands), np.zeros(self._lanes))
 
-    def _take_back_offers(self, step: int, wished_on: Wishes) -> None:
-        for unit, on in wished_on.items():
-            unit.asked["on"][step] = on
-        for table in self._tables.values():
-            table.lay_out_again(step)
-
     def _share_anew(self, step: int, wished_on: Wishes) -> None:
-        self._take_back_offers(step, wished_on)
+        take_back_offers(step, self._tables.values(), wished_on)
         self._share(step)
         self._mend(step, wished_on)
 
@@ -89,7 +82,7 @@ class Keeper:
             missing_kw = self._missing_kw(step)
             self._share_mending(step, wished_on, lanes)
             if (spoilt := self._missing_kw(step) > missing_kw + self._negligible_kw).any():
-                self._take_back_offers(step, wished_on)
+                take_back_offers(step, self._tables.values(), wished_on)
                 self._share(step)
                 self._share_mending(step, wished_on, lanes & ~spoilt)
         for mender in self._menders.values():
@@ -102,7 +95,7 @@ class Keeper:
     def _share_mending(self, step: int, wished_on: Wishes, lanes: Mask) -> None:
         if lanes.any():
             mend = MendedSharing(self._menders, self._tables.get(POWER), step, lanes)
-            self._take_back_offers(step, wished_on)
+            take_back_offers(step, self._tables.values(), wished_on)
             self._share(step, mend)
 
     def _missing_kw(self, step: int) -> Array:

@@ -3,14 +3,12 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
 from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array
 from hearthgrid.assets.kit.clock import Clock
-from hearthgrid.assets.kit.params import SERIES_SCHEMA, Fraction, KeyFault, PlannedSeries, Section, SeriesKind, Values
+from hearthgrid.assets.kit.params import Fraction, KeyFault, OptionalKnownSeries, PlannedSeries, Section
 
-_BOUND = SeriesKind(forecast=False)
-Bound = Annotated[Values | None, _BOUND, PlainValidator(_BOUND.validate), SERIES_SCHEMA]
 SHORTEST_PERIOD_H = {"day": 24, "month": 28 * 24}
 
 
@@ -19,9 +17,9 @@ class LimitKeys(Section):
 
     sum: Annotated[dict[str, float], Field(min_length=1)]
     """Each column's weight, such as `{pv.p_kw: 1, battery.p_kw: 1}`."""
-    min: Bound = None
+    min: OptionalKnownSeries = None
     """The least that the sum may be."""
-    max: Bound = None
+    max: OptionalKnownSeries = None
     """The most that the sum may be."""
     over: Literal["step", "day", "month", "horizon"] = "step"
     """The sum is added up over each such period. A column in kW then counts in kWh, and `on` in hours."""
