@@ -7,14 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hearthgrid.networks.network import Network, NetworkError, PowerFlow
+from hearthgrid.networks.own_power import OwnPower
 from hearthgrid.networks.pandapower_engine import solve_with_pandapower
 from hearthgrid.networks.radial import Floats
+
+Engine = Literal["sweep", "pandapower"]
 
 
 def solve_power_flow(
     network: Network,
-    engine: Literal["sweep", "pandapower"],
-    load_scale: ArrayLike,
+    engine: Engine,
+    load_scale: ArrayLike | OwnPower,
     buses: Sequence[int],
     p_kw: ArrayLike,
     q_kvar: ArrayLike | None = None,
@@ -26,7 +29,8 @@ def solve_power_flow(
     `q_kvar`, of shape (len(buses), N), are positive into the network. `buses` may repeat and may
     include the slack. `detail` adds each bus's voltage and each branch's loading to the result.
     """
-    scale = _floats(load_scale)
+    own = load_scale if isinstance(load_scale, OwnPower) else OwnPower.scaled(_floats(load_scale))
+    scale = _floats(own.load_scale)
     if scale.ndim != 1:
         raise ValueError(f"load_scale has shape {scale.shape}, but must have one value per case")
     shape = (len(buses), len(scale))
@@ -35,6 +39,13 @@ def solve_power_flow(
     reactive = np.empty((0, len(scale))) if q_kvar is None else _floats(q_kvar)
     if active.shape != shape or (q_kvar is not None and reactive.shape != shape):
         raise ValueError(f"p_kw and q_kvar must have shape {shape}: a row per bus and a column per case")
+    if own.buses:
+        extra_kw, extra_kvar = own.extra_draws()
+        buses, active, reactive = (
+            (*own.buses, *buses),
+            np.vstack([-extra_kw, active]),
+            np.vstack([-extra_kvar, reactive]),
+        )
     positions = network.positions(buses)
     flow = PowerFlow.unsolved(network, scale, detail)
     if engine == "pandapower":
@@ -47,6 +58,7 @@ def solve_power_flow(
         from hearthgrid.networks.sweep import solve_with_sweep  # Imports Numba.
 
         solve_with_sweep(network.radial, scale, positions, active, reactive, flow)
+    flow.demand_kw[:] += own.extra_kw()
     return flow
 
 

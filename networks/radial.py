@@ -74,6 +74,8 @@ class RadialFeeder:
     """(n, 2): the least current at those ends that loads some part to 100%, or inf."""
     branch_rating_pu: Floats
     """The same for each of `Network.branches` alone."""
+    branch_shunt_pu: Complexes
+    """(branches, 2): what adds to its node's series current, to give the current that `branch_rating_pu` rates."""
 
 
 def walk_from_slack(nodes: int, ends: Indices) -> tuple[list[int], list[int]]:
@@ -147,4 +149,5 @@ def radial_feeder(circuit: Circuit) -> RadialFeeder | None:
         end_shunt_pu=np.ascontiguousarray(end_shunt),
         end_rating_pu=end_rating,
         branch_rating_pu=np.ascontiguousarray(branch_rating),
+        branch_shunt_pu=end_shunt[listed_ends.max(axis=1)],
     )

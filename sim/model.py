@@ -12,10 +12,12 @@ from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.device import Device
 from hearthgrid.assets.kit.params import Values
 from hearthgrid.assets.kit.ports import POWER
+from hearthgrid.networks.power_flow import Engine
 from hearthgrid.sim.balances import Balances, peak_demands, site_size_kw
 from hearthgrid.sim.books import Books
 from hearthgrid.sim.building import collector_paused, create_devices, ports_by_balance
-from hearthgrid.sim.feeder_flow import Engine, FeederFlow, fastest_engine
+from hearthgrid.sim.engines import fastest_engine
+from hearthgrid.sim.feeder_flow import FeederFlow
 from hearthgrid.sim.rules.columns import Columns
 from hearthgrid.sim.rules.limit import Limit
 from hearthgrid.sim.rules.reserve import Reserve

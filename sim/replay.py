@@ -7,7 +7,9 @@ from importlib import import_module
 import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
-from hearthgrid.sim.feeder_flow import MOST_PANDAPOWER_STEPS, RECHECKED_STEPS, Engine, choose_engine, fastest_engine
+from hearthgrid.networks.power_flow import Engine
+from hearthgrid.sim.engines import choose_engine, fastest_engine
+from hearthgrid.sim.feeder_flow import MOST_PANDAPOWER_STEPS, RECHECKED_STEPS
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.schedule import Schedule, schedule_of
 from hearthgrid.sim.site import Site

@@ -26,7 +26,7 @@ from hearthgrid.controllers.verdicts import checked_bound, infeasibility_note
 from hearthgrid.results.folder import check_folder
 from hearthgrid.results.schedule_result import Result
 from hearthgrid.scenarios import read_schedule
-from hearthgrid.sim.feeder_flow import choose_engine
+from hearthgrid.sim.engines import choose_engine
 from hearthgrid.sim.replay import prepare_replay, replay
 from hearthgrid.sim.schedule import Schedule
 from hearthgrid.sim.site import Site

@@ -5,8 +5,8 @@ from typing import Any
 
 from hearthgrid.api.argument_checks import ScenarioLike, as_scenario, require_whole
 from hearthgrid.results.schedule_result import Result
+from hearthgrid.sim.engines import choose_engine, fastest_engine
 from hearthgrid.sim.errors import InputError
-from hearthgrid.sim.feeder_flow import choose_engine, fastest_engine
 from hearthgrid.sim.sampling import Sampler
 from hearthgrid.sim.stepping import Step, SteppedModel
 from hearthgrid.stepping.replaying import result_of

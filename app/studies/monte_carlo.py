@@ -23,8 +23,8 @@ from hearthgrid.controllers.request import Progress, Request, silent
 from hearthgrid.controllers.verdicts import infeasibility_note
 from hearthgrid.results.folder import check_folder
 from hearthgrid.scenarios import read_schedule
+from hearthgrid.sim.engines import choose_engine, fastest_engine
 from hearthgrid.sim.errors import InputError, did_you_mean
-from hearthgrid.sim.feeder_flow import choose_engine, fastest_engine
 from hearthgrid.sim.replay import simulate
 from hearthgrid.sim.sampling import Sampler
 from hearthgrid.sim.site import Site
