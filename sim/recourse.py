@@ -13,7 +13,7 @@ from hearthgrid.assets.bases.unit import Unit
 from hearthgrid.assets.kit.arrays import Array, clip
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.assets.kit.ports import POWER
-from hearthgrid.sim.feeder_flow import Engine
+from hearthgrid.networks.power_flow import Engine
 from hearthgrid.sim.fleet import Fleet
 from hearthgrid.sim.levers import BalanceLevers
 from hearthgrid.sim.model import SiteModel

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.networks.power_flow import Engine
 from hearthgrid.sim.errors import InputError, did_you_mean
-from hearthgrid.sim.feeder_flow import Engine
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.sampling import series_kinds
 from hearthgrid.sim.site import Site

@@ -13,8 +13,8 @@ from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.assets.kit.ports import POWER
 from hearthgrid.controllers.mpc import mpc
 from hearthgrid.controllers.request import Request
+from hearthgrid.networks.power_flow import Engine
 from hearthgrid.sim.building import collector_paused
-from hearthgrid.sim.feeder_flow import Engine
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.recourse import Plan, carry_out
 from hearthgrid.sim.replay import Outcome, simulate
