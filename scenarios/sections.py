@@ -113,6 +113,10 @@ class NetworkSection(Section):
     """The decimal mark of the `branches`, where their numbers do not show it."""
     load_scale: SizeSeries = 1.0
     """Multiplies the active and reactive power of the network's own loads."""
+    profiles: dict[str, Any] | None = None
+    """[Profiles](networks.md#profiles) of single elements, under `load.p_mw`, `sgen.q_mvar` and so on."""
+    saved_profiles: bool | None = None
+    """Whether to use the profiles in a SimBench file. Left out, yes, unless `load_scale` or `profiles` is given."""
     vm_min_pu: Size = 0.9
     """The lowest voltage allowed at any bus."""
     vm_max_pu: Positive = 1.1
@@ -196,4 +200,5 @@ class ScenarioFile(Section):
     reserve: dict[str, Any] | None = None
     """Spinning reserve."""
     uncertainty: dict[str, Any] | None = None
-    """Forecast errors by `<asset>.<series key>` or `network.load_scale`; outages by `<asset>.available`."""
+    """Forecast errors by `<asset>.<series key>`, `network.load_scale` or `network.profiles.<key>`.
+    Outages by `<asset>.available`."""
