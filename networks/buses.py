@@ -1,5 +1,6 @@
 """How a place in a network is named: a bus, and perhaps one phase of it."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -40,3 +41,10 @@ def bus_hint(wanted: Bus, buses: Sequence[Bus], names: Mapping[str, Bus]) -> str
     if len(numbers) == len(buses):
         return f" ({min(numbers)} to {max(numbers)})"
     return f" ({', '.join(map(str, buses[:_MOST_LISTED]))}{', ...' * (len(buses) > _MOST_LISTED)})"
+
+
+def unique_names(names: Sequence[object], buses: Sequence[Bus]) -> dict[str, Bus]:
+    """The buses by name. A name that several have, or that is no text, leads nowhere."""
+    texts = [name.strip() if isinstance(name, str) else "" for name in names]
+    counts = Counter(texts)
+    return {text: bus for text, bus in zip(texts, buses, strict=True) if text and counts[text] == 1}

@@ -5,10 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from hearthgrid.networks.element_limits import ElementLimits
 from hearthgrid.networks.network import StatedLimit
+from hearthgrid.networks.pandapower_ratings import Parts
+from hearthgrid.networks.radial import Floats, Indices
 
 # pandapower writes 1e9 for a power that has no limit.
 _NO_REAL_LIMIT = 1e9
+# And 0 and 2 for the voltage of a bus that has none, once another bus has.
+_NO_VOLTAGE_LIMIT_PU = 2.0
 _POWER_RANGES = (("p_mw", "min_p_mw", "max_p_mw"), ("q_mvar", "min_q_mvar", "max_q_mvar"))
 _TAP_RANGE = ("tap_pos", "tap_min", "tap_max")
 # Values that no schedule changes, each with its least and its most. s_mva is the apparent power.
@@ -92,3 +97,20 @@ def tightest_limits(net: Any, slack_buses: list[int]) -> dict[str, StatedLimit]:
         if stated:
             tightest[key] = (max if key == "vm_min_pu" else min)(stated, key=lambda limit: limit.value)
     return tightest
+
+
+def saved_limits(net: Any, bus_index: Indices, slack_buses: list[int], parts: list[Parts]) -> ElementLimits:
+    """The limits that the net states for single buses and branches."""
+    least, most = (_stated(net, "bus", column).loc[bus_index].to_numpy() for column in ("min_vm_pu", "max_vm_pu"))
+    # Converted cases pin the slack's voltage between its two limits, as a setpoint for an optimal power flow.
+    pinned = np.isin(bus_index, slack_buses) & (most - least < ROUNDING)
+    loading = np.concatenate([np.empty(0), *(own.saved_limit_percent for own in parts)])
+
+    def real(limits: Floats, marker: float, setpoint: Any = False) -> Floats:
+        return np.where((limits > 0) & (limits < marker) & np.logical_not(setpoint), limits, np.nan)
+
+    return ElementLimits(
+        real(least, _NO_VOLTAGE_LIMIT_PU, pinned),
+        real(most, _NO_VOLTAGE_LIMIT_PU, pinned),
+        real(loading, _NO_REAL_LIMIT),
+    )

@@ -25,6 +25,8 @@ class Parts(NamedTuple):
     """The branch of pandapower's case whose current each one carries."""
     end_rating_ka: Floats
     """The current at that branch's two ends that is 100% loading, or inf. Only the sweep reads these two."""
+    saved_limit_percent: Floats
+    """Each one's own `max_loading_percent`, or NaN."""
 
 
 def unfuse_rated_switches(net: Any) -> list[str]:
@@ -89,6 +91,7 @@ def _branch_switches(net: Any, branches: dict[str, Any]) -> Iterator[Parts]:
             label=[f"switch {index} of {label}" for index, label in zip(switches.index, rows["label"], strict=True)],
             bus=switches["bus"].to_numpy(),
             in_ka=switches["in_ka"].to_numpy(float),
+            max_loading_percent=np.nan,
         )
 
     on_lines = fitted("l")
@@ -104,12 +107,16 @@ def _branch_switches(net: Any, branches: dict[str, Any]) -> Iterator[Parts]:
 
 def _parts(elements: Any, table: str, column: str, rated: Floats | float, ends_ka: Floats | None = None) -> Parts:
     """`rated` is the result in `column` that means 100%. Unless `ends_ka` is given, it holds at both ends."""
+    import pandas as pd
+
     rated = rated + np.zeros(len(elements))
+    saved = elements.reindex(columns=["max_loading_percent"])["max_loading_percent"]
     return Parts(
         elements["label"].tolist(),
         Gauge(table, column, elements.index.to_numpy(np.int64), rated),
         elements["case_row"].to_numpy(np.int64),
         np.column_stack([rated, rated]) if ends_ka is None else ends_ka,
+        pd.to_numeric(saved, errors="coerce").to_numpy(float),
     )
 
 
