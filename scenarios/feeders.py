@@ -1,9 +1,11 @@
 """The `network` section to a feeder."""
 
 import re
+from collections.abc import Mapping
 
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.networks import Network, NetworkError, builtin_network, network_from_branches, read_pandapower
+from hearthgrid.networks.buses import PHASES, Bus
 from hearthgrid.scenarios.faults import Faults, unreadable
 from hearthgrid.scenarios.formats.catalogue import read_table
 from hearthgrid.scenarios.sections import NetworkSection
@@ -12,7 +14,7 @@ from hearthgrid.scenarios.tables.options import TableOptions
 from hearthgrid.scenarios.tables.table import Table
 from hearthgrid.scenarios.text import folded
 from hearthgrid.sim.errors import InputError
-from hearthgrid.sim.site import Feeder
+from hearthgrid.sim.site import Asset, Feeder
 
 _LABELS = ("", "name", "id", "no", "line", "branch", "comment", "comments", "note", "notes", "remark", "remarks")
 
@@ -26,6 +28,28 @@ def read_feeder(section: NetworkSection, sources: Sources) -> Feeder:
     for note in network.notes_under(section.vm_min_pu, section.vm_max_pu, section.max_loading_percent):
         sources.note(f"network: {note}")
     return Feeder(network, section.vm_min_pu, section.vm_max_pu, section.max_loading_percent)
+
+
+def connected(assets: Mapping[str, Asset], feeder: Feeder | None, sources: Sources) -> dict[str, Asset]:
+    """The assets, each with its bus as the network knows it."""
+    found = dict(assets)
+    if feeder is None:
+        return found
+    network = feeder.network
+    for name, asset in assets.items():
+        if isinstance(bus := getattr(asset.params, "bus", None), str):
+            known = network.bus_names.get(bus.strip(), _as_bus(bus))
+            found[name] = Asset(asset.device, asset.params.model_copy(update={"bus": known}))
+        if getattr(asset.params, "phase", None) in PHASES and not network.three_phase:
+            topic = "A phase is left aside"
+            sources.note(f"assets.{name}.phase is left aside: the flow is balanced, unless network.phases is 3.", topic)
+    return found
+
+
+def _as_bus(text: str) -> Bus:
+    """Digits alone are a number, wherever they are written."""
+    text = text.strip()
+    return int(text) if re.fullmatch("[0-9]{1,15}", text) else text
 
 
 def _network(section: NetworkSection, sources: Sources) -> Network:
