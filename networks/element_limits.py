@@ -22,7 +22,7 @@ class ElementLimits(NamedTuple):
         return ElementLimits(*(np.repeat(own, phases) for own in self))
 
     def tightest(self, bus_vm_pu: Floats, branch_loading_percent: Floats) -> Floats:
-        """For each kind of limit, the value and the limit of the row that is nearest or furthest past: (3, 2, cases)."""
+        """For each kind of limit, the value and the limit of the row with the least room: (3, 2, cases)."""
         cases = np.arange(bus_vm_pu.shape[1])
         found = np.empty((len(SIDES), 2, len(cases)))
         for own, side, limits, values in zip(
