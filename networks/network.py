@@ -9,7 +9,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from hearthgrid.networks.buses import PHASES, Bus, Place, Terminal, bus_of
+from hearthgrid.networks.element_limits import ElementLimits
 from hearthgrid.networks.radial import Floats, Indices, RadialFeeder
+from hearthgrid.networks.sequence_circuit import SequenceCircuit
 
 
 class NetworkError(ValueError):
@@ -48,15 +51,15 @@ class PandapowerModel:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A balanced AC network with its own loads and generators. Solving never changes it."""
+    """An AC network with its own loads and generators. Solving never changes it."""
 
     name: str
-    buses: tuple[int, ...] = field(repr=False)
-    """The network's own numbers of the buses that are in service and supplied."""
-    slack_bus: int
+    buses: tuple[Bus, ...] = field(repr=False)
+    """The network's own numbers or names of the buses that are in service and supplied."""
+    slack_bus: Bus
     branches: tuple[str, ...] = field(repr=False)
     """Distinct labels of the live lines, transformers and rated switches, such as "line 3-4"."""
-    edges: tuple[tuple[int, int], ...] = field(repr=False)
+    edges: tuple[tuple[Bus, Bus], ...] = field(repr=False)
     """Pairs of buses that are joined, for drawing."""
     load_kw: float
     """Own loads at a load scale of 1."""
@@ -72,6 +75,20 @@ class Network:
     pandapower: PandapowerModel = field(repr=False)
     stated_limits: Mapping[str, StatedLimit] = field(default_factory=dict, repr=False)
     """The tightest limit that the source gives any one element, under the scenario's key for all of them."""
+    saved_limits: ElementLimits | None = field(default=None, repr=False)
+    """What the source states for single buses and branches."""
+    limits: ElementLimits | None = field(default=None, repr=False)
+    """For each row of a detailed flow, where the limits in force differ by element."""
+    bus_names: Mapping[str, Bus] = field(default_factory=dict, repr=False)
+    """Names that stand for numbered buses."""
+    asymmetric_elements: int = 0
+    """How many of its loads and generators are stated phase by phase."""
+    three_phase: SequenceCircuit | None = field(default=None, repr=False)
+    """If set, flows are solved on this alone, and each bus and branch has a row of results for each phase."""
+
+    @property
+    def phases(self) -> int:
+        return len(PHASES) if self.three_phase else 1
 
     def notes_under(self, vm_min_pu: float, vm_max_pu: float, max_loading_percent: float) -> list[str]:
         """`notes`, and one for each of these limits that is looser than the source's own."""
@@ -83,15 +100,26 @@ class Network:
         return notes
 
     @cached_property
-    def _position_of_bus(self) -> dict[int, int]:
+    def _position_of_bus(self) -> dict[Bus, int]:
         return {bus: position for position, bus in enumerate(self.buses)}
 
-    def positions(self, buses: Sequence[int]) -> Indices:
-        """Where each of these bus numbers stands in `self.buses`."""
+    def positions(self, places: Sequence[Place]) -> Indices:
+        """Where each bus stands in `self.buses`. Those of phase a are counted on from the last, then of b and c."""
         try:
-            return np.array([self._position_of_bus[bus] for bus in buses], dtype=np.int64)
+            positions = np.array([self._position_of_bus[bus_of(place)] for place in places], dtype=np.int64)
         except KeyError as error:
             raise NetworkError(f"{self.name} has no supplied bus {error.args[0]}") from None
+        if self.three_phase:
+            rounds = [1 + PHASES.index(place.phase) if isinstance(place, Terminal) else 0 for place in places]
+            positions += len(self.buses) * np.array(rounds, dtype=np.int64)
+        return positions
+
+    def voltages_at(self, places: Sequence[Place], bus_vm_pu: Floats) -> Floats:
+        """What a device at each place measures: its own phase, or the mean of the three."""
+        if self.three_phase:
+            by_phase = bus_vm_pu.reshape(len(self.buses), self.phases, -1).swapaxes(0, 1)
+            bus_vm_pu = np.vstack([by_phase.mean(axis=0), *by_phase])
+        return bus_vm_pu[self.positions(places)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,11 +138,13 @@ class PowerFlow:
     vm_min_pu: Floats
     vm_max_pu: Floats
     deviation_pu: Floats
-    """Sum of |1 − V| over `Network.buses`."""
+    """Sum of |1 − V| over `Network.buses`, as a mean over the phases."""
     loading_percent: Floats
     """The highest over `Network.branches`. One without a rating counts as 0."""
     bus_vm_pu: Floats | None
     branch_loading_percent: Floats | None
+    tightest: Floats | None = None
+    """With `Network.limits`, as `ElementLimits.tightest` gives it."""
 
     @classmethod
     def unsolved(cls, network: Network, load_scale: Floats, detail: bool) -> Self:
@@ -130,8 +160,8 @@ class PowerFlow:
             vm_max_pu=np.full(cases, np.nan),
             deviation_pu=np.zeros(cases),
             loading_percent=np.full(cases, np.nan),
-            bus_vm_pu=np.full((len(network.buses), cases), np.nan) if detail else None,
-            branch_loading_percent=np.full((len(network.branches), cases), np.nan) if detail else None,
+            bus_vm_pu=np.full((network.phases * len(network.buses), cases), np.nan) if detail else None,
+            branch_loading_percent=np.full((network.phases * len(network.branches), cases), np.nan) if detail else None,
         )
 
 

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from hearthgrid.networks.buses import unique_names
 from hearthgrid.networks.network import Network, NetworkError, PandapowerModel, distinct_labels
 from hearthgrid.networks.pandapower_case import is_live_branch, is_live_node
 from hearthgrid.networks.pandapower_engine import CONTROLLED_TABLES, Solver
-from hearthgrid.networks.pandapower_limits import tightest_limits, unapplied_limits
+from hearthgrid.networks.pandapower_limits import saved_limits, tightest_limits, unapplied_limits
 from hearthgrid.networks.pandapower_ratings import Parts, loadable_parts, unfuse_rated_switches
 from hearthgrid.networks.radial import CIRCUIT_BASE_KW, Circuit, Complexes, Indices, radial_feeder
 
@@ -82,6 +83,9 @@ def network_from_pandapower(name: str, net: Any, first_bus_number: int = 0) -> N
             build=build, options=options, bus_index=bus_index, gauges=tuple(own.gauge for own in parts)
         ),
         stated_limits=tightest_limits(net, slack_buses),
+        saved_limits=saved_limits(net, bus_index, slack_buses, parts),
+        bus_names=unique_names(net.bus["name"].loc[bus_index].tolist(), (bus_index + first_bus_number).tolist()),
+        asymmetric_elements=len(_live(net, "asymmetric_load")) + len(_live(net, "asymmetric_sgen")),
     )
 
 

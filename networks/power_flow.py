@@ -6,19 +6,21 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hearthgrid.networks.buses import Place
 from hearthgrid.networks.network import Network, NetworkError, PowerFlow
 from hearthgrid.networks.own_power import OwnPower
 from hearthgrid.networks.pandapower_engine import solve_with_pandapower
-from hearthgrid.networks.radial import Floats
+from hearthgrid.networks.radial import Floats, Indices
+from hearthgrid.networks.tightest import with_tightest
 
-Engine = Literal["sweep", "pandapower"]
+Engine = Literal["sweep", "sequence", "pandapower"]
 
 
 def solve_power_flow(
     network: Network,
     engine: Engine,
     load_scale: ArrayLike | OwnPower,
-    buses: Sequence[int],
+    buses: Sequence[Place],
     p_kw: ArrayLike,
     q_kvar: ArrayLike | None = None,
     detail: bool = False,
@@ -47,8 +49,28 @@ def solve_power_flow(
             np.vstack([-extra_kvar, reactive]),
         )
     positions = network.positions(buses)
+
+    def solve(cases: slice) -> PowerFlow:
+        powers = _floats(active[:, cases]), _floats(reactive[:, cases])
+        return _solved(network, engine, _floats(scale[cases]), positions, *powers, True)
+
+    if network.limits:
+        flow = with_tightest(network.limits, solve, len(scale), detail)
+    else:
+        flow = _solved(network, engine, scale, positions, active, reactive, detail)
+    flow.demand_kw[:] += own.extra_kw()
+    return flow
+
+
+def _solved(
+    network: Network, engine: Engine, scale: Floats, positions: Indices, active: Floats, reactive: Floats, detail: bool
+) -> PowerFlow:
     flow = PowerFlow.unsolved(network, scale, detail)
-    if engine == "pandapower":
+    if network.three_phase:
+        from hearthgrid.networks.three_phase_flow import solve_on_three_phases
+
+        solve_on_three_phases(network.three_phase, engine, scale, positions, active, reactive, flow)
+    elif engine == "pandapower":
         solve_with_pandapower(network.pandapower, scale, positions, active, reactive, flow)
     elif engine != "sweep":
         raise ValueError(f"engine is {engine!r}, but must be 'sweep' or 'pandapower'")
@@ -58,7 +80,6 @@ def solve_power_flow(
         from hearthgrid.networks.sweep import solve_with_sweep  # Imports Numba.
 
         solve_with_sweep(network.radial, scale, positions, active, reactive, flow)
-    flow.demand_kw[:] += own.extra_kw()
     return flow
 
 

@@ -10,7 +10,7 @@ from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.params import Fuel, KeyFault, Section
 from hearthgrid.assets.kit.registry import DeviceError, device_types
 from hearthgrid.scenarios.faults import Faults, refusal, shown, unreadable, validated, wrong_kind
-from hearthgrid.scenarios.feeders import read_feeder
+from hearthgrid.scenarios.feeders import connected, read_feeder
 from hearthgrid.scenarios.histories import read_history
 from hearthgrid.scenarios.limits import MAX_ASSET_STEPS, MAX_ASSETS
 from hearthgrid.scenarios.operating_rules import bound_suffix, column_faults
@@ -89,7 +89,7 @@ class _Builder:
             if self.is_name(("fuels", name)) and (fuel := self.section(("fuels", name), Fuel, data))
         }
         assets = {name: asset for name in self.entries("assets") if (asset := self.asset(name))}
-        assets = self.completed(assets)
+        assets = self.completed(connected(assets, feeder, self.sources))
         uncertainty = self.uncertainty(clock)
         any_clock = clock or Clock(1, 1.0)
         series = self.series(clock, assets, fuels, network) if clock else {}

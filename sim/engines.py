@@ -6,6 +6,8 @@ from hearthgrid.sim.site import Site
 
 
 def fastest_engine(site: Site) -> Engine:
+    if site.feeder and site.feeder.network.three_phase:
+        return "sequence"
     return "pandapower" if site.feeder and site.feeder.network.radial is None else "sweep"
 
 
@@ -14,6 +16,8 @@ def choose_engine(site: Site, forced: str | None, default: Engine) -> Engine:
         return "pandapower"
     if forced is None:
         return default
+    if forced == "sequence" == fastest_engine(site):
+        return "sequence"
     if forced != "sweep":
         raise InputError(f"--power-flow is {forced}, but must be pandapower or sweep")
     if site.feeder and site.feeder.network.radial is None:

@@ -13,6 +13,7 @@ from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.device import Device
 from hearthgrid.assets.kit.params import Fuel, Params
 from hearthgrid.networks import Network
+from hearthgrid.networks.buses import bus_hint
 from hearthgrid.sim.errors import did_you_mean
 from hearthgrid.sim.rules.keys import LimitKeys, ReserveKeys
 from hearthgrid.sim.uncertainty import Uncertainty
@@ -82,7 +83,8 @@ class Site:
                 yield ("assets", name, "fuel"), cause
             # Without a network there is one bus, so `--set network=null` needs no other edit.
             if bus is not None and self.feeder and bus not in buses:
-                cause = f"is {bus}, but the network has no such bus in service ({min(buses)} to {max(buses)})"
+                hint = bus_hint(bus, self.feeder.network.buses, self.feeder.network.bus_names)
+                cause = f"is {bus}, but the network has no such bus in service{hint}"
                 yield ("assets", name, "bus"), cause
             elif (
                 self.feeder and isinstance(asset.params, TieParams) and bus not in (None, self.feeder.network.slack_bus)
