@@ -10,7 +10,8 @@ from hearthgrid.assets.kit.params import Values
 from hearthgrid.assets.kit.ports import POWER, Balance, Port
 from hearthgrid.sim.books import Books
 from hearthgrid.sim.closing import Closers
-from hearthgrid.sim.feeder_flow import FeederFlow, on_feeder
+from hearthgrid.sim.feeder_flow import FeederFlow
+from hearthgrid.sim.injections import on_feeder
 from hearthgrid.sim.served_demand import served_demands
 from hearthgrid.sim.violations import balance_sentences
 
@@ -100,17 +101,17 @@ class Balances:
         Returns what the feeder itself draws.
         """
         closers = self.closers[POWER]
-        remote = [port.device for port in closers.ports if on_feeder(port, feeder.feeder)]
+        remote = [port for port in closers.ports if on_feeder(port, feeder.feeder)]
         drawn_kw = feeder.nominal_kw[span]
         if remote:
             closers.close(need_kw + drawn_kw)
         for _ in range(MOST_LOSS_ROUNDS):
-            for device in remote:
-                device.step()
-            before = [device.trace[key][span].copy() for device in remote for key in device.asked]
+            for port in remote:
+                port.device.step()
+            before = [port.device.trace[port.column][span].copy() for port in remote]
             drawn_kw = feeder.solve(span)
             closers.close(need_kw + drawn_kw)
-            after = [values[span] for device in remote for values in device.asked.values()]
+            after = [port.device.asked[port.column][span] for port in remote]
             if not remote or np.abs(np.subtract(before, after)).max() < RESTED_KW:
                 break
         return drawn_kw

@@ -21,6 +21,8 @@ from hearthgrid.assets.kit.ports import POWER, Balance
 
 
 class CompressorParams(ConverterParams, OnBus):
+    can_set_kvar = False
+
     rating_key: ClassVar[str]
     minimum_key: ClassVar[str]
 

@@ -51,6 +51,8 @@ class Renewable(Device[RenewableT]):
 
     def setup(self) -> None:
         available_kw = self.from_weather() if self.params.available_kw is None else self.series("available_kw")
+        if self.params.max_kva:
+            available_kw = np.minimum(available_kw, self.params.most_active_kw)
         low_kw = 0.0 if self.params.curtailable else available_kw
         self.power = self.add_port(POWER, "p_kw", low_kw, available_kw, kind="renewable")
         self.optional.add("p_kw")

@@ -13,7 +13,7 @@ from hearthgrid.assets.kit.arrays import Array, Mask, clip
 from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.device import Device
 from hearthgrid.assets.kit.formulation import Expr, Formulation
-from hearthgrid.assets.kit.params import Params, Size
+from hearthgrid.assets.kit.params import OnBus, Params, Size
 from hearthgrid.assets.kit.ports import Balance
 
 UNDER_MINIMUM = "would fall to {value} kWh, {excess} kWh under its minimum of {limit}"
@@ -30,12 +30,15 @@ class StoreParams(Params):
     def limits(self, clock: Clock) -> dict[str, Array]:
         """Per step: `LIMIT_KEYS`, and the targets `due_low_kwh` and `due_high_kwh`, NaN where there is none.
 
-        `reserve_kwh` and `trip_kwh` may be left out.
+        `reserve_kwh`, `trip_kwh` and `plugged_share` may be left out.
         """
         raise NotImplementedError
 
     def profiles(self, clock: Clock) -> dict[str, Array]:
         limits = {"reserve_kwh": np.full(clock.steps, -np.inf), "trip_kwh": np.zeros(clock.steps)} | self.limits(clock)
+        if isinstance(self, OnBus) and self.max_kva:
+            most_kw = self.most_active_kw * limits.get("plugged_share", 1.0)
+            limits |= {key: np.minimum(limits[key], most_kw) for key in ("charge_kw", "discharge_kw")}
         law, records = self.law(clock.step_h), storage_law.limits_from(limits)
         low, high = storage_law.corridor_kwh(law, records, limits["due_low_kwh"], limits["due_high_kwh"])
         return super().profiles(clock) | limits | {"corridor_low_kwh": low, "corridor_high_kwh": high}

@@ -47,6 +47,7 @@ class UnitParams(StartParams, OnBus):
         low_kw, high_kw = self.power_range()
         self.cost.require_covered(low_kw, high_kw)
         self.check_starts()
+        self.require_kva_for(high_kw, "its full output")
         if self.must_run and self.max_starts_per_day is not None:
             raise KeyFault("max_starts_per_day", "has no effect on a unit that must run")
         if self.initial_kw and not low_kw <= self.initial_kw <= high_kw:

@@ -42,6 +42,8 @@ class Windows(NamedTuple):
 class ApplianceParams(OnBus):
     """An appliance that runs once a day, in one block. Its column is `input_kw`."""
 
+    can_set_kvar = False
+
     p_kw: Positive
     """What it draws while it runs."""
     duration_h: Positive

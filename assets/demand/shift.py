@@ -11,6 +11,8 @@ from hearthgrid.assets.kit.params import KeyFault, OnBus, OptionalPlannedSeries,
 
 
 class ShiftParams(OnBus):
+    can_set_kvar = False
+
     load: str | None = None
     """The `load` whose demand moves, and whose bus it shares. Left out, it may be any of the site's demand."""
     base_kw: OptionalPlannedSeries = None

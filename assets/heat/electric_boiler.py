@@ -12,6 +12,8 @@ from hearthgrid.assets.kit.registry import register_device
 class ElectricBoilerParams(ConverterParams, InZone, OnBus):
     """An electric boiler. Its column is `heat_kw`."""
 
+    can_set_kvar = False
+
     max_heat_kw: Size
     """The rating."""
     efficiency: Efficiency = 1.0

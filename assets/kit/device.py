@@ -7,10 +7,12 @@ import mesa
 import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array, Mask, clip
+from hearthgrid.assets.kit.availability import Interruptible
 from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.formulation import Formulation
-from hearthgrid.assets.kit.params import SPECIES, Params, Values
-from hearthgrid.assets.kit.ports import Balance, Kind, Port, Prices, Role
+from hearthgrid.assets.kit.inverter import Inverter
+from hearthgrid.assets.kit.params import SPECIES, OnBus, Params, Values
+from hearthgrid.assets.kit.ports import POWER, Balance, Kind, Port, Prices, Role
 
 ParamsT = TypeVar("ParamsT", bound=Params)
 
@@ -77,6 +79,8 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
     """The keys, in both `state` and `trace`, of what it stores for later. See `aim_for`."""
     reported_columns: tuple[str, ...] = ()
     """Further keys of `trace` that `formulate` gives to `report`."""
+    inverter: Inverter | None = None
+    """Its reactive power, where that is `controlled` or `volt_var`."""
 
     def __init__(self, model: Host, name: str, params: ParamsT) -> None:
         super().__init__(model.numbering)
@@ -95,6 +99,8 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
         self.state: dict[str, Array] = {}
         """One value per lane, changed in place. Whatever `setup` leaves here is the initial state."""
         self.setup()
+        if isinstance(params, OnBus) and params.sets_kvar:
+            self.inverter = Inverter(self, params)
         self.initial_state = {key: values.copy() for key, values in self.state.items()}
 
     def free_arrays(self) -> None:
@@ -120,6 +126,9 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
     ) -> Port:
         """Connect `column`, which ranges from `low` to `high`. With `draws`, positive values consume."""
         zero = np.zeros((self.host.clock.steps, 1))
+        if role == "set" and balance == POWER and isinstance(self.params, OnBus) and self.params.max_kva:
+            most_kw = self.params.most_active_kw
+            low, high = clip(low, -most_kw, most_kw), clip(high, -most_kw, most_kw)
         least = low + zero
         if high is low:
             # One array serves as both ends, which counts with thousands of loads in many lanes.
@@ -148,6 +157,12 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
     def series(self, key: str) -> Array:
         """One of the device's series or profiles, over the whole horizon."""
         return self.host.series(f"{self.name}.{key}")
+
+    def share_in_service(self) -> Array:
+        """The share of each step in which it is connected and working."""
+        if isinstance(self.params, Interruptible):
+            return self.series("available")
+        return np.ones((self.host.clock.steps, 1))
 
     def emission_factors(self, owner: str) -> dict[str, Array]:
         """The factors, in kg per kWh, that an asset or fuel has."""

@@ -5,9 +5,9 @@ import inspect
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -19,12 +19,16 @@ from pydantic import (
     PlainValidator,
     ValidationInfo,
     WithJsonSchema,
+    model_validator,
 )
 
-from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array
 from hearthgrid.assets.kit.clock import Clock
 
 SPECIES = ("co2", "nox", "so2")
+# IEEE 1547-2018's default volt-var curve for category B.
+CATEGORY_B = [[0.92, 0.44], [0.98, 0.0], [1.02, 0.0], [1.08, -0.44]]
+CURVE_RANGE_PU = 0.5, 1.5
 
 
 @cache
@@ -128,6 +132,7 @@ PlannedSeries = Annotated[Values, _PLANNED, PlainValidator(_PLANNED.validate), S
 ShareSeries = Annotated[Values, _SHARE, PlainValidator(_SHARE.validate), SERIES_SCHEMA]
 CelsiusSeries = Annotated[Values, _CELSIUS, PlainValidator(_CELSIUS.validate), SERIES_SCHEMA]
 OptionalSeries = Annotated[Values | None, _SIZE, PlainValidator(_SIZE.validate), SERIES_SCHEMA]
+OptionalSignedSeries = Annotated[Values | None, _ANY, PlainValidator(_ANY.validate), SERIES_SCHEMA]
 OptionalPlannedSeries = Annotated[Values | None, _PLANNED, PlainValidator(_PLANNED.validate), SERIES_SCHEMA]
 OptionalKnownSeries = Annotated[Values | None, _KNOWN, PlainValidator(_KNOWN.validate), SERIES_SCHEMA]
 OptionalIrradiance = Annotated[Values | None, _IRRADIANCE, PlainValidator(_IRRADIANCE.validate), SERIES_SCHEMA]
@@ -182,15 +187,69 @@ class Params(Section):
         return kind.low, kind.high
 
 
+def _check_curve(points: list[list[float]]) -> None:
+    fault, (least_pu, most_pu) = partial(KeyFault, "volt_var_curve"), CURVE_RANGE_PU
+    for vm_pu, share in points:
+        if not least_pu <= vm_pu <= most_pu:
+            raise fault(f"has a voltage of {vm_pu:g}, but each point starts with {least_pu:g} to {most_pu:g} p.u.")
+        if abs(share) > 1:
+            raise fault(f"has {share:g} at {vm_pu:g} p.u., but that must be a share of max_kva, from -1 to 1")
+    for (last_pu, last_share), (vm_pu, share) in pairwise(points):
+        if vm_pu <= last_pu and (vm_pu, share) != (last_pu, last_share):
+            raise fault(f"has {vm_pu:g} p.u. after {last_pu:g}, but its voltages must rise")
+        if share > last_share:
+            cause = "which would drive the voltage away. Reactive power is positive when supplied"
+            raise fault(f"rises from {last_share:g} to {share:g} at {vm_pu:g} p.u., {cause}")
+
+
 class OnBus(Params):
     """Keys of anything with an electrical connection."""
+
+    can_set_kvar: ClassVar[bool] = True
+    """False for what only consumes."""
 
     bus: int | None = None
     """The network's own bus number. Left out, the asset sits at the slack bus."""
     power_factor: Efficiency = 1.0
     """Reactive power flows in the same direction as active power, unless `reactive` reverses it."""
-    reactive: Literal["with_power", "against_power"] = "with_power"
-    """`with_power`: a generator supplies reactive power and a load draws it. `against_power`: the reverse."""
+    reactive: Literal["with_power", "against_power", "controlled", "volt_var"] = "with_power"
+    """`with_power`: a generator supplies reactive power and a load draws it. `against_power`: the reverse. With
+    `max_kva`, it may be `controlled` by the schedule's `q_kvar`, or follow the `volt_var` curve."""
+    max_kva: Positive | None = None
+    """The most apparent power of a plant, unit, battery or vehicle."""
+    volt_var_curve: Annotated[list[Pair], Field(min_length=2)] = Field(default_factory=lambda: CATEGORY_B)
+    """Points of a voltage in p.u. and the reactive power supplied there, as a share of `max_kva`. Left out, it is
+    IEEE 1547's category B."""
+
+    @model_validator(mode="after")
+    def _reactive_keys_agree(self) -> Self:
+        if not self.can_set_kvar and (self.sets_kvar or self.max_kva):
+            key, value = ("reactive", self.reactive) if self.sets_kvar else ("max_kva", f"{self.max_kva:g}")
+            raise KeyFault(key, f"is {value}, but that is for plants, units, batteries and vehicles. Use power_factor")
+        if self.sets_kvar and self.max_kva is None:
+            raise KeyFault("reactive", f"is {self.reactive}, which needs max_kva")
+        if self.sets_kvar and self.power_factor != 1:
+            raise KeyFault("power_factor", f"has no effect with reactive: {self.reactive}. Leave one of them out")
+        if self.reactive == "volt_var":
+            _check_curve(self.volt_var_curve)
+        elif self.volt_var_curve != CATEGORY_B:
+            raise KeyFault("volt_var_curve", "has no effect without reactive: volt_var")
+        return self
+
+    @property
+    def sets_kvar(self) -> bool:
+        """Whether its reactive power is apart from its active power."""
+        return self.reactive in ("controlled", "volt_var")
+
+    @property
+    def most_active_kw(self) -> float:
+        """What `max_kva` allows."""
+        return np.inf if self.max_kva is None else self.max_kva * self.power_factor
+
+    def require_kva_for(self, p_kw: float, what: str) -> None:
+        if p_kw > self.most_active_kw * (1 + FLOAT_SLACK):
+            needed = f"{p_kw / self.power_factor:g} kVA"
+            raise KeyFault("max_kva", f"is {self.max_kva:g}, but {what} of {p_kw:g} kW needs {needed}")
 
     @property
     def kvar_per_kw(self) -> float:

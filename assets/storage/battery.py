@@ -8,7 +8,9 @@ E is in kWh, charge and discharge in kW, and Δt in hours. The first line is `ne
 """
 
 from collections.abc import Mapping
-from typing import ClassVar, TypeVar
+from typing import ClassVar, Self, TypeVar
+
+from pydantic import model_validator
 
 from hearthgrid.assets.bases.band import BandParams
 from hearthgrid.assets.bases.store import Store
@@ -19,6 +21,11 @@ from hearthgrid.assets.kit.registry import register_device
 
 class BatteryParams(BandParams, OnBus):
     """A battery. It never charges and discharges in one step."""
+
+    @model_validator(mode="after")
+    def _rates_fit(self) -> Self:
+        self.require_kva_for(max(self.min_charge_kw, self.min_discharge_kw), "its minimum rate")
+        return self
 
 
 BatteryT = TypeVar("BatteryT", bound=BatteryParams)

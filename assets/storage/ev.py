@@ -171,6 +171,8 @@ class EvParams(FinalChargeParams, OnBus):
             "due_low_kwh": due_low_kwh,
             "due_high_kwh": due_high_kwh,
         }
+        if self.max_kva:
+            limits["plugged_share"] = plugged
         if self.carries_charge:
             self._enter_trips(limits, stays, onward_kwh, clock)
         else:
@@ -192,7 +194,7 @@ class EvParams(FinalChargeParams, OnBus):
         if stays and stays[0].trip_kwh and initial_kwh - stays[0].trip_kwh < reserve_kwh - FLOAT_SLACK:
             cause = f"leaves {max(initial_kwh - reserve_kwh, 0.0):g} kWh above soc_min, but the trip to the first visit"
             raise KeyFault("soc_initial", f"{cause} takes {stays[0].trip_kwh:g} kWh. Raise it")
-        gain_kw, fullest_kwh = self.charge_efficiency * self.max_charge_kw, initial_kwh
+        gain_kw, fullest_kwh = self.charge_efficiency * min(self.max_charge_kw, self.most_active_kw), initial_kwh
         limits["trip_kwh"], due_kwh = np.zeros(clock.steps), limits["due_low_kwh"]
         for stay, trip_kwh in zip(stays, [*(stay.trip_kwh for stay in stays[1:]), onward_kwh], strict=False):
             needed_kwh = max(self.soc_departure * size_kwh, reserve_kwh + trip_kwh)
@@ -226,3 +228,6 @@ class Ev(Store[EvParams]):
         size_kwh = params.size_kwh if params.visits is None else max(params.size_kwh, self.series("ceiling_kwh").max())
         column = "charge_kw" if charges_only else "p_kw"
         self.connect(POWER, column, params.initial_kwh, size_kwh, draws=charges_only)
+
+    def share_in_service(self) -> Array:
+        return self.series("plugged_share")
