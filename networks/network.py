@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from hearthgrid.networks.buses import PHASES, Bus, Place, Terminal, bus_of
 from hearthgrid.networks.element_limits import ElementLimits
-from hearthgrid.networks.radial import Floats, Indices, RadialFeeder
+from hearthgrid.networks.elements import Elements
+from hearthgrid.networks.radial import Circuit, Floats, Indices, RadialFeeder
 from hearthgrid.networks.sequence_circuit import SequenceCircuit
 
 
@@ -85,6 +86,12 @@ class Network:
     """How many of its loads and generators are stated phase by phase."""
     three_phase: SequenceCircuit | None = field(default=None, repr=False)
     """If set, flows are solved on this alone, and each bus and branch has a row of results for each phase."""
+    circuit: Circuit | None = field(default=None, repr=False)
+    """None unless power-grid-model gives pandapower's answer. `why_not_radial` then says why not."""
+    elements: Elements = field(default_factory=dict, repr=False)
+    """Those that a profile can set."""
+    saved_profiles: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    """The tables of profiles in a SimBench file, unread."""
 
     @property
     def phases(self) -> int:

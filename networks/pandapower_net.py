@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from hearthgrid.networks.buses import unique_names
+from hearthgrid.networks.elements import pandapower_elements
 from hearthgrid.networks.network import Network, NetworkError, PandapowerModel, distinct_labels
 from hearthgrid.networks.pandapower_case import is_live_branch, is_live_node
 from hearthgrid.networks.pandapower_engine import CONTROLLED_TABLES, Solver
@@ -65,7 +66,8 @@ def network_from_pandapower(name: str, net: Any, first_bus_number: int = 0) -> N
     notes += unapplied_limits(net)
     parts = loadable_parts(net, first_bus_number)
     obstacle = _obstacle_to_sweep(net)
-    radial = None if obstacle else radial_feeder(_circuit(net, bus_index, parts, fixed_mva, load_mva))
+    circuit = None if obstacle else _circuit(net, bus_index, parts, fixed_mva, load_mva)
+    radial = radial_feeder(circuit) if circuit else None
     static_kw, dispatched_kw = _generation_kw(net, bus_index)
     return Network(
         name=name,
@@ -86,6 +88,8 @@ def network_from_pandapower(name: str, net: Any, first_bus_number: int = 0) -> N
         saved_limits=saved_limits(net, bus_index, slack_buses, parts),
         bus_names=unique_names(net.bus["name"].loc[bus_index].tolist(), (bus_index + first_bus_number).tolist()),
         asymmetric_elements=len(_live(net, "asymmetric_load")) + len(_live(net, "asymmetric_sgen")),
+        circuit=circuit,
+        elements=pandapower_elements(net, {index: index + first_bus_number for index in bus_index.tolist()}),
     )
 
 
@@ -185,7 +189,7 @@ def _circuit(net: Any, bus_index: Indices, parts: list[Parts], fixed_mva: Comple
     base_mva = CIRCUIT_BASE_KW / 1000
     rebase = net._ppc["baseMVA"] / base_mva
 
-    # All slacks become node 0. If that leaves a tree, their feeders never met.
+    # All slacks become node 0, and their angles pass to their branches. If that leaves a tree, the feeders never met.
     is_other = is_live_node(net) & (bus[:, idx_bus.BUS_TYPE] != idx_bus.REF)
     node_of = np.where(is_other, np.cumsum(is_other), 0)
 
@@ -194,6 +198,8 @@ def _circuit(net: Any, bus_index: Indices, parts: list[Parts], fixed_mva: Comple
 
     ends = branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].astype(np.int64)
     tap = np.where(branch[:, idx_brch.TAP] == 0, 1.0, branch[:, idx_brch.TAP])
+    held_degree = np.where(is_other, 0.0, bus[:, idx_bus.VA])
+    shift_degree = branch[:, idx_brch.SHIFT] + held_degree[ends[:, 1]] - held_degree[ends[:, 0]]
     from_shunt = branch[:, idx_brch.BR_G] + 1j * branch[:, idx_brch.BR_B]
     to_shunt = from_shunt + branch[:, idx_brch.BR_G_ASYM] + 1j * branch[:, idx_brch.BR_B_ASYM]
     live = is_live_branch(net)
@@ -211,4 +217,5 @@ def _circuit(net: Any, bus_index: Indices, parts: list[Parts], fixed_mva: Comple
         end_shunt_pu=np.column_stack([from_shunt / tap**2, to_shunt])[live] * rebase / 2,
         end_rating_pu=rating_ka * np.sqrt(3) * bus[ends[listed], idx_bus.BASE_KV] / base_mva,
         listed_branches=(np.cumsum(live) - 1)[listed],
+        shift_rad=np.radians(shift_degree[live]),
     )

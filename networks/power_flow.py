@@ -1,7 +1,7 @@
-"""One interface to both power-flow engines."""
+"""One interface to all power-flow engines."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,24 @@ from hearthgrid.networks.pandapower_engine import solve_with_pandapower
 from hearthgrid.networks.radial import Floats, Indices
 from hearthgrid.networks.tightest import with_tightest
 
-Engine = Literal["sweep", "sequence", "pandapower"]
+Engine = Literal["sweep", "power-grid-model", "sequence", "pandapower"]
+ENGINES: tuple[Engine, ...] = get_args(Engine)
+"""The fastest first."""
+
+
+def obstacle_to(engine: Engine, network: Network) -> str:
+    """Why an engine cannot model a network. Empty if it can."""
+    if engine == "pandapower":
+        return ""
+    if engine == "sequence":
+        return "" if network.three_phase else "it is not solved on three phases"
+    if network.three_phase:
+        return "it is solved on three phases"
+    return "" if (network.radial if engine == "sweep" else network.circuit) else network.why_not_radial
+
+
+def fastest_for(network: Network) -> Engine:
+    return next(engine for engine in ENGINES if not obstacle_to(engine, network))
 
 
 def solve_power_flow(
@@ -27,10 +44,16 @@ def solve_power_flow(
 ) -> PowerFlow:
     """Solve N independent cases.
 
-    `load_scale`, of shape (N,), multiplies the P and Q of the network's own loads. `p_kw` and
-    `q_kvar`, of shape (len(buses), N), are positive into the network. `buses` may repeat and may
-    include the slack. `detail` adds each bus's voltage and each branch's loading to the result.
+    `load_scale`, of shape (N,), multiplies the P and Q of the network's own loads; an `OwnPower` holds
+    profiles too. `p_kw` and `q_kvar`, of shape (len(buses), N), are positive into the network. `buses` may
+    repeat and may include the slack. `detail` adds each bus's voltage and each branch's loading to the result.
     """
+    if engine not in ENGINES:
+        raise ValueError(f"engine is {engine!r}, but must be one of {', '.join(ENGINES)}")
+    if obstacle := obstacle_to(engine, network):
+        raise NetworkError(
+            f"{'the sweep' if engine == 'sweep' else engine} cannot solve {network.name}, because {obstacle}"
+        )
     own = load_scale if isinstance(load_scale, OwnPower) else OwnPower.scaled(_floats(load_scale))
     scale = _floats(own.load_scale)
     if scale.ndim != 1:
@@ -70,16 +93,16 @@ def _solved(
         from hearthgrid.networks.three_phase_flow import solve_on_three_phases
 
         solve_on_three_phases(network.three_phase, engine, scale, positions, active, reactive, flow)
-    elif engine == "pandapower":
-        solve_with_pandapower(network.pandapower, scale, positions, active, reactive, flow)
-    elif engine != "sweep":
-        raise ValueError(f"engine is {engine!r}, but must be 'sweep' or 'pandapower'")
-    elif network.radial is None:
-        raise NetworkError(f"the sweep cannot solve {network.name}, because {network.why_not_radial}")
-    else:
+    elif engine == "sweep" and network.radial:
         from hearthgrid.networks.sweep import solve_with_sweep  # Imports Numba.
 
         solve_with_sweep(network.radial, scale, positions, active, reactive, flow)
+    elif engine == "power-grid-model" and network.circuit:
+        from hearthgrid.networks.meshed import solve_with_power_grid_model
+
+        solve_with_power_grid_model(network.circuit, scale, positions, active, reactive, flow)
+    else:
+        solve_with_pandapower(network.pandapower, scale, positions, active, reactive, flow)
     return flow
 
 

@@ -1,6 +1,7 @@
 """A radial feeder in per unit, and how to make one from a circuit of pi-model branches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,9 +9,12 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.int64]
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 CIRCUIT_BASE_KW = 1000.0
 _SMALLEST_BASE_KW = 100.0
+# Phase shifts closer than this are one, and admittances that cancel to this share of their size are none.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,8 @@ class Circuit:
     """The branch behind each of `Network.branches`. A line and its switches share one."""
     end_rating_pu: Floats
     """For each of those, the current at each end that is 100% loading, or inf."""
+    shift_rad: Floats | float = 0.0
+    """By how much the ideal ratio turns the voltage back. It has no effect outside a loop."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +48,8 @@ class RadialFeeder:
     """A tree in per unit of `base_kw`. Node 0 is the slack, and parents come before children.
 
     Entry i of a branch array describes the branch from `parent[i]` to node i; entry 0 is unused.
-    Buses joined by an ideal switch share a node. The loose end of a branch at an open switch is a
-    node with no bus, to which no voltage limit applies.
+    Buses joined by an ideal switch share a node, and parallel branches are one. The loose end of a
+    branch at an open switch is a node with no bus, to which no voltage limit applies.
     """
 
     base_kw: float
@@ -71,11 +77,14 @@ class RadialFeeder:
     end_shunt_pu: Complexes
     """(n, 2): the branch's own share of the shunts at its parent's end, then at its child's."""
     end_rating_pu: Floats
-    """(n, 2): the least current at those ends that loads some part to 100%, or inf."""
+    """(n, 2): the least `branch_rating_pu` of the node's branches."""
     branch_rating_pu: Floats
-    """The same for each of `Network.branches` alone."""
+    """(branches, 2): the current at those ends that loads each of `Network.branches` to 100%, or inf.
+
+    That current is the node's whole series current, and what `branch_shunt_pu` adds to it.
+    """
     branch_shunt_pu: Complexes
-    """(branches, 2): what adds to its node's series current, to give the current that `branch_rating_pu` rates."""
+    """(branches, 2): its own shunts, over its share of the series current."""
 
 
 def walk_from_slack(nodes: int, ends: Indices) -> tuple[list[int], list[int]]:
@@ -94,36 +103,89 @@ def walk_from_slack(nodes: int, ends: Indices) -> tuple[list[int], list[int]]:
     return order, branches
 
 
-def radial_feeder(circuit: Circuit) -> RadialFeeder | None:
-    """The circuit as a tree, or None if it has a loop."""
-    nodes = len(circuit.load_pu)
-    if len(circuit.ends) >= nodes:
+def _turned(pairs: NDArray[Scalar], backwards: NDArray[np.bool_]) -> NDArray[Scalar]:
+    return np.where(backwards[:, None], pairs[:, ::-1], pairs)
+
+
+def _pointing_outwards(circuit: Circuit, rank: Indices) -> Circuit:
+    """The same circuit, with each branch's from end at its node of lower rank."""
+    backwards = rank[circuit.ends[:, 0]] > rank[circuit.ends[:, 1]]
+    return replace(
+        circuit,
+        ends=_turned(circuit.ends, backwards),
+        # Moving an ideal ratio to the other end of its branch scales the impedance by its square.
+        impedance_pu=circuit.impedance_pu * np.where(backwards, circuit.tap**2, 1),
+        tap=np.where(backwards, 1 / circuit.tap, circuit.tap),
+        shift_rad=np.where(backwards, -1, 1) * circuit.shift_rad,
+        end_shunt_pu=_turned(circuit.end_shunt_pu, backwards),
+        end_rating_pu=_turned(circuit.end_rating_pu, backwards[circuit.listed_branches]),
+    )
+
+
+class _Merged(NamedTuple):
+    """Branches in parallel as one. The first two have an entry for each node, and the others for each branch."""
+
+    impedance_pu: Complexes
+    tap: Floats
+    share: Complexes
+    """Of the series current."""
+    end_shunt_pu: Complexes
+
+
+def _merged(circuit: Circuit, child: Indices, first: Indices) -> _Merged | None:
+    """Each branch leads to a `child`, and `first` has one branch to each. None if no one branch can stand for them.
+
+    A branch of admittance y and ratio t is exactly one of ratio ρ t and admittance ρ y, with the shunts
+    y ρ (ρ − 1) / (ρ t)² and y (1 − ρ) at its ends. So branches can be given one ratio, and then add up.
+    """
+
+    def total(values: NDArray[Scalar]) -> NDArray[Scalar]:
+        sums = np.zeros(len(first), dtype=values.dtype)
+        np.add.at(sums, own, values)
+        return sums
+
+    own, turn = child - 1, np.exp(1j * (circuit.shift_rad + np.zeros(len(child))))
+    # Relative to the first branch, so that one alone keeps its values to the last bit.
+    is_first = first[own] == np.arange(len(child))
+    admittance = np.where(is_first, 1.0, circuit.impedance_pu[first][own] / circuit.impedance_pu)
+    weight = np.abs(admittance)
+    tap = circuit.tap[first] * (total(weight) / total(weight * (circuit.tap[first][own] / circuit.tap)))
+    rho = tap[own] / circuit.tap
+    joint = total(admittance * rho)
+    if np.any(np.abs(turn - turn[first][own]) > _ROUNDING) or np.any(np.abs(joint) < _ROUNDING):
         return None
+    added = np.column_stack([rho * (rho - 1) / tap[own] ** 2, 1 - rho]) / circuit.impedance_pu[:, None]
+    impedance = np.append(0, circuit.impedance_pu[first] / joint)
+    return _Merged(impedance, np.append(1.0, tap), admittance * rho / joint[own], circuit.end_shunt_pu + added)
+
+
+def radial_feeder(circuit: Circuit) -> RadialFeeder | None:
+    """The circuit as a tree, or None if it has a loop. Parallel branches are none, unless their phase shifts differ."""
+    nodes = len(circuit.load_pu)
     order, branches = walk_from_slack(nodes, circuit.ends)
     renumbered = np.argsort(order)
+    circuit = _pointing_outwards(circuit, renumbered)
+    above, child = renumbered[circuit.ends].T
+    parent = np.append(0, above[branches])
+    if np.any((above != parent[child]) | (child == 0)):
+        return None
+    merged = _merged(circuit, child, np.array(branches, dtype=np.int64))
+    if merged is None:
+        return None
 
     # A base near the feeder's own power keeps an optimiser's cone model well scaled.
     size_kw = (np.abs(circuit.load_pu).sum() + np.abs(circuit.fixed_pu).sum()) * CIRCUIT_BASE_KW
     base_kw = float(10 ** np.floor(np.log10(max(size_kw, _SMALLEST_BASE_KW)))) if size_kw else CIRCUIT_BASE_KW
     rebase = CIRCUIT_BASE_KW / base_kw
 
-    ends = renumbered[circuit.ends[branches]]
-    backwards = ends[:, 0] > ends[:, 1]
-
-    def parent_end_first(pairs: NDArray[np.generic]) -> NDArray[np.generic]:
-        turned = np.where(backwards[:, None], pairs[:, ::-1], pairs)
-        return np.vstack([np.zeros((1, 2), dtype=pairs.dtype), turned])
-
-    parent = parent_end_first(ends)[:, 0].astype(np.int64)
-    end_shunt = parent_end_first(circuit.end_shunt_pu[branches] * rebase).astype(np.complex128)
-    listed_ends = renumbered[circuit.ends[circuit.listed_branches]]
-    branch_rating = np.take_along_axis(circuit.end_rating_pu * rebase, listed_ends.argsort(axis=1), axis=1)
+    impedance = merged.impedance_pu / rebase
+    end_shunt = np.zeros((nodes, 2), dtype=np.complex128)
+    np.add.at(end_shunt, child, merged.end_shunt_pu * rebase)
+    listed = circuit.listed_branches
+    share = merged.share[listed, None]
+    branch_rating = circuit.end_rating_pu * rebase / np.abs(share)
     end_rating = np.full((nodes, 2), np.inf)
-    np.minimum.at(end_rating, listed_ends.max(axis=1), branch_rating)
-    # Moving an ideal ratio to the other end of its branch scales the impedance by its square.
-    ratio = circuit.tap[branches]
-    tap = np.append(1.0, np.where(backwards, 1 / ratio, ratio))
-    impedance = np.append(0, circuit.impedance_pu[branches] * np.where(backwards, ratio**2, 1)) / rebase
+    np.minimum.at(end_rating, child[listed], branch_rating)
 
     branch_shunt = end_shunt[:, 1].copy()
     np.add.at(branch_shunt, parent, end_shunt[:, 0])
@@ -136,7 +198,7 @@ def radial_feeder(circuit: Circuit) -> RadialFeeder | None:
         parent=parent,
         r_pu=impedance.real.copy(),
         x_pu=impedance.imag.copy(),
-        tap=tap,
+        tap=merged.tap,
         shunt_g_pu=shunt.real.copy(),
         shunt_b_pu=shunt.imag.copy(),
         loss_g_pu=branch_shunt.real.copy(),
@@ -145,9 +207,9 @@ def radial_feeder(circuit: Circuit) -> RadialFeeder | None:
         fixed_p_pu=fixed.real.copy(),
         fixed_q_pu=fixed.imag.copy(),
         node_of_bus=renumbered[circuit.node_of_bus],
-        node_of_branch=listed_ends.max(axis=1),
-        end_shunt_pu=np.ascontiguousarray(end_shunt),
+        node_of_branch=child[listed],
+        end_shunt_pu=end_shunt,
         end_rating_pu=end_rating,
-        branch_rating_pu=np.ascontiguousarray(branch_rating),
-        branch_shunt_pu=end_shunt[listed_ends.max(axis=1)],
+        branch_rating_pu=branch_rating,
+        branch_shunt_pu=merged.end_shunt_pu[listed] * rebase / share,
     )

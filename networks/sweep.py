@@ -29,14 +29,14 @@ _TOLERANCE = 1e-6
 # The work array has these rows for each node, from row `node * _ROWS`.
 _ROWS = 6
 _V, _P, _Q, _DROP, _DRAW_P, _DRAW_Q = range(_ROWS)
-# Once a block has settled, three give way to results: the voltage, and the squared current at the branch's ends.
-_VM, _ENTERING, _LEAVING = _DRAW_P, _DRAW_Q, _DROP
+# Once a block has settled, one gives way to the voltage.
+_VM = _DRAW_P
 # The block array has these rows.
 _BLOCK_ROWS = 10
 _LOSS, _DEMAND, _LOWEST, _HIGHEST, _DEVIATION, _LOADING, _SCALE, _MOVE, _MOVING, _SETTLED = range(_BLOCK_ROWS)
 _CACHE_LINE_FLOATS = 8
 
-_Nodes = Any  # The record array from `_node_records`.
+_Nodes = _Branches = Any  # The record arrays from `_node_records` and `_rated_branches`.
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
@@ -54,8 +54,8 @@ def solve_with_sweep(
     _solve(
         _node_records(feeder),
         feeder.base_kw,
-        (feeder.node_of_bus, feeder.node_of_branch, feeder.node_of_bus[positions]),
-        _weights(feeder.branch_rating_pu),
+        (feeder.node_of_bus, feeder.node_of_bus[positions]),
+        _rated_branches(feeder),
         (load_scale, p_kw, q_kvar),
         flow.converged,
         (flow.loss_kw, flow.demand_kw, flow.vm_min_pu, flow.vm_max_pu, flow.deviation_pu, flow.loading_percent),
@@ -64,19 +64,21 @@ def solve_with_sweep(
     )
 
 
-def _weights(rating_pu: Floats) -> Floats:
-    """What turns a squared current into a squared loading in percent."""
-    return np.asarray((100 / rating_pu) ** 2)
+def _records(fields: dict[str, Any]) -> Any:
+    """One array of records, since each array passed between compiled functions has a cost."""
+    kind = np.dtype([(name, values.dtype) for name, values in fields.items()], align=True)
+    records = np.empty(len(next(iter(fields.values()))), kind)
+    for name, values in fields.items():
+        records[name] = values
+    return records
 
 
 @lru_cache(maxsize=8)
 def _node_records(feeder: RadialFeeder) -> _Nodes:
-    """One record per node, since each array passed between compiled functions has a cost."""
     ratio = 1 / feeder.tap**2
     no_load_v = np.full(len(ratio), feeder.slack_vm_pu**2)
     for node in range(1, len(ratio)):
         no_load_v[node] = no_load_v[feeder.parent[node]] * ratio[node]
-    weight = _weights(feeder.end_rating_pu)
     fields: dict[str, Any] = {
         "parent": feeder.parent,
         "r": feeder.r_pu,
@@ -90,33 +92,43 @@ def _node_records(feeder: RadialFeeder) -> _Nodes:
         "load_q": feeder.load_q_pu,
         "fixed_p": feeder.fixed_p_pu,
         "fixed_q": feeder.fixed_q_pu,
-        "parent_end_shunt": feeder.end_shunt_pu[:, 0],
-        "child_end_shunt": feeder.end_shunt_pu[:, 1],
+    }
+    return _records(fields)
+
+
+@lru_cache(maxsize=8)
+def _rated_branches(feeder: RadialFeeder) -> _Branches:
+    rows = np.flatnonzero(np.isfinite(feeder.branch_rating_pu).any(axis=1))
+    # What turns a squared current into a squared loading in percent.
+    weight = (100 / feeder.branch_rating_pu[rows]) ** 2
+    fields: dict[str, Any] = {
+        "row": rows,
+        "node": feeder.node_of_branch[rows],
+        "parent_end_shunt": feeder.branch_shunt_pu[rows, 0],
+        "child_end_shunt": feeder.branch_shunt_pu[rows, 1],
         "parent_end_weight": weight[:, 0],
         "child_end_weight": weight[:, 1],
     }
-    records = np.empty(len(ratio), np.dtype([(name, v.dtype) for name, v in fields.items()], align=True))
-    for name, values in fields.items():
-        records[name] = values
-    return records
+    return _records(fields)
 
 
 @_compiled
 def _solve(
     nodes: _Nodes,
     base_kw: float,
-    nodes_of: tuple[Indices, Indices, Indices],
-    branch_weights: Floats,
+    nodes_of: tuple[Indices, Indices],
+    rated: _Branches,
     cases: tuple[Floats, Floats, Floats],
     converged: NDArray[np.bool_],
     results: tuple[Floats, Floats, Floats, Floats, Floats, Floats],
     bus_vm_pu: Floats,
     branch_loading_percent: Floats,
 ) -> None:
-    node_of_bus, node_of_branch, node_of_injection = nodes_of
+    node_of_bus, node_of_injection = nodes_of
     load_scale, p_kw, q_kvar = cases
     loss_kw, demand_kw, vm_min_pu, vm_max_pu, deviation_pu, loading_percent = results
     work, block = _aligned_rows(len(nodes) * _ROWS), _aligned_rows(_BLOCK_ROWS)
+    squared_loading = _aligned_rows(len(rated))
     for first in range(0, len(load_scale), LANES):
         width = min(LANES, len(load_scale) - first)
         for lane in range(LANES):
@@ -127,7 +139,7 @@ def _solve(
         _settle(nodes, work, block)
         _total_shunts(nodes, work, block)
         _total_voltage(node_of_bus, work, block)
-        _total_loading(nodes, work, block)
+        _total_loading(nodes, rated, work, block, squared_loading)
         for lane in range(width):
             if not block[_SETTLED, lane]:
                 continue
@@ -141,11 +153,10 @@ def _solve(
             loading_percent[case] = block[_LOADING, lane]
             for bus in range(len(bus_vm_pu)):
                 bus_vm_pu[bus, case] = work[node_of_bus[bus] * _ROWS + _VM, lane]
-            for branch in range(len(branch_loading_percent)):
-                here = node_of_branch[branch] * _ROWS
-                entering = branch_weights[branch, 0] * work[here + _ENTERING, lane]
-                leaving = branch_weights[branch, 1] * work[here + _LEAVING, lane]
-                branch_loading_percent[branch, case] = np.sqrt(max(entering, leaving))
+            if len(branch_loading_percent):
+                branch_loading_percent[:, case] = 0.0
+                for index in range(len(rated)):
+                    branch_loading_percent[rated[index].row, case] = np.sqrt(squared_loading[index, lane])
 
 
 @_compiled
@@ -267,23 +278,21 @@ def _total_voltage(node_of_bus: Indices, work: Floats, block: Floats) -> None:
 
 
 @_compiled
-def _total_loading(nodes: _Nodes, work: Floats, block: Floats) -> None:
+def _total_loading(nodes: _Nodes, rated: _Branches, work: Floats, block: Floats, squared_loading: Floats) -> None:
     """A branch's loading is the larger of its two terminal currents, each over its rating."""
     highest = repeat(0.0)
-    for index in range(1, len(nodes)):
-        node, here = nodes[index], index * _ROWS
-        if node.parent_end_weight + node.child_end_weight > 0:
-            v, p, q = load(work, here + _V), load(work, here + _P), load(work, here + _Q)
-            v_above = load(work, node.parent * _ROWS + _V)
-            current_squared = (p * p + q * q) / v
-            p_in = p + node.r * current_squared + node.parent_end_shunt.real * v_above
-            q_in = q + node.x * current_squared - node.parent_end_shunt.imag * v_above
-            p_out, q_out = p - node.child_end_shunt.real * v, q + node.child_end_shunt.imag * v
-            entering, leaving = (p_in * p_in + q_in * q_in) / v_above, (p_out * p_out + q_out * q_out) / v
-            for squared in (node.parent_end_weight * entering, node.child_end_weight * leaving):
-                highest = if_greater(squared, highest, squared, highest)
-        else:
-            entering = leaving = repeat(0.0)
-        store(work, here + _ENTERING, entering)
-        store(work, here + _LEAVING, leaving)
+    for index in range(len(rated)):
+        branch = rated[index]
+        node, here = nodes[branch.node], branch.node * _ROWS
+        v, p, q = load(work, here + _V), load(work, here + _P), load(work, here + _Q)
+        v_above = load(work, node.parent * _ROWS + _V)
+        current_squared = (p * p + q * q) / v
+        p_in = p + node.r * current_squared + branch.parent_end_shunt.real * v_above
+        q_in = q + node.x * current_squared - branch.parent_end_shunt.imag * v_above
+        p_out, q_out = p - branch.child_end_shunt.real * v, q + branch.child_end_shunt.imag * v
+        entering = branch.parent_end_weight * ((p_in * p_in + q_in * q_in) / v_above)
+        leaving = branch.child_end_weight * ((p_out * p_out + q_out * q_out) / v)
+        squared = if_greater(entering, leaving, entering, leaving)
+        store(squared_loading, index, squared)
+        highest = if_greater(squared, highest, squared, highest)
     store(block, _LOADING, sqrt(highest))

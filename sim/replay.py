@@ -8,7 +8,7 @@ import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.networks.power_flow import Engine
-from hearthgrid.sim.engines import choose_engine, fastest_engine
+from hearthgrid.sim.engines import choose_engine, fallback_notes, fastest_engine
 from hearthgrid.sim.feeder_flow import MOST_PANDAPOWER_STEPS, RECHECKED_STEPS
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.schedule import Schedule, schedule_of
@@ -69,10 +69,10 @@ def simulate(site: Site, schedule: Schedule, engine: Engine | None = None, toler
 
 def prepare_replay(site: Site, power_flow: str | None) -> float:
     """Import what `replay` needs, which is most of its time, and return about how many seconds the rest will take."""
-    if not site.feeder or power_flow == "sweep":
+    if not site.feeder or power_flow not in (None, "pandapower"):
         return 0.0
     import_module("pandapower")
-    every_step = power_flow or site.feeder.network.radial is None or site.clock.steps <= MOST_PANDAPOWER_STEPS
+    every_step = power_flow or fastest_engine(site) == "pandapower" or site.clock.steps <= MOST_PANDAPOWER_STEPS
     return FLOW_S * (site.clock.steps if every_step else RECHECKED_STEPS)
 
 
@@ -82,11 +82,12 @@ def replay(site: Site, schedule: Schedule, power_flow: str | None = None, tolera
     engine = choose_engine(site, power_flow, default)
     outcome = simulate(site, schedule, engine, tolerance)
     feeder = outcome.model.feeder
-    if feeder and engine == "sweep" and power_flow is None:
+    if feeder and engine != "pandapower" and power_flow is None:
         apart_pu = feeder.disagreement_pu()
         if apart_pu > ENGINES_AGREE_PU:
             outcome = simulate(site, schedule, "pandapower", tolerance)
-            outcome.notes.append("The sweep and pandapower disagreed on a sample, so pandapower solved every step.")
+            outcome.notes.append(f"pandapower disagreed with the {engine} engine on a sample, so it solved every step.")
         else:
             outcome.notes.append(f"pandapower re-checked the extreme steps and a sample: within {apart_pu:.0e} p.u.")
+    outcome.notes.extend(fallback_notes(site))
     return outcome

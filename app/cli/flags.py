@@ -25,7 +25,9 @@ Solver = Annotated[str | None, Option(metavar="NAME", help="A cvxpy solver to tr
 Options = Annotated[
     list[str] | None, Option("--option", metavar="KEY=VALUE", help="A controller's parameter, such as population=80.")
 ]
-PowerFlow = Annotated[str | None, Option(metavar="ENGINE", help="Force pandapower or sweep.")]
+PowerFlow = Annotated[
+    str | None, Option(metavar="ENGINE", help="Force pandapower, power-grid-model, sequence or sweep.")
+]
 ColumnMap = Annotated[str | None, Option("--map", metavar="FILE", help="A column map, for another tool's table.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Local processes. By default, all cores if the work is long.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")]

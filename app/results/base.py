@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from hearthgrid.report.page import Chart, Page
 
 RESULT_FORMAT = 1
-_LIBRARIES = ("numpy", "mesa", "numba", "pandapower", "cvxpy", "highspy", "clarabel")
+_LIBRARIES = ("numpy", "mesa", "numba", "pandapower", "power-grid-model", "cvxpy", "highspy", "clarabel")
 
 
 class ResultBase:

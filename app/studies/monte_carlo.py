@@ -23,7 +23,7 @@ from hearthgrid.controllers.request import Progress, Request, silent
 from hearthgrid.controllers.verdicts import infeasibility_note
 from hearthgrid.results.folder import check_folder
 from hearthgrid.scenarios import read_schedule
-from hearthgrid.sim.engines import choose_engine, fastest_engine
+from hearthgrid.sim.engines import choose_engine, fallback_notes, fastest_engine
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.replay import simulate
 from hearthgrid.sim.sampling import Sampler
@@ -137,8 +137,7 @@ def montecarlo(
     check_folder(out, Risk.FILES, scenario.inputs)
 
     notes = [] if site.uncertainty.series_keys else ["The scenario states no uncertainty, so all samples are the same."]
-    if site.feeder and not site.feeder.network.radial:
-        notes.append(f"Every sample used pandapower, which is slow: {site.feeder.network.why_not_radial}.")
+    notes += fallback_notes(site)
     unit = 1 if recourse == "mpc" else block_lanes(site)
     size = unit * (-(-chunk_size // unit) if chunk_size else 1 if recourse == "mpc" else DEFAULT_CHUNK_BLOCKS)
     spans = [(begin, min(begin + size, samples)) for begin in range(0, samples, size)]

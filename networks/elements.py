@@ -1,0 +1,71 @@
+"""A network's own loads, generators and storage, one by one, for profiles to act on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hearthgrid.networks.radial import CIRCUIT_BASE_KW, Circuit, Floats
+
+# By table, the columns that a profile may set. A `gen` holds its voltage with whatever reactive power that takes.
+PROFILED_COLUMNS = {
+    "load": ("p_mw", "q_mvar"),
+    "sgen": ("p_mw", "q_mvar"),
+    "gen": ("p_mw",),
+    "storage": ("p_mw", "q_mvar"),
+}
+_GENERATORS = ("sgen", "gen")
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    name: str
+    """Empty if it has none."""
+    bus: Any
+    """One of `Network.buses`, or None where its power has no effect: it is out of service, cut off, or a slack."""
+    draw_per_unit: float
+    """What the bus draws for each unit in a column: the element's `scaling`, negative for a generator."""
+    saved: Mapping[str, float]
+    """By column."""
+    shape: str = ""
+    """The name of its profile in a SimBench file."""
+
+
+Elements = Mapping[str, Mapping[str, Element]]
+"""By table, and then by index."""
+
+
+def pandapower_elements(net: Any, bus_of_index: Mapping[int, Any]) -> Elements:
+    """`bus_of_index` has the supplied buses."""
+    tables: dict[str, dict[str, Element]] = {}
+    for table, columns in PROFILED_COLUMNS.items():
+        frame, sign = net[table], -1 if table in _GENERATORS else 1
+        rows = frame.reindex(columns=["name", "bus", "in_service", "scaling", "slack", "profile", *columns])
+        tables[table] = {
+            str(index): Element(
+                _text(name),
+                bus_of_index.get(bus) if in_service and not (table == "gen" and is_slack) else None,
+                sign * float(scaling),
+                dict(zip(columns, map(float, saved), strict=True)),
+                _text(shape),
+            )
+            for index, name, bus, in_service, scaling, is_slack, shape, *saved in rows.itertuples(name=None)
+        }
+    return tables
+
+
+def bus_loads(circuit: Circuit, buses: Sequence[Any]) -> Elements:
+    """For a source that lists no elements: one load at each bus, with the bus as its index."""
+    load_mva: Floats = np.column_stack([circuit.load_pu.real, circuit.load_pu.imag]) * CIRCUIT_BASE_KW / 1000
+    loads = {
+        str(bus): Element("", bus, 1.0, {"p_mw": p_mw, "q_mvar": q_mvar})
+        for bus, (p_mw, q_mvar) in zip(buses, load_mva[circuit.node_of_bus].tolist(), strict=True)
+    }
+    return {"load": loads}
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):  # A column of numbers with blanks in it holds floats.
+        return "" if np.isnan(cell) else f"{cell:.15g}"
+    return str(cell).strip() if isinstance(cell, str | int) else ""
