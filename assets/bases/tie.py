@@ -17,7 +17,7 @@ class TieParams(Interruptible, Emitting):
     """Left out, there is no limit."""
     max_export_kw: Size | None = None
     """Left out, there is no limit."""
-    bus: int | None = None
+    bus: int | str | None = None
     """Always the slack bus, so it may be left out."""
 
 

@@ -33,5 +33,7 @@ class ShiftParams(OnBus):
             return self if self.base_kw is not None else self.model_copy(update={"base_kw": 0.0})
         if self.bus not in (None, load.bus):
             raise KeyFault("bus", f"is {self.bus}, but its load is elsewhere. Leave it out")
+        if self.phase not in (None, load.phase):
+            raise KeyFault("phase", f"is {self.phase}, but its load is not on that phase alone. Leave it out")
         taken = {key: getattr(load, key) for key in OnBus.model_fields.keys() - self.model_fields_set}
         return self.model_copy(update=taken | ({"base_kw": np.maximum(load.p_kw, 0.0)} if self.base_kw is None else {}))

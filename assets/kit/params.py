@@ -208,8 +208,10 @@ class OnBus(Params):
     can_set_kvar: ClassVar[bool] = True
     """False for what only consumes."""
 
-    bus: int | None = None
-    """The network's own bus number. Left out, the asset sits at the slack bus."""
+    bus: int | str | None = None
+    """The network's own number or name of a bus. Left out, the asset sits at the slack bus."""
+    phase: Literal["a", "b", "c"] | None = None
+    """The one phase that it is connected to, under `network.phases: 3`. Left out, all three alike."""
     power_factor: Efficiency = 1.0
     """Reactive power flows in the same direction as active power, unless `reactive` reverses it."""
     reactive: Literal["with_power", "against_power", "controlled", "volt_var"] = "with_power"

@@ -56,10 +56,11 @@ class BranchFlow:
 
     def __init__(self, flow: FeederFlow, buses: list[int], kvar_per_kw: Array) -> None:
         assert flow.feeder.network.radial
-        self.limits, self.tree, self._scale = flow.feeder, flow.feeder.network.radial, flow.load_scale[:, 0]
+        self.limits, self.tree, self._own = flow.feeder, flow.feeder.network.radial, flow.own[:, 0]
         tree, self._kvar_per_kw = self.tree, kvar_per_kw
         self.branches = len(tree.parent) - 1
         self._nodes: Indices = tree.node_of_bus[flow.feeder.network.positions(buses)]
+        self._own_nodes: Indices = tree.node_of_bus[flow.feeder.network.positions(self._own.buses)]
         self.buses_at = np.bincount(tree.node_of_bus, minlength=len(tree.parent))
         self.p, self.q, self.voltage, self.current = (
             sparse.eye_array(self.branches, 4 * self.branches, k=block * self.branches, format="csr")
@@ -90,9 +91,12 @@ class BranchFlow:
         return sparse.csr_array(sparse.vstack(blocks))
 
     def _draws(self, steps: Indices) -> tuple[Array, Array]:
-        tree, scale = self.tree, self._scale[steps]
-        draw_p = np.outer(tree.load_p_pu, scale) + tree.fixed_p_pu[:, None]
-        return draw_p, np.outer(tree.load_q_pu, scale) + tree.fixed_q_pu[:, None]
+        tree, own = self.tree, self._own[steps]
+        draw_p = np.outer(tree.load_p_pu, own.load_scale) + tree.fixed_p_pu[:, None]
+        draw_q = np.outer(tree.load_q_pu, own.load_scale) + tree.fixed_q_pu[:, None]
+        for draw, extra in zip((draw_p, draw_q), own.extra_draws(), strict=True):
+            np.add.at(draw, self._own_nodes, extra / tree.base_kw)
+        return draw_p, draw_q
 
     def given(self, steps: Indices) -> Array:
         draw_p, draw_q = self._draws(steps)
@@ -126,7 +130,8 @@ class BranchFlow:
     @cached_property
     def demand_kw(self) -> Array:
         tree = self.tree
-        return np.asarray(tree.base_kw * (tree.load_p_pu.sum() * self._scale + tree.fixed_p_pu.sum()))
+        saved_pu = tree.load_p_pu.sum() * self._own.load_scale + tree.fixed_p_pu.sum()
+        return np.asarray(tree.base_kw * saved_pu + self._own.extra_kw())
 
     @cached_property
     def sent_from_slack_kw(self) -> Quantity:
@@ -137,7 +142,8 @@ class BranchFlow:
 
     @property
     def slack_demand_kw(self) -> Array:
-        return np.asarray(self.tree.base_kw * (self.tree.load_p_pu[0] * self._scale + self.tree.fixed_p_pu[0]))
+        saved_pu = self.tree.load_p_pu[0] * self._own.load_scale + self.tree.fixed_p_pu[0]
+        return np.asarray(self.tree.base_kw * saved_pu + self._own.extra_kw(self._own_nodes == 0))
 
     @property
     def at_slack(self) -> Array:
@@ -157,14 +163,15 @@ class BranchFlow:
         )
         rows, constants = [], []
         for end, (series, p_in, q_in, end_voltage) in enumerate(terminals):
-            shunt, rated = tree.end_shunt_pu[:, end], tree.end_rating_pu[1:, end]
-            squared = series + times(2 * shunt.real, p_in) - times(2 * shunt.imag, q_in)
-            squared += times(np.abs(shunt) ** 2, end_voltage.rows)
-            kept = np.isfinite(rated)
-            most = rated[kept] * limits.max_loading_percent / 100
-            percent_per_square = 50 / (most * rated[kept])
-            rows.append(squared[kept] * percent_per_square[:, None])
-            constants.append(((np.abs(shunt[1:]) ** 2 * end_voltage.constant)[kept] - most**2) * percent_per_square)
+            kept = np.isfinite(tree.branch_rating_pu[:, end])
+            shunt, rated = tree.branch_shunt_pu[kept, end, None], tree.branch_rating_pu[kept, end]
+            at = tree.node_of_branch[kept] - 1
+            squared = series[at] + p_in[at] * (2 * shunt.real) - q_in[at] * (2 * shunt.imag)
+            squared += sparse.csr_array(end_voltage.rows)[at] * np.abs(shunt) ** 2
+            most = rated * limits.max_loading_percent / 100
+            percent_per_square = 50 / (most * rated)
+            rows.append(squared * percent_per_square[:, None])
+            constants.append((np.abs(shunt[:, 0]) ** 2 * end_voltage.constant[at] - most**2) * percent_per_square)
         return {
             "voltage_min": Quantity(-voltage, half * limits.vm_min_pu**2),
             "voltage_max": Quantity(voltage, -half * limits.vm_max_pu**2),

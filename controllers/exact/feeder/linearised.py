@@ -36,10 +36,10 @@ class LinearisedFeeder:
         nudge_kw = NUDGE_SHARE * max(float(ranges_kw.max(initial=0.0)), LEAST_RANGE_KW)
         cases = np.tile(point_kw[:, None], (1, len(movable) + 1, 1))
         cases[movable, 1 + np.arange(len(movable))] += nudge_kw
-        scale = np.tile(flow.load_scale[:, 0], len(movable) + 1)
-        p_kw = cases.reshape(len(point_kw), len(scale))
+        own = flow.own[:, 0].tiled(len(movable) + 1)
+        p_kw = cases.reshape(len(point_kw), len(own))
         q_kvar = view.kvar_per_kw[:, None] * p_kw
-        solved = solve_power_flow(flow.feeder.network, flow.engine, scale, view.buses, p_kw, q_kvar, detail=True)
+        solved = solve_power_flow(flow.feeder.network, flow.engine, own, view.buses, p_kw, q_kvar, detail=True)
         self._solved = np.asarray(solved.converged.reshape(-1, view.steps).all(axis=0))
 
         def lines(values: Array | None) -> _Lines:
