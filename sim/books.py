@@ -46,6 +46,7 @@ class Books:
         self.cost_per_h, self.emitted_kg_per_h = np.zeros(self._shape), np.zeros(self._shape)
         self.severity = np.zeros(self._shape[1])
         """The sum of all excesses, each relative to its rating."""
+        self.severity_by_step = np.zeros(self._shape)
         self.findings: list[Finding] = []
         self.costs: dict[str, float] = defaultdict(float)
         """Under `<asset>.<kind>`."""
@@ -102,7 +103,9 @@ class Books:
         if not broken.any():
             return
         broken = np.broadcast_to(broken, self.cost_per_h[span].shape)
-        self.severity += np.where(broken, excess / np.maximum(rating, LEAST_RATING), 0.0).sum(axis=0)
+        severity = np.where(broken, excess / np.maximum(rating, LEAST_RATING), 0.0)
+        self.severity += severity.sum(axis=0)
+        self.severity_by_step[span] += severity
         self.findings.append(
             Finding(asset, constraint, span.start, broken, np.copy(value), limit, unit, sentence, place, of_rule)
         )
