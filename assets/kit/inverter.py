@@ -5,6 +5,7 @@
 q is in kvar, and positive when supplied. Active power goes first: q gets the room that p leaves.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,23 @@ class Inverter:
         else:
             device.add_trace(Q_KVAR)
         self.q_kvar = device.trace[Q_KVAR]
+
+    @cached_property
+    def _active_sizes_kw(self) -> tuple[Array, Array]:
+        """The least and most active power that it can move, in either direction."""
+        low_kw, high_kw = (sum(ends) for ends in zip(*(port.reach for port in self.ports), strict=True))
+        return np.abs(clip(0.0, low_kw, high_kw)), np.maximum(-low_kw, high_kw)
+
+    @property
+    def most_kvar(self) -> Array:
+        """The most room that it can have in each step."""
+        return room_kvar(self.available_kva, self._active_sizes_kw[0])
+
+    @property
+    def sure_kvar(self) -> Array:
+        """The room that it has in each step, whatever its other setpoints."""
+        may_stop = "on" in self.device.trace and not self.device.params.always_on
+        return room_kvar(self.available_kva * (not may_stop), self._active_sizes_kw[1])
 
     def p_kw(self, span: slice) -> Array:
         first, *others = (port.delivered(span) for port in self.ports)

@@ -17,7 +17,13 @@ from hearthgrid.sim.site import Site
 from hearthgrid.sim.violations import Finding
 
 # In a least-violating schedule, what one unit of each excess weighs against a shortfall of the peak demand.
-NETWORK_WEIGHTS = {"voltage_min": 10.0, "voltage_max": 10.0, "line_loading": 0.01, "power_flow": 100.0}
+NETWORK_WEIGHTS = {
+    "voltage_min": 10.0,
+    "voltage_max": 10.0,
+    "line_loading": 0.01,
+    "power_flow": 100.0,
+    "volt_var": 10.0,
+}
 DEVICE_WEIGHT = 1000.0
 CAP_WEIGHT = 0.1
 # A kWh that a store lags by in every step weighs this much. It is low enough to allow for a heat pump's leverage.

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.controllers.exact.feeder.connections import Connections
 from hearthgrid.controllers.exact.modelling.linear import Indices
 from hearthgrid.sim.feeder_flow import FeederFlow
 
@@ -52,14 +53,13 @@ def _squares(pair: Array) -> Array:
 
 
 class BranchFlow:
-    """With injections at `buses`, each with its reactive power per unit of active power."""
-
-    def __init__(self, flow: FeederFlow, buses: list[int], kvar_per_kw: Array) -> None:
+    def __init__(self, flow: FeederFlow, connections: Connections) -> None:
         assert flow.feeder.network.radial
         self.limits, self.tree, self._own = flow.feeder, flow.feeder.network.radial, flow.own[:, 0]
-        tree, self._kvar_per_kw = self.tree, kvar_per_kw
+        tree, self._kw_per_unit, self._kvar_per_unit = self.tree, connections.kw_per_unit, connections.kvar_per_unit
         self.branches = len(tree.parent) - 1
-        self._nodes: Indices = tree.node_of_bus[flow.feeder.network.positions(buses)]
+        self.nodes: Indices = tree.node_of_bus[flow.feeder.network.positions(connections.places)]
+        """Of each connection."""
         self._own_nodes: Indices = tree.node_of_bus[flow.feeder.network.positions(self._own.buses)]
         self.buses_at = np.bincount(tree.node_of_bus, minlength=len(tree.parent))
         self.p, self.q, self.voltage, self.current = (
@@ -105,10 +105,10 @@ class BranchFlow:
 
     @cached_property
     def per_kw(self) -> sparse.csr_array:
-        count = len(self._nodes)
-        entries = np.full(count, -1 / self.tree.base_kw), (self._nodes, np.arange(count))
+        count = len(self.nodes)
+        entries = np.full(count, -1 / self.tree.base_kw), (self.nodes, np.arange(count))
         at = sparse.csr_array(entries, shape=(self.branches + 1, count))[1:]
-        return sparse.csr_array(sparse.vstack([at, at * self._kvar_per_kw, 0 * at]))
+        return sparse.csr_array(sparse.vstack([at * self._kw_per_unit, at * self._kvar_per_unit, 0 * at]))
 
     # What is linear in the state
 
@@ -147,8 +147,8 @@ class BranchFlow:
 
     @property
     def at_slack(self) -> Array:
-        """One row that picks the injections at buses which a closed switch joins to the slack."""
-        return np.asarray(1.0 * (self._nodes[None] == 0))
+        """One row that picks the active power at buses which a closed switch joins to the slack."""
+        return np.asarray(self._kw_per_unit * (self.nodes[None] == 0))
 
     @cached_property
     def excesses(self) -> dict[str, Quantity]:
@@ -185,10 +185,10 @@ class BranchFlow:
         """
         tree, limits = self.tree, self.limits
         own_p, own_q = (np.array([draw] * 2) for draw in self._draws(steps))
-        for connection, (node, kvar_per_kw) in enumerate(zip(self._nodes, self._kvar_per_kw, strict=True)):
+        for connection, node in enumerate(self.nodes):
             taken = -reach_kw[::-1, connection, steps] / tree.base_kw
-            own_p[:, node] += taken
-            own_q[:, node] += _scaled(kvar_per_kw, taken)
+            own_p[:, node] += self._kw_per_unit[connection] * taken
+            own_q[:, node] += _scaled(self._kvar_per_unit[connection], taken)
         voltage = np.square(WIDEST_PU)[:, None, None] + 0 * own_p
         if within_limits:
             band = np.clip([limits.vm_min_pu, limits.vm_max_pu], *WIDEST_PU)

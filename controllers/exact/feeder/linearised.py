@@ -12,6 +12,7 @@ from hearthgrid.controllers.exact.modelling.forms import Entry, Form
 from hearthgrid.controllers.exact.modelling.linear import Indices, Linear
 from hearthgrid.controllers.exact.modelling.program import Program
 from hearthgrid.networks import solve_power_flow
+from hearthgrid.sim.injections import Injections
 
 # Aiming this far inside a limit absorbs the error that is left when the steps have become small.
 MARGIN_PU, MARGIN_PERCENT = 1e-6, 1e-3
@@ -27,18 +28,21 @@ class _Lines(NamedTuple):
 
 
 class LinearisedFeeder:
-    """The network around `point_kw` (connections, steps), trusted within `radius` of each connection's range."""
+    """The network around the injections of a `run`, trusted within `radius` of each connection's range.
 
-    def __init__(self, view: FeederView, point_kw: Array, radius: Array | float) -> None:
-        flow, ranges_kw = view.flow, view.reach_kw[1] - view.reach_kw[0]
+    The slopes include what volt-var curves do in response, so the program's own figure for their q has no effect.
+    """
+
+    def __init__(self, view: FeederView, run: Injections, radius: Array | float) -> None:
+        flow, ranges_kw, point_kw = view.flow, view.reach_kw[1] - view.reach_kw[0], view.connections.realised(run)
         self._point_kw, self._trusted_kw = point_kw, radius * ranges_kw
+        self._trusted_kw[view.curves.connections] = np.ptp([point_kw, *view.reach_kw], axis=0)[view.curves.connections]
         movable = np.flatnonzero(ranges_kw.any(axis=1))
         nudge_kw = NUDGE_SHARE * max(float(ranges_kw.max(initial=0.0)), LEAST_RANGE_KW)
         cases = np.tile(point_kw[:, None], (1, len(movable) + 1, 1))
         cases[movable, 1 + np.arange(len(movable))] += nudge_kw
         own = flow.own[:, 0].tiled(len(movable) + 1)
-        p_kw = cases.reshape(len(point_kw), len(own))
-        q_kvar = view.kvar_per_kw[:, None] * p_kw
+        p_kw, q_kvar = view.connections.powers(cases.reshape(len(point_kw), len(own)))
         solved = solve_power_flow(flow.feeder.network, flow.engine, own, view.buses, p_kw, q_kvar, detail=True)
         self._solved = np.asarray(solved.converged.reshape(-1, view.steps).all(axis=0))
 
@@ -51,6 +55,13 @@ class LinearisedFeeder:
 
         self._drawn, self._loss = lines(solved.demand_kw + solved.loss_kw), lines(solved.loss_kw)
         self._voltage, self._loading = lines(solved.bus_vm_pu), lines(solved.branch_loading_percent)
+        if curves := view.curves:
+            assert solved.bus_vm_pu is not None
+            measured = lines(flow.feeder.network.voltages_at(curves.places, solved.bus_vm_pu))
+            responses = curves.responses(run, *measured, ranges_kw)
+            for _, slopes in (self._drawn, self._loss, self._voltage, self._loading):
+                slopes += np.einsum("rgs,gcs->rcs", slopes[:, curves.connections], responses, optimize=True)
+                slopes[:, curves.connections] = 0.0
 
     def enter(self, program: Program, form: Form, link: FeederLink) -> list[Entry]:
         view, terms, limits = link.view, link.terms, link.view.flow.feeder

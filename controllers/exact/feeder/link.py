@@ -10,6 +10,8 @@ from scipy import sparse
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.ports import Port
 from hearthgrid.controllers.exact.feeder.branch_flow import BranchFlow, Ranges
+from hearthgrid.controllers.exact.feeder.connections import Connections
+from hearthgrid.controllers.exact.feeder.volt_var import VoltVarGroups
 from hearthgrid.controllers.exact.modelling.forms import Entry, Form
 from hearthgrid.controllers.exact.modelling.linear import Indices, Linear, as_linear, stack
 from hearthgrid.controllers.exact.modelling.program import Program
@@ -22,28 +24,26 @@ MOST_ROOM = {"voltage_min": 1.0, "voltage_max": 1.0, "line_loading": 1e5}
 USUAL_SHARE, ROUNDING = 0.05, 1e-9
 # Tables by node and step are worked through in chunks of at most this many steps, and cells, which bounds the memory.
 CHUNK_STEPS, CHUNK_CELLS = 800, 1_000_000
+# The ranges of volt-var devices are narrowed for as long as a pass leaves less than this share of them.
+MOST_CURVE_PASSES, NARROWED = 12, 0.9
 
 
 class FeederView:
-    """A feeder as programs see it. Ports at one bus with one power factor act alike, and form one *connection*.
+    """A feeder as programs see it.
 
     Ranges hold for real operating points that keep the voltage limits, or with `soft` for all.
     """
 
     def __init__(self, flow: FeederFlow, *, soft: bool) -> None:
         self.flow, self.ports, self.steps, self._soft = flow, flow.ports, len(flow.load_scale), soft
-        numbers: dict[tuple[int, float], int] = {}
-        of_port = [
-            numbers.setdefault(own, len(numbers)) for own in zip(flow.buses, flow.kvar_per_kw[:, 0], strict=True)
-        ]
-        self.buses, self.kvar_per_kw = [bus for bus, _ in numbers], np.array([ratio for _, ratio in numbers])
-        entries = np.ones(len(of_port)), (np.array(of_port, dtype=np.intp), np.arange(len(of_port)))
-        self.gather = sparse.csr_array(entries, shape=(len(numbers), len(of_port)))
-        """Sums ports into connections."""
-        reach_kw = np.array([port.reach for port in flow.ports]).reshape(len(of_port), 2, self.steps)
-        self.reach_kw = np.array([self.gather @ reach_kw[:, side] for side in (0, 1)])
-        """The least and most that each connection injects: (2, connections, steps)."""
-        self.equations = BranchFlow(flow, self.buses, self.kvar_per_kw) if flow.feeder.network.radial else None
+        self.connections = Connections(flow, self.steps)
+        self.buses, self.kw_per_unit = self.connections.places, self.connections.kw_per_unit
+        self.reach_kw = self.connections.reach()
+        """The least and most that each connection injects: (2, connections, steps). A reactive one's is in kvar."""
+        self.curves = VoltVarGroups(flow, self.connections)
+        self.equations = BranchFlow(flow, self.connections) if flow.feeder.network.radial else None
+        for steps in self.chunks() if self.curves and self.equations else ():
+            self._narrow_curves(steps)
 
         carried_kw = np.abs(flow.load_kw[:, 0]) + np.abs(flow.nominal_kw[:, 0]) + np.abs(self.reach_kw).max(0).sum(0)
         self.loss_range_kw = np.outer([-1.0, 1.0], carried_kw + 1.0)
@@ -58,6 +58,16 @@ class FeederView:
                 self.drawn_range_kw[:, steps] = equations.demand_kw[steps] + absorbed_kw
             least_kw, most_kw = self.drawn_range_kw
             self.wide_drawn_range_kw = np.array([2 * least_kw - most_kw, most_kw])
+
+    def _narrow_curves(self, steps: Indices) -> None:
+        """A range of voltages bounds what a curve supplies, and that in turn bounds the voltages."""
+        assert self.equations
+        rows, nodes = self.curves.connections[:, None], self.equations.nodes[self.curves.connections]
+        for _ in range(MOST_CURVE_PASSES):
+            before_kvar, vm_pu = self.reach_kw[:, rows, steps], np.sqrt(self.ranges(steps).voltage[:, nodes])
+            reach_kvar = self.reach_kw[:, rows, steps] = np.clip(self.curves.reach_kvar(vm_pu, steps), *before_kvar)
+            if np.ptp(reach_kvar, axis=0).sum() >= NARROWED * np.ptp(before_kvar, axis=0).sum():
+                break
 
     @property
     def cells(self) -> int:
@@ -95,7 +105,7 @@ class FeederLink:
 
     @property
     def drawn_kw(self) -> Linear:
-        by_step = sparse.kron(np.ones((1, len(self.view.buses))), sparse.eye_array(self.view.steps), format="csr")
+        by_step = sparse.kron(self.view.kw_per_unit[None], sparse.eye_array(self.view.steps), format="csr")
         return self.intake_kw + self.injections_kw.mapped(by_step)
 
 
@@ -108,12 +118,12 @@ def link_feeder(
     program: Program,
     view: FeederView,
     flows: Mapping[Port, Linear],
+    inverters_kvar: Mapping[str, Linear],
     objective: Objective,
     room: Callable[[str, float], Linear],
 ) -> FeederLink:
     injections_kw = stack([program.variable(*reach_kw) for reach_kw in view.reach_kw.swapaxes(0, 1)])
-    by_connection = np.split(view.gather.indices, view.gather.indptr[1:])[:-1]
-    summed_kw = [program.short_total([flows[view.ports[port]] for port in own]) for own in by_connection]
+    summed_kw = [program.short_total(own) for own in view.connections.stated(flows, inverters_kvar)]
     program.require(injections_kw == stack(summed_kw))
 
     def between(range_kw: Array) -> Linear:
@@ -129,5 +139,5 @@ def link_feeder(
         wanted["deviation"] = program.variable(0.0, buses, scale=USUAL_SHARE * buses)
     unwanted = dict.fromkeys(("loss", "deviation"), as_linear(np.zeros(view.steps)))
     rooms = {name: room(name, most) for name, most in MOST_ROOM.items()}
-    intake_kw = program.variable(*(view.wide_drawn_range_kw - view.reach_kw[::-1].sum(axis=1) + [[-1.0], [1.0]]))
+    intake_kw = program.variable(*(view.wide_drawn_range_kw - view.kw_per_unit @ view.reach_kw[::-1] + [[-1.0], [1.0]]))
     return FeederLink(view, injections_kw, unwanted | wanted | rooms, tuple(wanted), intake_kw)

@@ -24,9 +24,12 @@ class MovingTangent:
         self._watched = [(term, 0) for term in link.wanted]
         self._terms = {**link.terms, "drawn": link.drawn_kw}
         # Without losses, a branch carries what is injected beyond it.
-        branches, each_step = self._equations.branches, sparse.eye_array(link.view.steps)
-        self._tree = sparse.csr_array(sparse.kron(self._equations.equations[:branches, :branches], each_step, "csr"))
-        injected = link.injections_kw.mapped(sparse.kron(self._equations.per_kw[:branches], each_step, "csr"))
+        reactive_kvar = link.view.reach_kw[:, link.view.kw_per_unit == 0]
+        self._kinds = 2 if (reactive_kvar[0] < reactive_kvar[1]).any() else 1
+        """P, and Q too where it moves by itself."""
+        flows, each_step = self._kinds * self._equations.branches, sparse.eye_array(link.view.steps)
+        self._tree = sparse.csr_array(sparse.kron(self._equations.equations[:flows, :flows], each_step, "csr"))
+        injected = link.injections_kw.mapped(sparse.kron(self._equations.per_kw[:flows], each_step, "csr"))
         self._bends = injected.matrix(width)
 
     def __call__(self, solution: Array) -> Tangent:
@@ -38,10 +41,10 @@ class MovingTangent:
         margins = np.repeat([MARGINS.get(term, 0.0) for term, _ in self._watched], len(steps))
 
         def curvature(multipliers: Array) -> Array:
-            """l = (P² + Q²) / v bends by 2 / v in P, and each cut weighs it by its own multiplier of l."""
+            """l = (P² + Q²) / v bends by 2 / v in P and in Q, and each cut weighs it by its own multiplier of l."""
             by_cut = zip(multipliers.reshape(len(planes), -1), planes, strict=True)
             weights = sum(own * on_current for own, (_, on_current) in by_cut)
-            second = np.ravel(2 * weights / (self._equations.voltage @ state))
+            second = np.tile(np.ravel(2 * weights / (self._equations.voltage @ state)), self._kinds)
             return np.maximum(second, LEAST_CURVATURE * (second.max() or 1.0))
 
         return Tangent(excess.matrix(self._width), -excess.constant, margins, self._bends, self._tree, curvature)

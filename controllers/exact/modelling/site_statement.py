@@ -9,6 +9,7 @@ import numpy as np
 from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.assets.kit.formulation import Expr
+from hearthgrid.assets.kit.inverter import Q_KVAR, Inverter
 from hearthgrid.assets.kit.params import SPECIES, Values
 from hearthgrid.assets.kit.ports import POWER, Balance, Port
 from hearthgrid.controllers.exact.feeder.link import FeederLink, FeederView, link_feeder
@@ -24,6 +25,7 @@ from hearthgrid.controllers.exact.goal import (
     lag_weight,
     spared,
 )
+from hearthgrid.controllers.exact.modelling.inverters import formulate_kvar
 from hearthgrid.controllers.exact.modelling.linear import Linear, as_linear, stack, total
 from hearthgrid.controllers.exact.modelling.program import Program
 from hearthgrid.controllers.exact.modelling.rules import amounts_of, excesses_of, reserve_held_kw
@@ -107,13 +109,15 @@ class SiteStatement(Statement):
         self._columns: dict[str, Linear] = {}
         self._results: dict[str, Linear] = {}
         """The devices' columns of the step results, apart from their ports'."""
+        self._kvar: dict[str, Linear] = {}
+        """The reactive power of each device with an inverter."""
         fixed = [port for ports in model.ports.values() for port in ports if port.role == "fixed"]
         self._flows = {port: as_linear(port.low[:, 0]) for port in fixed}
         self._rates: dict[str, list[Expr]] = defaultdict(list)
         self._add_devices(label)
         self._limit_relief()
         watched = replace(objective, caps={"loss": np.inf, **objective.caps}) if LOSS in model.limits_on else objective
-        link = link_feeder(self.program, view, self._flows, watched, self._network_room) if view else None
+        link = link_feeder(self.program, view, self._flows, self._kvar, watched, self._network_room) if view else None
         if link:
             self._rates["loss"], self._rates["voltage"] = [link.terms["loss"]], [link.terms["deviation"]]
         missed = [self._balance(balance, link if balance == POWER else None) for balance in model.ports]
@@ -135,6 +139,7 @@ class SiteStatement(Statement):
             if first := stated.get(first_of.get(device.name, "")):
                 self._flows |= {own: self._flows[like] for own, like in zip(device.ports, first.ports, strict=True)}
                 self._results[f"{device.name}.on"] = self._results[f"{first.name}.on"]
+                self._kvar |= {device.name: self._kvar[first.name]} if first.inverter else {}
                 continue
             self._device = stated[device.name] = device
             self.owner, self.copies = f"{label}/{device.name}", copies.get(device.name, 1)
@@ -144,7 +149,15 @@ class SiteStatement(Statement):
                 from hearthgrid.controllers.exact.modelling.plug_ins import InCvxpy  # cvxpy is slow to import.
 
                 device.formulate(InCvxpy(self, device.name))
+            if device.inverter:
+                self._add_inverter(device.inverter)
         self.owner, self.copies = label, 1
+
+    def _add_inverter(self, inverter: Inverter) -> None:
+        name, p_kw = inverter.device.name, total([self._flows[port] for port in inverter.ports])
+        self._kvar[name] = formulate_kvar(self, inverter, p_kw, self._per_step(self._results.get(f"{name}.on", 1.0)))
+        if inverter.curve is None:
+            self.setpoint(Q_KVAR, self._kvar[name])
 
     def _limit_relief(self) -> None:
         """No more demand is shifted and shed than there is."""

@@ -86,8 +86,8 @@ class Statement:
         marked = self._known.exclusive.setdefault(key, np.zeros(self.program.steps, dtype=bool))
         self.parts.append(Either(key, *flows, limits, marked))
 
-    def cone(self, xs: Sequence[Linear], a: Linear, b: Linear, first_ratios: Sequence[float] = ()) -> None:
-        """Σx² ≤ a·b, with first tangents where every x / b is one of `first_ratios`."""
+    def cone(self, xs: Sequence[Linear], a: Linear, b: Linear, first_ratios: Sequence[Values] = ()) -> None:
+        """Σx² ≤ a·b, with first tangents where x / b is each of `first_ratios`: a number, or a column."""
         key = self._key("cone")
         tangents = self._known.tangents.setdefault(key, Tangents(len(xs)))
         for ratio in () if len(tangents) else first_ratios:

@@ -7,9 +7,11 @@ import numpy as np
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.exact.candidates import Candidate
 from hearthgrid.controllers.exact.feeder.linearised import LinearisedFeeder
+from hearthgrid.controllers.exact.feeder.link import FeederLink
 from hearthgrid.controllers.exact.modelling.forms import Decisions, Form
 from hearthgrid.controllers.exact.modelling.solution import Solution
 from hearthgrid.controllers.exact.stages.workspace import Workspace
+from hearthgrid.sim.injections import Injections
 
 MOST_LINEARISATIONS, MOST_STALLS = 40, 4
 # A program strays from the real power flow if a total is off by this share, and this much.
@@ -35,6 +37,8 @@ def strays(work: Workspace, solution: Solution, candidate: Candidate) -> bool:
     for case, model in zip(solution.statement.cases, candidate.models, strict=True):
         if not (case.link and model.feeder):
             continue
+        if _leaves_curves(case.link, solution, model.feeder):
+            return True
         trace = {name: values[:, 0] for name, values in model.feeder.trace.items()}
         real = {"drawn": trace["demand_kw"] + trace["loss_kw"], "loss": trace["loss_kw"]}
         modelled = {**case.link.terms, "drawn": case.link.drawn_kw}
@@ -49,16 +53,26 @@ def strays(work: Workspace, solution: Solution, candidate: Candidate) -> bool:
     return False
 
 
+def _leaves_curves(link: FeederLink, solution: Solution, run: Injections) -> bool:
+    """Whether the program gave volt-var devices other reactive power than their curves did."""
+    if not (curves := link.view.curves):
+        return False
+    real_kvar = link.view.connections.realised(run)[curves.connections]
+    modelled_kvar = solution.of(link.injections_kw).reshape(-1, link.view.steps)[curves.connections]
+    return bool(np.abs(modelled_kvar - real_kvar).sum() > STRAY_SHARE * np.abs(real_kvar).sum() + STRAY_ROUNDING)
+
+
 def _injections_kw(work: Workspace, candidate: Candidate) -> Array:
     """(scenarios, connections, steps)"""
     flows = [model.feeder for model in candidate.models if model.feeder]
     pairs = zip(work.views, flows, strict=True)
-    return np.array([view.gather @ flow.injections_kw(slice(0, view.steps)) for view, flow in pairs])
+    return np.array([view.connections.realised(flow) for view, flow in pairs])
 
 
 def _linearised(work: Workspace, candidate: Candidate, radii: Array | float) -> Sequence[LinearisedFeeder]:
-    points_kw = _injections_kw(work, candidate)
-    return [LinearisedFeeder(*own) for own in zip(work.views, points_kw, radii + 0 * points_kw, strict=True)]
+    runs = [model.feeder for model in candidate.models if model.feeder]
+    own_radii = radii if np.ndim(radii) else np.full(len(runs), radii)
+    return [LinearisedFeeder(*own) for own in zip(work.views, runs, np.asarray(own_radii), strict=True)]
 
 
 def follow_power_flow(work: Workspace, decisions: Decisions, current: Candidate, radius: float) -> None:

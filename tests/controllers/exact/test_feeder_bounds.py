@@ -41,8 +41,8 @@ def on_random_feeder(seed, folder, steps, assets, tie=None, **limits):
 
 
 def real_flows(view, step, p_kw):
-    scale, q_kvar = np.full(p_kw.shape[1], view.flow.load_scale[step, 0]), view.kvar_per_kw[:, None] * p_kw
-    return solve_power_flow(view.flow.feeder.network, "sweep", scale, view.buses, p_kw, q_kvar, detail=True)
+    scale, powers = np.full(p_kw.shape[1], view.flow.load_scale[step, 0]), view.connections.powers(p_kw)
+    return solve_power_flow(view.flow.feeder.network, "sweep", scale, view.buses, *powers, detail=True)
 
 
 def real_terms(view, flow):
