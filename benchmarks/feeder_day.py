@@ -39,7 +39,7 @@ def measure():
     site, decoder = scenario.site, Decoder(scenario.site)
     points = np.random.default_rng(0).random((POPULATION, decoder.dimension))
     model = decoder.run(points)
-    cases = model.feeder.load_scale.ravel(), model.feeder.injections_kw(model.horizon)
+    cases = model.feeder.own.ravel(), model.feeder.injections_kw(model.horizon)
     day = pandapower_day(site)
     population = {
         "candidate_s": lambda: [decoder.score(points) for _ in range(BATCHES)],

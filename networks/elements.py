@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hearthgrid.networks.buses import Bus
 from hearthgrid.networks.radial import CIRCUIT_BASE_KW, Circuit, Floats
 
 # By table, the columns that a profile may set. A `gen` holds its voltage with whatever reactive power that takes.
@@ -22,12 +23,13 @@ _GENERATORS = ("sgen", "gen")
 class Element:
     name: str
     """Empty if it has none."""
-    bus: Any
+    bus: Bus | None
     """One of `Network.buses`, or None where its power has no effect: it is out of service, cut off, or a slack."""
     draw_per_unit: float
     """What the bus draws for each unit in a column: the element's `scaling`, negative for a generator."""
     saved: Mapping[str, float]
     """By column."""
+    rated_mva: float = np.inf
     shape: str = ""
     """The name of its profile in a SimBench file."""
 
@@ -36,26 +38,27 @@ Elements = Mapping[str, Mapping[str, Element]]
 """By table, and then by index."""
 
 
-def pandapower_elements(net: Any, bus_of_index: Mapping[int, Any]) -> Elements:
+def pandapower_elements(net: Any, bus_of_index: Mapping[int, Bus]) -> Elements:
     """`bus_of_index` has the supplied buses."""
     tables: dict[str, dict[str, Element]] = {}
     for table, columns in PROFILED_COLUMNS.items():
         frame, sign = net[table], -1 if table in _GENERATORS else 1
-        rows = frame.reindex(columns=["name", "bus", "in_service", "scaling", "slack", "profile", *columns])
+        rows = frame.reindex(columns=["name", "bus", "in_service", "scaling", "slack", "sn_mva", "profile", *columns])
         tables[table] = {
             str(index): Element(
                 _text(name),
                 bus_of_index.get(bus) if in_service and not (table == "gen" and is_slack) else None,
                 sign * float(scaling),
                 dict(zip(columns, map(float, saved), strict=True)),
+                float(sn_mva) if isinstance(sn_mva, float | int) and sn_mva > 0 else np.inf,
                 _text(shape),
             )
-            for index, name, bus, in_service, scaling, is_slack, shape, *saved in rows.itertuples(name=None)
+            for index, name, bus, in_service, scaling, is_slack, sn_mva, shape, *saved in rows.itertuples(name=None)
         }
     return tables
 
 
-def bus_loads(circuit: Circuit, buses: Sequence[Any]) -> Elements:
+def bus_loads(circuit: Circuit, buses: Sequence[Bus]) -> Elements:
     """For a source that lists no elements: one load at each bus, with the bus as its index."""
     load_mva: Floats = np.column_stack([circuit.load_pu.real, circuit.load_pu.imag]) * CIRCUIT_BASE_KW / 1000
     loads = {

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -170,6 +170,13 @@ class PowerFlow:
             bus_vm_pu=np.full((network.phases * len(network.buses), cases), np.nan) if detail else None,
             branch_loading_percent=np.full((network.phases * len(network.branches), cases), np.nan) if detail else None,
         )
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """The cases of each part in turn."""
+        arrays = [name for name, values in vars(parts[0]).items() if values is not None]
+        whole: dict[str, Any] = {name: np.concatenate([getattr(own, name) for own in parts], -1) for name in arrays}
+        return replace(parts[0], **whole)
 
 
 def distinct_labels(labels: Sequence[str]) -> tuple[str, ...]:

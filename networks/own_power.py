@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from hearthgrid.networks.buses import Bus
 from hearthgrid.networks.radial import Floats, Indices
 
 
@@ -12,7 +13,7 @@ from hearthgrid.networks.radial import Floats, Indices
 class Departures:
     """How much more some buses draw than their saved elements would at the load scale. Any number of columns."""
 
-    buses: tuple[int, ...] = ()
+    buses: tuple[Bus, ...] = ()
     p_kw: Floats = field(default_factory=lambda: np.zeros((0, 1)))
     """(buses, columns)"""
     q_kvar: Floats = field(default_factory=lambda: np.zeros((0, 1)))
@@ -49,7 +50,7 @@ class OwnPower:
         return replace(self, load_scale=np.tile(self.load_scale, times), columns=np.tile(self.columns, times))
 
     @property
-    def buses(self) -> tuple[int, ...]:
+    def buses(self) -> tuple[Bus, ...]:
         """Those that depart from the saved network, each once."""
         return self.departures.buses
 

@@ -15,9 +15,11 @@ _BUS_COLUMNS = {
     "bus": (),
     "line": ("from_bus", "to_bus"),
     "trafo": ("hv_bus", "lv_bus"),
+    "switch": ("bus",),
     **dict.fromkeys(("ext_grid", "load", "sgen", "shunt", "storage"), ("bus",)),
 }
-_NO_PART_OF_A_POWER_FLOW = ("res_", "_", "poly_cost", "pwl_cost", "bus_geodata", "line_geodata")
+_SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo"}
+_NO_PART_OF_A_POWER_FLOW = ("res_", "_", "poly_cost", "pwl_cost", "bus_geodata", "line_geodata", "measurement")
 
 
 def can_be_copied(net: Any) -> bool:
@@ -37,4 +39,13 @@ def side_by_side(net: Any, copies: int) -> Any:
         joined[name] = table.iloc[rows].reset_index(drop=True)
         for column in columns:
             joined[name][column] = net.bus.index.get_indexer(table[column])[rows] + copy_of_row * len(net.bus)
+    switches = joined.switch
+    copy_of_row, elements = (
+        np.arange(len(switches)) // max(len(net.switch), 1),
+        switches["element"].to_numpy(np.int64, copy=True),
+    )
+    for kind, name in _SWITCHED_TABLES.items():
+        own = (switches["et"] == kind).to_numpy(bool)
+        elements[own] = net[name].index.get_indexer(elements[own]) + copy_of_row[own] * len(net[name])
+    switches["element"] = elements
     return joined

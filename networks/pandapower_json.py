@@ -6,6 +6,7 @@ path that stands in place of a table. It is never given the file. The tables are
 """
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,9 @@ def read_pandapower(path: str | Path) -> Network:
         with quiet():
             net = _net(entries)
             check_tables(net)
-            return network_from_pandapower(path.stem, net)
+            network = network_from_pandapower(path.stem, net)
+        profiles = entries.get("profiles")
+        return replace(network, saved_profiles=profiles) if isinstance(profiles, dict) else network
     except NetworkError as error:
         raise NetworkError(f"{path}: {error}") from error
     except (KeyError, AttributeError, TypeError, ValueError) as error:
@@ -99,7 +102,7 @@ def _net(entries: dict[str, Any]) -> Any:
         raise NetworkError(f"pandapower cannot convert the file: {error!r}") from error
     _refuse_dependence_on_objects(net)
     if "controller" in entries:
-        _, index, _ = _rows("controller", entries["controller"])
+        _, index, _ = table_rows("controller", entries["controller"])
         net.controller = pd.DataFrame(index=range(len(index)))
     return net
 
@@ -112,7 +115,7 @@ def _scalar(value: object) -> object:
     return None if isinstance(value, dict | list) else value
 
 
-def _rows(name: str, entry: object) -> tuple[list[str], list[Any], list[list[Any]]]:
+def table_rows(name: str, entry: object) -> tuple[list[str], list[Any], list[list[Any]]]:
     """Column names, index and rows of a serialised DataFrame."""
     if not isinstance(entry, dict) or entry.get("_class") != "DataFrame":
         raise NetworkError(f"{name} must be a table (a DataFrame)")
@@ -133,7 +136,7 @@ def _rows(name: str, entry: object) -> tuple[list[str], list[Any], list[list[Any
 def _table(name: str, entry: Any) -> Any:
     import pandas as pd
 
-    columns, index, rows = _rows(name, entry)
+    columns, index, rows = table_rows(name, entry)
     if not all(type(label) is int and 0 <= label < 2**63 for label in index) or len(set(index)) < len(index):
         raise NetworkError(f"the index of table {name} must be distinct whole numbers from 0")
     types = entry["dtype"] if isinstance(entry.get("dtype"), dict) else {}

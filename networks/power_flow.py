@@ -16,6 +16,8 @@ from hearthgrid.networks.tightest import with_tightest
 Engine = Literal["sweep", "power-grid-model", "sequence", "pandapower"]
 ENGINES: tuple[Engine, ...] = get_args(Engine)
 """The fastest first."""
+# Profiles reach an engine as injections, of so many buses times cases at once. That bounds the memory.
+_MOST_CELLS, _FEWEST_CASES = 50_000, 256
 
 
 def obstacle_to(engine: Engine, network: Network) -> str:
@@ -64,23 +66,21 @@ def solve_power_flow(
     reactive = np.empty((0, len(scale))) if q_kvar is None else _floats(q_kvar)
     if active.shape != shape or (q_kvar is not None and reactive.shape != shape):
         raise ValueError(f"p_kw and q_kvar must have shape {shape}: a row per bus and a column per case")
-    if own.buses:
-        extra_kw, extra_kvar = own.extra_draws()
-        buses, active, reactive = (
-            (*own.buses, *buses),
-            np.vstack([-extra_kw, active]),
-            np.vstack([-extra_kvar, reactive]),
-        )
-    positions = network.positions(buses)
+    positions = network.positions((*own.buses, *buses))
 
-    def solve(cases: slice) -> PowerFlow:
-        powers = _floats(active[:, cases]), _floats(reactive[:, cases])
-        return _solved(network, engine, _floats(scale[cases]), positions, *powers, True)
+    def solve(cases: slice, in_detail: bool = True) -> PowerFlow:
+        p, q = active[:, cases], reactive[:, cases]
+        if own.buses:
+            extra_kw, extra_kvar = own[cases].extra_draws()
+            p, q = np.vstack([-extra_kw, p]), np.vstack([-extra_kvar, q])
+        return _solved(network, engine, _floats(scale[cases]), positions, _floats(p), _floats(q), in_detail)
 
     if network.limits:
         flow = with_tightest(network.limits, solve, len(scale), detail)
+    elif own.buses and len(scale) > (size := max(_FEWEST_CASES, _MOST_CELLS // len(positions))):
+        flow = PowerFlow.joined([solve(slice(first, first + size), detail) for first in range(0, len(scale), size)])
     else:
-        flow = _solved(network, engine, scale, positions, active, reactive, detail)
+        flow = solve(slice(None), detail)
     flow.demand_kw[:] += own.extra_kw()
     return flow
 

@@ -14,7 +14,7 @@ from hearthgrid.scenarios.scenario import Scenario
 from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.yaml_writer import block_yaml
 from hearthgrid.sim.errors import InputError, did_you_mean
-from hearthgrid.sim.site import LOAD_SCALE
+from hearthgrid.sim.site import LOAD_SCALE, Site
 
 
 def dump_scenario(scenario: Scenario, series: Mapping[str, Array]) -> str:
@@ -43,6 +43,7 @@ def dump_scenario(scenario: Scenario, series: Mapping[str, Array]) -> str:
         places[LOAD_SCALE] = (network, "load_scale")
         if isinstance(network.get("load_scale"), dict):
             network["load_scale"] = site.series[LOAD_SCALE].tolist()
+        places |= _inline_profiles(site, network, series)
         for key in ("file", "branches"):
             if network.get(key) is not None:
                 network[key] = str(Sources(scenario.folder).locate(network[key]))
@@ -52,6 +53,26 @@ def dump_scenario(scenario: Scenario, series: Mapping[str, Array]) -> str:
         keys, key = places[name]
         keys[key] = np.broadcast_to(np.asarray(values, dtype=float), site.clock.steps).tolist()
     return block_yaml(document)
+
+
+def _inline_profiles(
+    site: Site, keys: dict[str, Any], changed: Mapping[str, Array]
+) -> dict[str, tuple[dict[str, Any], str]]:
+    """Returns where each series went. One that the network's own file still gives stays there."""
+    profiles = site.feeder.profiles if site.feeder else {}
+    if any(profile.is_saved for profile in profiles.values()):
+        keys["saved_profiles"] = True
+    elif keys.get("profiles"):
+        keys["saved_profiles"] = False
+    groups: dict[str, dict[str, Any]] = {}
+    places = {}
+    for key, profile in profiles.items():
+        if key in changed or not profile.is_saved:
+            group = groups.setdefault(profile.group, {})
+            group[profile.index], places[key] = site.series[key].tolist(), (group, profile.index)
+    if groups or "profiles" in keys:
+        keys["profiles"] = groups
+    return places
 
 
 def _spell_out(params: GridParams, keys: dict[str, Any], new_prices: bool) -> None:

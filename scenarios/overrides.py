@@ -16,6 +16,7 @@ from hearthgrid.scenarios.sections import HistoryEntry, ScenarioFile
 from hearthgrid.scenarios.text import printable
 from hearthgrid.scenarios.yaml_reader import Document, KeyPath, parse_yaml
 from hearthgrid.sim.errors import InputError, did_you_mean
+from hearthgrid.sim.profiles import PROFILES
 from hearthgrid.sim.site import LOAD_SCALE
 from hearthgrid.sim.uncertainty import ForecastError, Outage
 
@@ -53,6 +54,8 @@ def plain(value: Any, path: KeyPath = ()) -> Any:
         if name := getattr(zone, "key", None) or getattr(zone, "zone", None):  # its offset alone has no summer
             value = {"timezone": name, **value}
         return {str(key): plain(item, (*path, str(key))) for key, item in value.items()}
+    if isinstance(value, pd.DataFrame) and path[:2] == ("network", "profiles") and value.columns.is_unique:
+        return plain(dict(value.items()), path)
     if isinstance(value, pd.Series) and isinstance(value.index, pd.PeriodIndex):
         value = value.to_timestamp()
     if isinstance(value, pd.Series) and isinstance(value.index, pd.DatetimeIndex):
@@ -112,19 +115,19 @@ def _apply(document: Document, key: str, value: Any) -> None:
     if value is None:
         del node[name]
         if path == ("network",):
-            _forget_load_scale(document.data.get("uncertainty"))
+            _forget(document.data.get("uncertainty"), (LOAD_SCALE, PROFILES))
     else:
         node[name] = plain(value, path)
     document.overridden[created or path] = key
 
 
-def _forget_load_scale(uncertainty: Any) -> None:
-    """Taking the network away needs no second override for the uncertainty of its loads."""
+def _forget(uncertainty: Any, beginnings: tuple[str, ...]) -> None:
+    """Taking the network away needs no second override for the uncertainty of its elements."""
     if isinstance(uncertainty, dict):
-        uncertainty.pop(LOAD_SCALE, None)
-        for entry in uncertainty.values():
-            if isinstance(entry, dict) and isinstance(entry.get("correlation"), dict):
-                entry["correlation"].pop(LOAD_SCALE, None)
+        correlations = [entry.get("correlation") for entry in uncertainty.values() if isinstance(entry, dict)]
+        for keyed in (uncertainty, *(own for own in correlations if isinstance(own, dict))):
+            for key in [key for key in keyed if key.startswith(beginnings)]:
+                del keyed[key]
 
 
 def _next_key(node: Any, path: KeyPath, parts: list[str], value: Any) -> tuple[Any, list[str]]:
@@ -136,6 +139,8 @@ def _next_key(node: Any, path: KeyPath, parts: list[str], value: Any) -> tuple[A
     length = next((n for n in range(len(parts), 0, -1) if ".".join(parts[:n]) in node), 0)
     if not length and path == ("uncertainty",):
         length = next((n for n in range(2, len(parts)) if parts[n] in _ENTRY_KEYS), len(parts))
+    if not length and path == ("network", "profiles"):
+        length = min(2, len(parts))
     is_whole_asset = path == ("assets",) and isinstance(value, Mapping) and "type" in value
     if is_whole_asset or (*path[:1], *path[2:]) in (("uncertainty", "correlation"), ("limits", "sum")):
         length = len(parts)

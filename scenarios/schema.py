@@ -7,6 +7,7 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from hearthgrid.assets.connections.grid import GridParams
 from hearthgrid.assets.kit.params import Fuel, Section
 from hearthgrid.assets.kit.registry import device_types
+from hearthgrid.scenarios.element_profiles import GROUPS, ProfileFile
 from hearthgrid.scenarios.sections import EmissionPrices, HistoryEntry, NetworkSection, ScenarioFile, Time
 from hearthgrid.scenarios.series import FORMS
 from hearthgrid.scenarios.visit_files import VisitFile
@@ -27,7 +28,7 @@ def scenario_schema() -> dict[str, Any]:
     """A schema that covers every registered device type."""
     devices = device_types()
     models: list[type[Section]] = [Time, NetworkSection, Fuel, EmissionPrices, LimitKeys, ReserveKeys]
-    models += [*_ENTRIES, *FORMS.values(), VisitFile]
+    models += [*_ENTRIES, *FORMS.values(), VisitFile, ProfileFile]
     models += [device.Params for device in devices.values()]
     found, shared = models_json_schema([(model, "validation") for model in models], schema_generator=_Untitled)
     reference = {model: found[model, "validation"] for model in models}
@@ -40,6 +41,9 @@ def scenario_schema() -> dict[str, Any]:
         ]
     }
     definitions["EvParams"]["properties"]["visits"]["anyOf"].insert(1, reference[VisitFile])
+    profile = {"anyOf": [reference[ProfileFile], _named({"$ref": "#/$defs/Series"})]}
+    profiles = {"type": "object", "properties": dict.fromkeys(GROUPS, profile), "additionalProperties": False}
+    definitions["NetworkSection"]["properties"]["profiles"]["anyOf"][0] = profiles
     branches = []
     for name, device in devices.items():
         keys = definitions[reference[device.Params]["$ref"].rpartition("/")[2]]

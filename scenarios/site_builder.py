@@ -1,7 +1,7 @@
 """A scenario's plain data to a site, with every fault that can be found on the way."""
 
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
@@ -9,6 +9,8 @@ from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.params import Fuel, KeyFault, Section
 from hearthgrid.assets.kit.registry import DeviceError, device_types
+from hearthgrid.scenarios.element_errors import ProfileEntries, unit_key
+from hearthgrid.scenarios.element_profiles import with_profiles
 from hearthgrid.scenarios.faults import Faults, refusal, shown, unreadable, validated, wrong_kind
 from hearthgrid.scenarios.feeders import connected, read_feeder
 from hearthgrid.scenarios.histories import read_history
@@ -21,6 +23,7 @@ from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.visit_files import visits_from_file
 from hearthgrid.scenarios.yaml_reader import Document, KeyPath
 from hearthgrid.sim.errors import InputError, did_you_mean
+from hearthgrid.sim.profiles import PROFILES
 from hearthgrid.sim.rules.keys import LimitKeys, ReserveKeys
 from hearthgrid.sim.sampling import uncertainty_faults
 from hearthgrid.sim.site import Asset, Site, collect_series
@@ -82,6 +85,10 @@ class _Builder:
         self.check_size(clock)
         network = self.optional("network", NetworkSection)
         feeder = self.attempt(("network",), read_feeder, network, self.sources) if network else None
+        profile_series: dict[str, Array] = {}
+        if feeder and network and clock:
+            profiled = self.attempt(("network",), with_profiles, feeder, network, clock, self.reader)
+            feeder, profile_series = profiled or (feeder, {})
         prices = self.optional("emission_price_per_kg", EmissionPrices)
         fuels = {
             name: fuel
@@ -90,9 +97,10 @@ class _Builder:
         }
         assets = {name: asset for name in self.entries("assets") if (asset := self.asset(name))}
         assets = self.completed(connected(assets, feeder, self.sources))
-        uncertainty = self.uncertainty(clock)
+        entries = ProfileEntries(self.uncertainty(clock), feeder)
+        self.faults += entries.faults
         any_clock = clock or Clock(1, 1.0)
-        series = self.series(clock, assets, fuels, network) if clock else {}
+        series = self.series(clock, assets, fuels, network, profile_series) if clock else {}
         reserve = self.optional("reserve", ReserveKeys)
         limits = {name: limit for name in self.entries("limits") if (limit := self.limit(name))}
         series |= self.rule_series(clock, limits, reserve) if clock else {}
@@ -104,17 +112,17 @@ class _Builder:
             fuels=fuels,
             feeder=feeder,
             emission_price_per_kg=prices.model_dump(exclude_unset=True) if prices else {},
-            uncertainty=uncertainty,
+            uncertainty=entries.uncertainty,
             currency=(top and top.currency) or "",
             limits=limits,
             reserve=reserve,
         )
-        self.check_references(site)
+        self.check_references(site, entries.entry_of)
         # Which columns there are is known only of a site that is whole.
         self.faults += column_faults(site) if limits and not self.faults else ()
         return site
 
-    def check_references(self, site: Site) -> None:
+    def check_references(self, site: Site, entry_of: Mapping[str, str]) -> None:
         """Record references that lead nowhere, unless only because what they name has a fault of its own."""
         is_whole = not self.faults
         broken = {str(path[1]) for path, _ in self.faults if len(path) > 1}
@@ -128,8 +136,9 @@ class _Builder:
                 self.faults.append((path, cause))
         owners = broken | {f"fuels.{name}" for name in broken} | {str(path[0]) for path, _ in self.faults if path}
         for path, cause in uncertainty_faults(site) if self.reader.clock else ():
-            if is_whole or not any(part in broken or part.rpartition(".")[0] in owners for part in path[1:]):
-                self.faults.append((path, cause))
+            named_owners = ("network" if part.startswith(PROFILES) else part.rpartition(".")[0] for part in path[1:])
+            if is_whole or (broken.isdisjoint(path[1:]) and owners.isdisjoint(named_owners)):
+                self.faults.append(((path[0], entry_of.get(path[1], path[1]), *path[2:]), cause))
 
     def check_size(self, clock: Clock | None) -> None:
         count = len(self.entries("assets")) + len(self.entries("fuels"))
@@ -185,9 +194,14 @@ class _Builder:
         }
 
     def series(
-        self, clock: Clock, assets: dict[str, Asset], fuels: dict[str, Fuel], network: NetworkSection | None
+        self,
+        clock: Clock,
+        assets: dict[str, Asset],
+        fuels: dict[str, Fuel],
+        network: NetworkSection | None,
+        profiles: dict[str, Array],
     ) -> dict[str, Array]:
-        series = collect_series(clock, {}, fuels, network.load_scale if network else None)
+        series = collect_series(clock, {}, fuels, network.load_scale if network else None) | profiles
         for name, asset in assets.items():
             own = self.attempt(("assets", name), collect_series, clock, {name: asset}, {}, None) or {}
             if any(key in series for key in own):
@@ -217,7 +231,11 @@ class _Builder:
             given = set(data) if isinstance(data, dict) else set()
             if given & set(HistoryEntry.model_fields) and not given & set(ForecastError.model_fields):
                 entry = self.section(path, HistoryEntry, data)
-                if entry and clock and (history := self.attempt(path, read_history, entry, key, clock, self.sources)):
+                if (
+                    entry
+                    and clock
+                    and (history := self.attempt(path, read_history, entry, unit_key(key), clock, self.sources))
+                ):
                     histories[key] = history
             elif key.endswith(".available") or given & set(Outage.model_fields):
                 if outage := self.section(path, Outage, data):

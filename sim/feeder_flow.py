@@ -8,7 +8,7 @@ from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.ports import Port
 from hearthgrid.networks import PowerFlow, solve_power_flow
 from hearthgrid.networks.own_power import OwnPower
-from hearthgrid.networks.power_flow import Engine
+from hearthgrid.networks.power_flow import Engine, fastest_for
 from hearthgrid.sim.books import Books
 from hearthgrid.sim.feeder_limits import audit_limits
 from hearthgrid.sim.injections import Injections
@@ -16,7 +16,7 @@ from hearthgrid.sim.inverters import Inverters
 from hearthgrid.sim.site import Feeder
 from hearthgrid.sim.volt_var import Cases
 
-# Beyond a week of hours pandapower takes seconds, so the sweep reports and pandapower checks a sample.
+# Beyond a week of hours pandapower takes seconds, so a faster engine reports and pandapower checks a sample.
 MOST_PANDAPOWER_STEPS = 168
 RECHECKED_STEPS = 24
 # A step with no solution is as severe as a hundred ratings' excess.
@@ -27,10 +27,8 @@ TRACES = ("demand_kw", "loss_kw", "vm_min_pu", "vm_max_pu", "deviation_pu", "loa
 class FeederFlow(Injections):
     """`own` is (steps, lanes). A `detailed` flow keeps each bus's voltage and each branch's loading."""
 
-    def __init__(
-        self, feeder: Feeder, ports: list[Port], own: OwnPower | Array, engine: Engine, detailed: bool
-    ) -> None:
-        self.own = own if isinstance(own, OwnPower) else OwnPower.scaled(own)
+    def __init__(self, feeder: Feeder, ports: list[Port], own: OwnPower, engine: Engine, detailed: bool) -> None:
+        self.own = own
         """What the network's own elements do. Index it as an array, and give that to a power flow."""
         self.feeder, self.engine, self._detailed = feeder, engine, detailed
         self.load_scale = load_scale = self.own.load_scale
@@ -60,8 +58,7 @@ class FeederFlow(Injections):
 
     def solve(self, span: slice) -> Array:
         """Run the power flows of `span`, and return what the feeder itself draws: its demand and losses."""
-        fastest: Engine = "sweep" if self.feeder.network.radial else self.engine
-        engines = dict.fromkeys([fastest, self.engine])
+        engines = dict.fromkeys([fastest_for(self.feeder.network), self.engine])
         self._inverters.step(span, self, [partial(self._host_voltages, engine, span) for engine in engines])
         self.last = self.host_flow(self.own[span].ravel(), *self.host_injections(span), self._detailed)
         for name, values in self.trace.items():

@@ -18,6 +18,7 @@ from hearthgrid.sim.books import Books
 from hearthgrid.sim.building import collector_paused, create_devices, ports_by_balance
 from hearthgrid.sim.engines import fastest_engine
 from hearthgrid.sim.feeder_flow import FeederFlow
+from hearthgrid.sim.profiles import own_power
 from hearthgrid.sim.rules.columns import Columns
 from hearthgrid.sim.rules.limit import Limit
 from hearthgrid.sim.rules.reserve import Reserve
@@ -78,8 +79,8 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         self.ports = ports_by_balance(self.site, self.devices)
         self.feeder: FeederFlow | None = None
         if self.site.feeder:
-            load_scale = self.series(LOAD_SCALE) + np.zeros((self.clock.steps, self.lanes))
-            self.feeder = FeederFlow(self.site.feeder, self.ports[POWER], load_scale, self._engine, self.books.detailed)
+            own = own_power(list(self.site.feeder.profiles.values()), self.series, self.series(LOAD_SCALE), self.lanes)
+            self.feeder = FeederFlow(self.site.feeder, self.ports[POWER], own, self._engine, self.books.detailed)
         peaks = peak_demands(self.ports, self.feeder)
         self.size_kw = site_size_kw(self.ports, peaks)
         self.books.tolerance = Tolerance(self.books.tolerance.share, self.size_kw)

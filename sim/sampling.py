@@ -1,7 +1,8 @@
 """Drawing actual days from a site's uncertainty."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from hearthgrid.assets.kit.params import Section, SeriesKind, Values
 from hearthgrid.sim.correlations import Errors, ScoreProcess, correlated_groups, covariances
 from hearthgrid.sim.distributions import transform
 from hearthgrid.sim.errors import did_you_mean
+from hearthgrid.sim.profiles import PROFILES
 from hearthgrid.sim.site import LOAD_SCALE, Site
 from hearthgrid.sim.uncertainty import ErrorHistory, Outage
 
@@ -24,10 +26,13 @@ def series_kinds(site: Site) -> dict[str, SeriesKind]:
     owners: dict[str, Section] = {name: asset.params for name, asset in site.assets.items()}
     owners |= {f"fuels.{name}": fuel for name, fuel in site.fuels.items()}
     kinds = {f"{name}.{key}": kind for name, owner in owners.items() for key, kind in owner.series_kinds().items()}
+    kinds |= dict.fromkeys(site.feeder.profiles if site.feeder else (), SeriesKind())
     return {key: kind for key, kind in (kinds | {LOAD_SCALE: _LOAD_SCALE_KIND}).items() if key in site.series}
 
 
 def physical_range(site: Site, key: str) -> tuple[Values, Values]:
+    if site.feeder and key in site.feeder.profiles:
+        return site.feeder.profiles[key].series_range(site.series[key])
     owner, _, name = key.rpartition(".")
     if owner in site.assets:
         return site.assets[owner].params.series_range(name, site.series[key][:, None])
@@ -48,7 +53,9 @@ def uncertainty_faults(site: Site) -> Iterator[Fault]:
         elif key in switches:
             yield path, "takes mean_time_between_failures_h and mean_repair_h, not a forecast error"
         elif key not in forecast:
-            yield path, f"is not a forecast series of this scenario. {did_you_mean(key, forecast)}"
+            groups = (f"{PROFILES}.{own.group}" for own in (site.feeder.profiles.values() if site.feeder else ()))
+            hint = did_you_mean(key, dict.fromkeys(groups) | forecast)
+            yield path, f"is not a forecast series of this scenario. {hint}"
         elif error := uncertainty.errors.get(key):
             values = site.series[key]
             if error.distribution == "weibull" and values.min() < 0:
@@ -61,8 +68,11 @@ def uncertainty_faults(site: Site) -> Iterator[Fault]:
 
 
 def _correlation_faults(site: Site) -> list[Fault]:
-    errors, faults = site.uncertainty.errors, []
+    errors, faults = site.uncertainty.stated_errors, []
     for key, error in errors.items():
+        if error.element_correlation < 1 and key not in site.uncertainty.joint:
+            cause = f"goes only with a key for many elements, such as {PROFILES}.load.p_mw"
+            faults.append((("uncertainty", key, "element_correlation"), cause))
         for other, coefficient in error.correlation.items():
             path = ("uncertainty", key, "correlation", other)
             if other == key or other not in errors:
@@ -100,7 +110,8 @@ class Sampler:
             key: transform(error, site.series[key][:, None], site.clock.first) for key, error in errors.items()
         }
         self._ranges = {key: physical_range(site, key) for key in [*errors, *site.uncertainty.histories]}
-        self._processes = [ScoreProcess(group, site.clock.step_h) for group in correlated_groups(errors)]
+        groups = correlated_groups(site.uncertainty.stated_errors)
+        self._processes = [ScoreProcess(group, site.clock.step_h) for group in groups]
 
     def day(self, seed: int | None) -> dict[str, Array]:
         """The series of the one day that `seed` draws. Without a seed, none departs from the forecast."""
@@ -113,18 +124,40 @@ class Sampler:
         def stream(name: str) -> np.random.Generator:
             return np.random.default_rng([seed, block, zlib.crc32(f"{purpose}/{name}".encode())])
 
-        drawn = {}
-        for process in self._processes:
+        def scores_of(process: ScoreProcess, element: str) -> dict[str, Array]:
             independent = np.empty((len(process.keys), steps, lanes))
             for key, own in zip(process.keys, independent, strict=True):
-                own[:] = stream(key).standard_normal((lanes, steps)).T
-            for key, scores in zip(process.keys, process.scores(independent), strict=True):
+                own[:] = stream(key + element).standard_normal((lanes, steps)).T
+            return dict(zip(process.keys, process.scores(independent), strict=True))
+
+        drawn = {}
+        for process in self._processes:
+            for key, scores in self._by_series(partial(scores_of, process)):
                 drawn[key] = clip(self._transforms[key](scores), *self._ranges[key])
         for key, history in site.uncertainty.histories.items():
             drawn[key] = clip(self._resampled(key, history, stream(" ".join(history.days)), lanes), *self._ranges[key])
         for key, outage in site.uncertainty.outages.items():
             drawn[key] = site.series[key][:, None] * self._working(outage, stream(key).random((lanes, steps)).T)
         return drawn
+
+    def _by_series(self, scores_of: Callable[[str], dict[str, Array]]) -> Iterator[tuple[str, Array]]:
+        """The scores of each series in one group of correlated errors.
+
+        The member of a joint error mixes the common score with one of its element's own. Those come from the same
+        process, so that an element's P and Q are correlated as stated.
+        """
+        common, joints = scores_of(""), self.site.uncertainty.joint
+        yield from ((key, scores) for key, scores in common.items() if key not in joints)
+        by_element: dict[str, list[tuple[str, str]]] = {}
+        for key in filter(joints.__contains__, common):
+            for member in joints[key].members:
+                table, _, index = member.removeprefix(f"{PROFILES}.").split(".", 2)
+                by_element.setdefault(f"/{table}/{index}", []).append((key, member))
+        for element, members in by_element.items():
+            shares = [joints[key].error.element_correlation for key, _ in members]
+            own = scores_of(element) if min(shares) < 1 else common
+            for (key, member), share in zip(members, shares, strict=True):
+                yield member, common[key] if share == 1 else share**0.5 * common[key] + (1 - share) ** 0.5 * own[key]
 
     def _resampled(self, key: str, history: ErrorHistory, rng: np.random.Generator, lanes: int) -> Array:
         clock, forecast = self.site.clock, self.site.series[key][:, None]

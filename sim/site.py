@@ -11,10 +11,11 @@ from hearthgrid.assets.bases.tie import TieParams
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.device import Device
-from hearthgrid.assets.kit.params import Fuel, Params
+from hearthgrid.assets.kit.params import Fuel, OnBus, Params
 from hearthgrid.networks import Network
 from hearthgrid.networks.buses import bus_hint
 from hearthgrid.sim.errors import did_you_mean
+from hearthgrid.sim.profiles import Profile
 from hearthgrid.sim.rules.keys import LimitKeys, ReserveKeys
 from hearthgrid.sim.uncertainty import Uncertainty
 
@@ -36,6 +37,8 @@ class Feeder:
     vm_min_pu: float = 0.9
     vm_max_pu: float = 1.1
     max_loading_percent: float = 100.0
+    profiles: Mapping[str, Profile] = field(default_factory=dict)
+    """By the key of their series."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +94,11 @@ class Site:
             ):
                 cause = f"is {bus}, but the grid sits at the slack bus, {self.feeder.network.slack_bus}"
                 yield ("assets", name, "bus"), cause
+            is_out_on_feeder = self.feeder and bus not in (None, self.feeder.network.slack_bus)
+            if isinstance(asset.params, OnBus) and asset.params.sets_kvar and not is_out_on_feeder:
+                needs = "a bus other than the slack, where it would change nothing"
+                needs = needs if self.feeder else "a network. Without one, leave it out"
+                yield ("assets", name, "reactive"), f"is {asset.params.reactive}, which needs {needs}"
             for keys, other, type_name in asset.params.references():
                 if other not in self.assets or self.assets[other].device.type_name != type_name:
                     fitting = [key for key, each in self.assets.items() if each.device.type_name == type_name]

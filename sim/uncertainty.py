@@ -45,6 +45,8 @@ class ForecastError(Section):
     """Correlation between errors one hour apart."""
     correlation: dict[str, Coefficient] = Field(default_factory=dict)
     """Correlation with the errors of other uncertain series, by their keys."""
+    element_correlation: Fraction = 1.0
+    """Under a key for many of a network's elements, the correlation between their errors. At 0 each has its own."""
 
     @model_validator(mode="after")
     def _one_size(self) -> Self:
@@ -80,12 +82,30 @@ class ErrorHistory:
 
 
 @dataclass(frozen=True, eq=False)
+class JointError:
+    """One error that is stated for many of a network's elements."""
+
+    error: ForecastError
+    members: tuple[str, ...]
+    """The keys of their series. Each is in `Uncertainty.errors` too."""
+
+
+@dataclass(frozen=True, eq=False)
 class Uncertainty:
     """Everything random about a site, by series key."""
 
     errors: Mapping[str, ForecastError] = field(default_factory=dict)
     histories: Mapping[str, ErrorHistory] = field(default_factory=dict)
     outages: Mapping[str, Outage] = field(default_factory=dict)
+    joint: Mapping[str, JointError] = field(default_factory=dict)
+    """By a key that is no series, such as `network.profiles.load.p_mw`."""
+
+    @property
+    def stated_errors(self) -> dict[str, ForecastError]:
+        """Those that correlations join: a joint error stands for its members."""
+        members = {key for joint in self.joint.values() for key in joint.members}
+        single = {key: error for key, error in self.errors.items() if key not in members}
+        return single | {key: joint.error for key, joint in self.joint.items()}
 
     @property
     def series_keys(self) -> list[str]:

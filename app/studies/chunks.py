@@ -37,6 +37,8 @@ MANY_ASSETS, MOST_LARGE_BLOCK_CELLS = 800, 30_000_000
 MOST_CELLS_AT_ONCE = 40_000_000
 # The books and the balances take as much room as this many assets.
 SHARED_ASSETS = 4
+# So many profiles of a network's elements take the room of one asset.
+PROFILES_PER_ASSET = 4
 # glibc returns freed memory to the system, and each block would then fault it in again, at a sixth of its time.
 # Once an allocation of this size has been freed, it keeps twice as much. It heeds none over 32 MiB.
 HEAP_HINT_BYTES = 32_000_000
@@ -47,7 +49,8 @@ CARRIERS = ("power", "heat", "cooling")
 
 
 def _cells_per_lane(site: Site, assets: int) -> int:
-    return site.clock.steps * (assets + SHARED_ASSETS)
+    profiles = len(site.feeder.profiles) if site.feeder else 0
+    return site.clock.steps * (assets + SHARED_ASSETS + profiles // PROFILES_PER_ASSET)
 
 
 def block_lanes(site: Site) -> int:
