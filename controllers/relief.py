@@ -95,6 +95,6 @@ class Relief:
             if now_kvar is not None:
                 q_kvar = now_kvar.take(steps[batch], axis=1)
                 q_kvar[moved] += self._kvar_per_kw[moves[batch]] * change_kw[batch]
-            flow = feeder.host_flow(feeder.load_scale[steps[batch], 0], p_kw, q_kvar, False)
+            flow = feeder.host_flow(feeder.own[steps[batch], 0], p_kw, q_kvar, False)
             strain[batch] = _strain(flow, feeder.feeder)
         return strain
