@@ -51,7 +51,7 @@ def solve_power_flow(
     repeat and may include the slack. `detail` adds each bus's voltage and each branch's loading to the result.
     """
     if engine not in ENGINES:
-        raise ValueError(f"engine is {engine!r}, but must be one of {', '.join(ENGINES)}")
+        raise ValueError(f"engine is {engine!r}, but must be 'power-grid-model', 'sequence', 'sweep' or 'pandapower'")
     if obstacle := obstacle_to(engine, network):
         raise NetworkError(
             f"{'the sweep' if engine == 'sweep' else engine} cannot solve {network.name}, because {obstacle}"

@@ -164,16 +164,19 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
 
     # Results
 
-    def objectives(self, span: slice = slice(None)) -> dict[str, Array]:
-        """The four objectives, one value per lane."""
+    def objective_rates(self) -> dict[str, Array]:
+        """The four objectives per hour, by step and lane."""
         nothing = np.broadcast_to(0.0, self.books.cost_per_h.shape)
-        rates = {
+        return {
             "cost": self.books.cost_per_h,
             "loss_kwh": self.feeder.trace["loss_kw"] if self.feeder else nothing,
             "voltage_deviation": self.feeder.trace["deviation_pu"] if self.feeder else nothing,
             "emissions_kg": self.books.emitted_kg_per_h,
         }
-        return {name: rate[span].sum(axis=0) * self.clock.step_h for name, rate in rates.items()}
+
+    def objectives(self, span: slice = slice(None)) -> dict[str, Array]:
+        """The four objectives, one value per lane."""
+        return {name: rate[span].sum(axis=0) * self.clock.step_h for name, rate in self.objective_rates().items()}
 
     def state_of(self, lane: int = 0) -> dict[str, dict[str, float]]:
         """The state of each device that has one, and of each limit over a period."""
