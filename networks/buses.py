@@ -1,5 +1,7 @@
 """How a place in a network is named: a bus, and perhaps one phase of it."""
 
+import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
@@ -48,3 +50,9 @@ def unique_names(names: Sequence[object], buses: Sequence[Bus]) -> dict[str, Bus
     texts = [name.strip() if isinstance(name, str) else "" for name in names]
     counts = Counter(texts)
     return {text: bus for text, bus in zip(texts, buses, strict=True) if text and counts[text] == 1}
+
+
+def as_bus(text: str) -> Bus:
+    """Digits alone are a number, wherever they are written. A name has single spaces and one Unicode form."""
+    text = " ".join(unicodedata.normalize("NFC", text).split())
+    return int(text) if re.fullmatch("[0-9]{1,15}", text) else text

@@ -42,6 +42,8 @@ class SequenceCircuit:
     slack_nodes: Indices
     slack_voltage: Complexes
     node_of_bus: Indices
+    bus_index: Indices
+    """pandapower's index of each of `Network.buses`."""
     load_pu: Complexes
     """(2, phases, nodes): drawn from each phase to earth, and then from each phase to the next."""
     fixed_pu: Complexes
@@ -50,3 +52,7 @@ class SequenceCircuit:
     """Returns a new pandapower net, with all that is drawn left out. Picklable."""
     options: Mapping[str, object]
     """For `runpp_3ph`."""
+
+    @property
+    def nodes(self) -> int:
+        return int(self.load_pu.shape[-1])

@@ -97,13 +97,13 @@ class NetworkSection(Section):
     case: str | None = None
     """A built-in network, such as `ieee69`, `ieee33` or one of pandapower's."""
     file: FileName | None = None
-    """A pandapower JSON file."""
+    """A pandapower JSON file, or a [MATPOWER case](network-files.md#matpower-cases)."""
     branches: FileName | None = None
     """A table of `from_bus`, `to_bus`, `r_ohm`, `x_ohm` and optionally `to_bus_p_kw`, `to_bus_q_kvar`,
-    `max_current_a` and `c_nf`."""
+    `max_current_a`, `status` and [others](network-files.md#branch-tables)."""
     vn_kv: Positive | None = None
     """The nominal line-to-line voltage of the `branches`."""
-    slack_bus: int | None = None
+    slack_bus: int | str | None = None
     """The bus of the `branches` at which the grid connects."""
     frequency_hz: Positive | None = None
     """The frequency at which the `branches`' capacitance acts. Left out, 50."""
@@ -123,6 +123,11 @@ class NetworkSection(Section):
     """The highest voltage allowed at any bus."""
     max_loading_percent: Positive = 100.0
     """The highest loading allowed on lines, transformers and switches that have a rating."""
+    saved_limits: bool | list[str] = False
+    """Whether the [limits that the network states](network-files.md#saved-limits) for single buses and branches
+    hold. A list, such as `[bus 7, line 3-4]`, switches on only those."""
+    phases: Literal[1, 3] = 1
+    """3 judges voltages and loading [on each phase](three-phases.md). 1 is a balanced flow."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -9,19 +9,24 @@ from hearthgrid.assets.demand.shift import ShiftParams
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.params import OnBus
 from hearthgrid.assets.kit.ports import Port
+from hearthgrid.networks.buses import Place, Terminal
 from hearthgrid.sim.site import Feeder
 
 
 def on_feeder(port: Port, feeder: Feeder) -> bool:
-    params = port.device.params
-    return isinstance(params, OnBus) and params.bus not in (None, feeder.network.slack_bus)
+    """On one phase, a device unbalances even the slack bus."""
+    params, network = port.device.params, feeder.network
+    if not isinstance(params, OnBus):
+        return False
+    return params.bus not in (None, network.slack_bus) or bool(network.three_phase and params.phase)
 
 
-def connection(port: Port) -> tuple[int, float]:
-    """The bus of a port on the feeder, and the reactive power per unit of active power that its power factor gives."""
+def connection(port: Port, feeder: Feeder) -> tuple[Place, float]:
+    """Where a port is on the feeder, and the reactive power per unit of active power that its power factor gives."""
     params = port.device.params
-    assert isinstance(params, OnBus) and params.bus is not None
-    return params.bus, params.kvar_per_kw
+    assert isinstance(params, OnBus)
+    bus = feeder.network.slack_bus if params.bus is None else params.bus
+    return Terminal(bus, params.phase) if feeder.network.three_phase and params.phase else bus, params.kvar_per_kw
 
 
 class Injections:
@@ -33,12 +38,12 @@ class Injections:
     def __init__(self, feeder: Feeder, ports: list[Port], lanes: int) -> None:
         self._lanes = lanes
         self.ports = [port for port in ports if on_feeder(port, feeder)]
-        connections = [connection(port) for port in self.ports]
+        connections = [connection(port, feeder) for port in self.ports]
         self.buses = [bus for bus, _ in connections]
         self.kvar_per_kw = np.array([kvar_per_kw for _, kvar_per_kw in connections]).reshape(-1, 1)
         row_of_bus = {bus: row for row, bus in enumerate(dict.fromkeys(self.buses))}
         self.hosts = list(row_of_bus)
-        """The buses that have a port, each once."""
+        """The buses, or single phases of them, that have a port, each once."""
         self.host_rows = [row_of_bus[bus] for bus in self.buses]
         """For each port, where its bus stands in `hosts`."""
         self.inverters = {

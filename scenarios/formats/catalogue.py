@@ -3,7 +3,17 @@
 import re
 from collections.abc import Callable
 
-from hearthgrid.scenarios.formats import energyplus, home_assistant, nem12, nsrdb, open_meteo, publishers, pvgis, tmy3
+from hearthgrid.scenarios.formats import (
+    branch_list,
+    energyplus,
+    home_assistant,
+    nem12,
+    nsrdb,
+    open_meteo,
+    publishers,
+    pvgis,
+    tmy3,
+)
 from hearthgrid.scenarios.formats.green_button import read_green_button
 from hearthgrid.scenarios.formats.html_table import read_html
 from hearthgrid.scenarios.formats.json_table import is_json, read_json
@@ -19,7 +29,12 @@ from hearthgrid.scenarios.tables.table import Table, table_from_grid
 from hearthgrid.scenarios.text import decode
 
 # Formats whose rows are not laid out as a plain table. Each gives None for the rows of any other.
-_LAYOUTS: tuple[Callable[[Grid, str, Sources], Table | None], ...] = (nem12.read, energyplus.read, open_meteo.read)
+_LAYOUTS: tuple[Callable[[Grid, str, Sources], Table | None], ...] = (
+    nem12.read,
+    energyplus.read,
+    open_meteo.read,
+    branch_list.read,
+)
 # Plain tables whose makers have fixed what the stamps mean.
 _CONVENTIONS: tuple[Callable[[Table], Stated | None], ...] = (
     home_assistant.stated,
