@@ -168,7 +168,7 @@ def _circuit(net: Any, network: Network, parts: list[Parts]) -> SequenceCircuit:
 
 
 def _correct_switches(net: Any, options: dict[str, object]) -> None:
-    """On three phases an impedance is three times its balanced per-unit value. pandapower can miss that for switches."""
+    """On three phases an impedance is thrice its balanced per-unit value. pandapower can miss that for switches."""
     import pandapower as pp
     from pandapower.pypower.idx_brch import BR_R
 

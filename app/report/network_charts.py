@@ -1,6 +1,7 @@
 """Voltages: over time, by bus, and on a drawing of the feeder."""
 
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,16 +12,26 @@ from matplotlib.figure import Figure
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.networks import Network
+from hearthgrid.networks.buses import PHASES, Bus, bus_of, in_order
 from hearthgrid.report.dispatch_charts import mark_violations
-from hearthgrid.report.style import BLUE, GREY, INK, VERMILION, add_legend, edges_h, held, new_figure, time_axis
+from hearthgrid.report.style import BLUE, GREY, INK, VERMILION, add_legend, edges_h, held, new_figure, text, time_axis
 from hearthgrid.sim.feeder_flow import FeederFlow
+from hearthgrid.sim.feeder_limits import limits_by_row
 
 MOST_MAP_STEPS = 400
+_PHASE_LINES = ("-", "--", "-.")
 
 
 def _voltages(feeder: FeederFlow) -> Array:
-    assert feeder.last.bus_vm_pu is not None
-    return feeder.last.bus_vm_pu
+    """By bus and step: of the phase that is furthest from 1 p.u."""
+    by_phase = _by_phase(feeder)
+    return _furthest_off(by_phase, 1) if feeder.feeder.network.three_phase else by_phase[:, 0]
+
+
+def _by_phase(feeder: FeederFlow) -> Array:
+    network, values = feeder.feeder.network, feeder.last.bus_vm_pu
+    assert values is not None
+    return values.reshape(len(network.buses), network.phases, -1)
 
 
 def _scale(feeder: FeederFlow) -> tuple[Colormap, Normalize]:
@@ -39,28 +50,26 @@ def worst_step(feeder: FeederFlow) -> int:
 
 
 def voltage_range(feeder: FeederFlow, clock: Clock, violated: list[int]) -> Figure:
-    limits = feeder.feeder
-    figure, (axes,) = new_figure(legend_entries=4)
+    network, limits, values = feeder.feeder.network, limits_by_row(feeder.feeder), _by_phase(feeder)
+    phases = [f", phase {phase}" for phase in PHASES] if network.three_phase else [""]
+    figure, (axes,) = new_figure(legend_entries=2 + 2 * len(phases))
+    step = partial(axes.step, edges_h(clock), where="post", linewidth=1.4 if clock.steps < 400 else 0.5)
     entries = [
-        (
-            label,
-            axes.step(
-                edges_h(clock),
-                held(feeder.trace[key][:, 0]),
-                where="post",
-                color=colour,
-                linewidth=1.4 if clock.steps < 400 else 0.5,
-            )[0],
-        )
-        for label, key, colour in (("highest", "vm_max_pu", BLUE), ("lowest", "vm_min_pu", VERMILION))
+        (label + phase, step(held(own), color=colour, linestyle=dashes)[0])
+        for label, extreme, colour in (("highest", values.max(0), BLUE), ("lowest", values.min(0), VERMILION))
+        for phase, own, dashes in zip(phases, extreme, _PHASE_LINES, strict=False)
     ]
-    lines = [
-        axes.axhline(limit, color=INK, linestyle=":", linewidth=1) for limit in (limits.vm_min_pu, limits.vm_max_pu)
-    ]
+    band = limits.vm_min_pu.max(), limits.vm_max_pu.min()
+    lines = [axes.axhline(limit, color=INK, linestyle=":", linewidth=1) for limit in band]
+    label = "tightest limits" if np.ptp(limits.vm_min_pu) or np.ptp(limits.vm_max_pu) else "limits"
     axes.set_ylabel("Voltage (p.u.)")
     time_axis(axes, clock)
-    add_legend(figure, [*entries, ("limits", lines[0]), *mark_violations(axes, clock, violated)])
+    add_legend(figure, [*entries, (label, lines[0]), *mark_violations(axes, clock, violated)])
     return figure
+
+
+def _voltage_label(feeder: FeederFlow) -> str:
+    return "Voltage of the worst phase (p.u.)" if feeder.feeder.network.three_phase else "Voltage (p.u.)"
 
 
 def voltage_map(feeder: FeederFlow, clock: Clock) -> Figure:
@@ -75,23 +84,23 @@ def voltage_map(feeder: FeederFlow, clock: Clock) -> Figure:
         values, colours, scale, aspect="auto", interpolation="none", extent=(0, hours, len(buses) - 0.5, -0.5)
     )
     shown = np.unique(np.linspace(0, len(buses) - 1, 9).round().astype(int))
-    axes.set_yticks(shown, [str(buses[row]) for row in shown])
+    axes.set_yticks(shown, [text(str(buses[row])) for row in shown])
     axes.set(ylabel="Bus", xlabel="Hour of the day (h)")
     axes.grid(False)
     if not by_hour:
         time_axis(axes, clock)
-    figure.colorbar(image, label="Voltage (p.u.)")
+    figure.colorbar(image, label=_voltage_label(feeder))
     return figure
 
 
-def _layout(network: Network) -> dict[int, tuple[float, float]]:
+def _layout(network: Network) -> dict[Bus, tuple[float, float]]:
     """Distance from the slack across, with the longest branch straight on and each other on a row of its own."""
     neighbours = defaultdict(list)
     for start, end in network.edges:
         neighbours[start].append(end)
         neighbours[end].append(start)
     order, children = [], defaultdict(list)
-    depth: dict[int, int] = {}
+    depth: dict[Bus, int] = {}
     for root in (network.slack_bus, *network.buses):
         queue = [] if root in depth else [root]
         depth.setdefault(root, 0)
@@ -102,7 +111,7 @@ def _layout(network: Network) -> dict[int, tuple[float, float]]:
                     children[bus].append(other)
                     queue.append(other)
         order += queue
-    reach: dict[int, int] = {}
+    reach: dict[Bus, int] = {}
     for bus in reversed(order):
         reach[bus] = max((reach[child] for child in children[bus]), default=depth[bus])
     places, row, stack = {}, 0, [bus for bus in reversed(order) if not depth[bus]]
@@ -138,7 +147,7 @@ def feeder_drawing(feeder: FeederFlow) -> Figure:
         zorder=2,
     )
     entries = [("slack bus", axes.plot(*places[network.slack_bus], "s", mfc="none", mec=INK, ms=size**0.5 + 4)[0])]
-    if hosts := sorted(set(feeder.buses)):
+    if hosts := sorted(set(map(bus_of, feeder.buses)), key=in_order):
         entries.append(
             (
                 "with assets",
@@ -148,12 +157,17 @@ def feeder_drawing(feeder: FeederFlow) -> Figure:
             )
         )
     worst = network.buses[int(np.nan_to_num(np.abs(values - 1)).argmax())]
-    for index, bus in enumerate(sorted({worst, *hosts[:30]})):
+    for index, bus in enumerate(sorted({worst, *hosts[:30]}, key=in_order)):
         axes.annotate(
-            str(bus), places[bus], (0, -15 if index % 2 else 8), textcoords="offset points", ha="center", fontsize=8.5
+            text(str(bus)),
+            places[bus],
+            (0, -15 if index % 2 else 8),
+            textcoords="offset points",
+            ha="center",
+            fontsize=8.5,
         )
     axes.margins(0.05, 0.1)
     axes.set_axis_off()
-    figure.colorbar(dots, label="Voltage (p.u.)")
+    figure.colorbar(dots, label=_voltage_label(feeder))
     add_legend(figure, list(entries))
     return figure

@@ -11,6 +11,7 @@ import pandas as pd
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.request import Proposal, Request
 from hearthgrid.controllers.rule import rule
+from hearthgrid.networks.buses import PHASES
 from hearthgrid.results.base import ResultBase, step_file, step_frame, step_index
 from hearthgrid.results.bill import bill_frame, grids_of, minimum_notes
 from hearthgrid.results.folder import SUMMARY, Content
@@ -100,11 +101,14 @@ class Result(ResultBase):
 
     @property
     def voltages(self) -> pd.DataFrame | None:
-        """Per-unit voltage by step and bus, if there is a network."""
+        """Per-unit voltage by step and bus, if there is a network. On three phases the columns are (bus, phase)."""
         feeder = self._outcome.model.feeder
         if not feeder or feeder.last.bus_vm_pu is None:
             return None
-        buses = pd.Index(feeder.feeder.network.buses, name="bus")
+        network = feeder.feeder.network
+        buses = pd.Index(network.buses, name="bus")
+        if network.three_phase:
+            buses = pd.MultiIndex.from_product([buses, PHASES], names=["bus", "phase"])
         return pd.DataFrame(feeder.last.bus_vm_pu.T, step_index(self._clock), buses)
 
     @property
@@ -170,7 +174,9 @@ class Result(ResultBase):
         if grids_of(self._outcome.model):
             files["bill.csv"] = self.bill
         if (voltages := self.voltages) is not None:
-            files["voltages.csv"] = step_file(self._clock, voltages.add_prefix("bus_").add_suffix("_pu"))
+            places = ("_phase_".join(map(str, own)) if isinstance(own, tuple) else own for own in voltages.columns)
+            headings = [f"bus_{place}_pu" for place in places]
+            files["voltages.csv"] = step_file(self._clock, voltages.set_axis(headings, axis=1))
         if bids := [column for column in self._outcome.schedule if column.endswith(".bid_kw")]:
             prices = {
                 key: self.scenario.site.series[key]

@@ -28,15 +28,14 @@ def test_engines_agree(slack_bus, r_ohm):
     np.testing.assert_allclose(sweep.branch_loading_percent, authority.branch_loading_percent, rtol=1e-5)
 
 
-def test_a_loop_goes_to_pandapower():
+def test_parallel_rows_share_the_current():
     table = {"from_bus": [1, 1], "to_bus": [2, 2], "r_ohm": [20, 20], "x_ohm": [0, 0], "to_bus_p_kw": [400, 500]}
     network = network_from_branches("pair", table, 10)
     assert network.branches == ("line 1-2", "line 1-2 (2)")
     assert network.notes == ("Several rows give a load at bus 2; they are added up.",)
     # 900 kW behind 10 ohm at 10 kV: V (1 − V) = 0.09.
-    assert solve_power_flow(network, "pandapower", [1], [1], [[0]]).vm_min_pu[0] == pytest.approx(0.9)
-    with pytest.raises(NetworkError, match="the sweep cannot solve pair, because it has a loop"):
-        solve_power_flow(network, "sweep", [1], [1], [[0]])
+    for engine in ("sweep", "pandapower"):
+        assert solve_power_flow(network, engine, [1], [1], [[0]]).vm_min_pu[0] == pytest.approx(0.9)
 
 
 def test_a_guessed_slack_is_reported():

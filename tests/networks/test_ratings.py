@@ -188,15 +188,16 @@ def test_reactive_limits_that_are_enforced_need_no_note(saved, small_net):
     pp.create_gen(small_net, 3, 0.01, min_q_mvar=-0.01, max_q_mvar=0.01)
     pp.set_user_pf_options(small_net, enforce_q_lims=True)
     assert saved(small_net).notes == ()
-    assert builtin_network("ieee33").notes_under(0.8, 1.2, 150) == []
+    assert np.isnan(np.concatenate(builtin_network("ieee33").saved_limits)).all()
 
 
 def test_the_files_own_limits_are_noted_where_the_scenarios_are_looser(small_net, tmp_path):
     small_net.bus["min_vm_pu"], small_net.bus["max_vm_pu"] = [1.02, 0.9, 0.95, np.nan], [1.02, 1.05, 1.1, 1.1]
     small_net.trafo["max_loading_percent"] = 80.0
-    assert list(scenario_on(small_net, tmp_path).notes) == [
+    assert [note.removesuffix(" saved_limits switches it on.") for note in scenario_on(small_net, tmp_path).notes] == [
         "network: bus 2 has min_vm_pu 0.95, but the scenario's vm_min_pu of 0.9 is what applies.",
         "network: bus 1 has max_vm_pu 1.05, but the scenario's vm_max_pu of 1.1 is what applies.",
-        "network: trafo 0 has max_loading_percent 80, but the scenario's max_loading_percent of 100 is what applies.",
+        "network: transformer 0-1 has max_loading_percent 80, "
+        "but the scenario's max_loading_percent of 100 is what applies.",
     ]
     assert not scenario_on(small_net, tmp_path, vm_min_pu=0.95, vm_max_pu=1.05, max_loading_percent=70).notes
