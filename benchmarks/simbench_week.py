@@ -15,7 +15,14 @@ CODE = "1-MV-rural--2-sw"
 START, FIRST_ROW, STEPS = "2016-03-24", 83 * 96, 7 * 96
 RECYCLE = {"bus_pq": True, "trafo": False, "gen": False}
 GRID = {"type": "grid", "buy_price_per_kwh": 0.25, "sell_price_per_kwh": 0.05}
-BATTERY = {"type": "battery", "bus": 40, "capacity_kwh": 2000, "soc_initial": 0.5, "max_charge_kw": 1000, "max_discharge_kw": 1000}
+BATTERY = {
+    "type": "battery",
+    "bus": 40,
+    "capacity_kwh": 2000,
+    "soc_initial": 0.5,
+    "max_charge_kw": 1000,
+    "max_discharge_kw": 1000,
+}
 
 
 def scenario_of(path, steps, assets):

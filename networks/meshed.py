@@ -24,6 +24,7 @@ _TOLERANCE_PU = 1e-10
 # Nodes and branches times cases in one call, which keeps the arrays within the processor's cache.
 _MOST_CELLS = 60_000
 _FEWEST_CASES = 32
+_LOAD_KINDS = pgm.LoadGenType.const_power, pgm.LoadGenType.const_current, pgm.LoadGenType.const_impedance
 # A model keeps its last call's errors.
 _one_thread_at_a_time = threading.Lock()
 
@@ -48,10 +49,21 @@ def solve_with_power_grid_model(
         # To power-grid-model, NaN would mean "as before".
         left = np.flatnonzero(np.isfinite(draw_va).all(axis=0))
         for method, iterations in _METHODS:
-            if left.size:
-                solved, vm_pu, angle = _voltages(model, draw_va.T[left], method, iterations)
-                _record(circuit, vm_pu, angle, first + left[solved], flow)
-                left = left[~solved]
+            if not left.size:
+                break
+            parts_va = _by_kind(circuit, loaded, draw_va.T[left])
+            solved, vm_pu, angle = _voltages(model, parts_va, method, iterations)
+            cases, left = first + left[solved], left[~solved]
+            _record(circuit, vm_pu, angle, cases, flow)
+            for power, part_va in enumerate(parts_va[1:], 1):
+                flow.demand_kw[cases] += (part_va.real[solved] * (vm_pu[loaded].T ** power - 1)).sum(axis=1) / 1000
+
+
+def _by_kind(circuit: Circuit, loaded: Indices, draw_va: Complexes) -> list[Complexes]:
+    """The draw at 1 p.u. that is constant, then any that goes with V and with V²."""
+    shares = (own[loaded] for own in circuit.voltage_shares)
+    dependent = [draw_va.real * share.real + 1j * draw_va.imag * share.imag for share in shares]
+    return [draw_va - sum(dependent), *dependent] if dependent else [draw_va]
 
 
 def _components(kind: str, first_id: int, count: int, **attributes: Any) -> Any:
@@ -89,13 +101,15 @@ def _model(circuit: Circuit, loaded: tuple[int, ...]) -> Any:
     }
     fixed = {"from_status": 1, "to_status": 1, "g1": 0.0, "b1": 0.0}
     shunts = {"node": earthed, "status": 1, "g1": shunt.real[earthed], "b1": shunt.imag[earthed], "g0": 0.0, "b0": 0.0}
-    loads = {"node": loaded, "status": 1, "type": pgm.LoadGenType.const_power, "p_specified": 0.0, "q_specified": 0.0}
+    load_kinds = _LOAD_KINDS[: 1 + len(circuit.voltage_shares)]
+    loads = {"node": loaded * len(load_kinds), "status": 1, "type": np.repeat(load_kinds, len(loaded))}
+    held_pu = circuit.slack_vm_pu, *circuit.other_slacks_vm_pu
     kinds: dict[str, tuple[int, dict[str, Any]]] = {
         "node": (len(shunt), {"u_rated": _RATED_V}),
         "generic_branch": (int(apart.sum()), fixed | {name: values[apart] for name, values in branches.items()}),
         "shunt": (len(earthed), shunts),
-        "sym_load": (len(loaded), loads),
-        "source": (1, {"node": 0, "status": 1, "u_ref": circuit.slack_vm_pu, "sk": _SOURCE_VA}),
+        "sym_load": (len(loaded) * len(load_kinds), loads | {"p_specified": 0.0, "q_specified": 0.0}),
+        "source": (len(held_pu), {"node": range(len(held_pu)), "status": 1, "u_ref": held_pu, "sk": _SOURCE_VA}),
     }
     data, first_id = {}, 0
     for kind, (count, attributes) in kinds.items():
@@ -104,8 +118,9 @@ def _model(circuit: Circuit, loaded: tuple[int, ...]) -> Any:
     return pgm.PowerGridModel(data)
 
 
-def _voltages(model: Any, draw_va: Complexes, method: str, iterations: int) -> tuple[Any, Floats, Floats]:
-    """Which rows of `draw_va` have a solution, and their magnitudes and angles as (nodes, cases)."""
+def _voltages(model: Any, parts_va: list[Complexes], method: str, iterations: int) -> tuple[Any, Floats, Floats]:
+    """Which cases have a solution, and their magnitudes and angles as (nodes, cases). Draws have a row per case."""
+    draw_va = np.hstack(parts_va)
     loads = {"p_specified": draw_va.real.copy(), "q_specified": draw_va.imag.copy()}
     with _one_thread_at_a_time:
         nodes = model.calculate_power_flow(
@@ -151,5 +166,9 @@ def _record(circuit: Circuit, vm_pu: Floats, angle: Floats, cases: Indices, flow
     flow.loading_percent[cases] = loading.max(axis=0, initial=0.0)
     if flow.bus_vm_pu is not None and flow.branch_loading_percent is not None:
         flow.bus_vm_pu[:, cases] = bus_vm_pu
-        flow.branch_loading_percent[:, cases] = 0.0
-        flow.branch_loading_percent[rated[:, None], cases] = loading
+        by_row = np.zeros((len(flow.branch_loading_percent), len(cases)))
+        if circuit.listed_rows is None:
+            by_row[rated] = loading
+        else:
+            np.maximum.at(by_row, circuit.listed_rows[rated], loading)
+        flow.branch_loading_percent[:, cases] = by_row

@@ -48,6 +48,8 @@ class PandapowerModel:
     """pandapower's index of each of `Network.buses`."""
     gauges: tuple[Gauge, ...]
     """Their rows, in this order, are `Network.branches`."""
+    tolerance_pu: float | None = None
+    """The mismatch to solve to, if it is known. Finding it costs as much as a solve."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,13 +53,16 @@ def quiet() -> Iterator[None]:
 class Solver:
     """Runs one net at different load scales. Use it inside `quiet()`."""
 
-    def __init__(self, net: Any, options: Mapping[str, object], numba: bool = False) -> None:
+    def __init__(
+        self, net: Any, options: Mapping[str, object], numba: bool = False, tolerance_pu: float | None = None
+    ) -> None:
         self._net = net
         self._options = {"numba": numba, "max_iteration": _MAX_ITERATIONS, "lightsim2grid": False, **options}
         self._scaling = {table: net[table]["scaling"].to_numpy(float, copy=True) for table in _LOAD_TABLES}
         self._start: Any = None
+        self.tolerance_pu = tolerance_pu or self._tolerance_pu()
         # Despite its name, pandapower compares this with a mismatch in per unit.
-        self._options["tolerance_mva"] = self._tolerance_pu()
+        self._options["tolerance_mva"] = self.tolerance_pu
 
     def run(self, load_scale: float | Floats) -> bool:
         """Solve, leaving the results in the net, and say whether there was a solution.
@@ -154,7 +157,9 @@ def _solve_together(net: Any, model: PandapowerModel, cases: _Cases, flow: Power
         return
     for which in np.array_split(np.arange(count), -(-count // most)):
         batch, joined = cases.part(which), side_by_side(net, len(which))
-        solver = Solver(joined, {**model.options, "max_iteration": _MAX_JOINED_ITERATIONS})
+        solver = Solver(
+            joined, {**model.options, "max_iteration": _MAX_JOINED_ITERATIONS}, tolerance_pu=model.tolerance_pu
+        )
         _inject(joined, batch)
         if solver.run(batch.load_scale):
             _record(joined, net, model, batch, flow)
@@ -163,7 +168,7 @@ def _solve_together(net: Any, model: PandapowerModel, cases: _Cases, flow: Power
 def _solve_singly(net: Any, model: PandapowerModel, cases: _Cases, flow: PowerFlow) -> None:
     if not cases.numbers.size:
         return
-    solver = Solver(net, model.options, numba=cases.numbers.size >= _CASES_WORTH_COMPILING)
+    solver = Solver(net, model.options, cases.numbers.size >= _CASES_WORTH_COMPILING, model.tolerance_pu)
     solver.start_recycling()
     for position in range(cases.numbers.size):
         case = cases.part([position])

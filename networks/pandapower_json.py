@@ -127,7 +127,8 @@ def table_rows(name: str, entry: object) -> tuple[list[str], list[Any], list[lis
             all(isinstance(column, str) for column in columns)
             and len(set(columns)) == len(columns)
             and len(rows) == len(index)
-            and all(isinstance(row, list) and len(row) == len(columns) for row in rows)
+            and set(map(type, rows)) <= {list}
+            and set(map(len, rows)) <= {len(columns)}
         ):
             return columns, index, rows
     raise NetworkError(f"table {name} must have distinct column names, an index and rows that match them")

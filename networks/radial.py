@@ -41,6 +41,21 @@ class Circuit:
     """For each of those, the current at each end that is 100% loading, or inf."""
     shift_rad: Floats | float = 0.0
     """By how much the ideal ratio turns the voltage back. It has no effect outside a loop."""
+    other_slacks_vm_pu: tuple[float, ...] = ()
+    """What nodes 1, 2 and so on are held at."""
+    listed_rows: Indices | None = None
+    """With three-winding transformers, which list a branch for each winding: whose in `Network.branches` each is."""
+    voltage_shares: tuple[Complexes, ...] = ()
+    """If any, the shares of each node's draw that go with V, then with V². Those of Q are the imaginary parts."""
+
+    @property
+    def beyond_the_sweep(self) -> str:
+        """What the sweep cannot model in it, loops aside."""
+        if self.listed_rows is not None:
+            return "it has a three-winding transformer"
+        if self.voltage_shares:
+            return "it has voltage-dependent loads"
+        return "its external grids hold different voltages" if self.other_slacks_vm_pu else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +175,9 @@ def _merged(circuit: Circuit, child: Indices, first: Indices) -> _Merged | None:
 
 
 def radial_feeder(circuit: Circuit) -> RadialFeeder | None:
-    """The circuit as a tree, or None if it has a loop. Parallel branches are none, unless their phase shifts differ."""
+    """The circuit as a tree, if it is one. Parallel branches are no loop, unless their phase shifts differ."""
+    if circuit.beyond_the_sweep:
+        return None
     nodes = len(circuit.load_pu)
     order, branches = walk_from_slack(nodes, circuit.ends)
     renumbered = np.argsort(order)

@@ -21,6 +21,7 @@ from hearthgrid.scenarios.sections import NetworkSection
 from hearthgrid.scenarios.series import SeriesReader
 from hearthgrid.scenarios.text import listed
 from hearthgrid.scenarios.yaml_reader import Fault
+from hearthgrid.sim.building import collector_paused
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.profiles import PROFILES, Profile
 from hearthgrid.sim.site import Feeder
@@ -75,7 +76,8 @@ def _saved(network: Network, section: NetworkSection, clock: Clock, reader: Seri
         return {}
     _check_size(sum(map(len, network.elements.values())), clock, ("file",))
     try:
-        return saved_profiles(network, clock, reader.sources)
+        with collector_paused():
+            return saved_profiles(network, clock, reader.sources)
     except NetworkError as error:
         cause = f"{section.file}: {error}. To do without its profiles, set saved_profiles to false"
         raise Faults([(("file",), f"cannot be read: {cause}")]) from None

@@ -14,7 +14,7 @@ def choose_engine(site: Site, forced: str | None, default: Engine) -> Engine:
         return default
     engine = next((engine for engine in ENGINES if engine == forced), None)
     if engine is None:
-        raise InputError(f"--power-flow is {forced}, but must be pandapower, power-grid-model, sequence or sweep")
+        raise InputError(f"--power-flow is {forced}, but must be power-grid-model, sequence, pandapower or sweep")
     if site.feeder and (obstacle := obstacle_to(engine, site.feeder.network)):
         raise InputError(f"--power-flow {engine} cannot model this network: {obstacle}")
     return engine

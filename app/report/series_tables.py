@@ -5,6 +5,7 @@ from typing import Any
 
 from hearthgrid.report.crowds import crowd_label, gather, is_large, type_of
 from hearthgrid.report.page import Table
+from hearthgrid.sim.profiles import PROFILES
 from hearthgrid.sim.site import Site
 
 # A neighbourhood may have thousands of unlike series, which summary.json lists in full.
@@ -54,6 +55,8 @@ def inspection_tables(series: Sequence[Mapping[str, Any]]) -> list[Table]:
 def _key_of_type(site: Site, name: str) -> str:
     """Such as `load.p_kw` for `home7.p_kw`."""
     owner, _, key = name.rpartition(".")
+    if owner.startswith(f"{PROFILES}."):
+        return owner
     return f"{type_of(site, owner)}.{key}"
 
 
@@ -88,7 +91,7 @@ def _gathered(site: Site, series: Mapping[str, Mapping[str, Any]]) -> list[tuple
 
 
 def file_series_table(site: Site, series: Mapping[str, Mapping[str, Any]]) -> Table:
-    entries = _gathered(site, series) if is_large(site) else list(series.items())
+    entries = _gathered(site, series) if is_large(site) or len(series) > MOST_ROWS else list(series.items())
     rows = [
         [name, own["file"], own["column"], _units(own), *_times(own), *_values(own)]
         for name, own in entries[:MOST_ROWS]

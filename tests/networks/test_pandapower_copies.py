@@ -24,6 +24,11 @@ def varied_net(small_net):
     pp.create_sgen(small_net, 2, p_mw=0.03, index=8)
     pp.create_storage(small_net, 3, p_mw=0.01, max_e_mwh=1)
     pp.create_shunt(small_net, far, q_mvar=-0.01)
+    pp.create_line(small_net, 2, far, 0.3, "NAYY 4x150 SE", index=45)
+    pp.create_switch(small_net, far, 45, "l", closed=False, index=6)
+    pp.create_switch(small_net, 1, 0, "t", in_ka=0.7, index=4)
+    pp.create_switch(small_net, far, beside := pp.create_bus(small_net, 0.4, index=17), "b", index=9)
+    pp.create_load(small_net, beside, p_mw=0.01)
     return small_net
 
 
@@ -48,7 +53,7 @@ def test_many_cases_take_one_solve_and_each_has_its_own_answer(saved, varied_net
 
 
 def test_cases_without_solution_spoil_no_other_in_their_batch_or_the_next(saved, varied_net, monkeypatch):
-    monkeypatch.setattr(pandapower_engine, "_MOST_JOINED_BUSES", 6 * CASES // 2)
+    monkeypatch.setattr(pandapower_engine, "_MOST_JOINED_BUSES", 7 * CASES // 2)
     scale = np.linspace(0, 2, CASES)
     scale[3], scale[30] = 1e4, np.nan
     flow = assert_as_if_alone(saved(varied_net), scale, [2, 4, 29, 31])
@@ -56,5 +61,5 @@ def test_cases_without_solution_spoil_no_other_in_their_batch_or_the_next(saved,
 
 
 def test_a_net_with_parts_that_are_not_copied_keeps_them(saved, varied_net):
-    pp.create_switch(varied_net, 1, 20, "l", closed=False)
+    pp.create_ward(varied_net, 2, 0.01, 0.0, 0.01, 0.0)
     assert_as_if_alone(saved(varied_net), np.linspace(0, 2, CASES), [0, 39])

@@ -1,4 +1,4 @@
-"""Both engines against a plain `runpp` of the user's own net."""
+"""The engines against a plain `runpp` of the user's own net."""
 
 import copy
 
@@ -8,6 +8,7 @@ import pytest
 from random_nets import random_radial_net
 
 from hearthgrid.networks import solve_power_flow
+from hearthgrid.networks.power_flow import ENGINES, obstacle_to
 
 
 def assert_matches_runpp(net, network, engines, size_kw):
@@ -45,7 +46,7 @@ def assert_matches_runpp(net, network, engines, size_kw):
 def test_random_radial_nets(saved, seed):
     net = random_radial_net(seed)
     network = saved(net)
-    assert_matches_runpp(net, network, ["sweep", "pandapower"], size_kw=900)
+    assert_matches_runpp(net, network, ["sweep", "power-grid-model", "pandapower"], size_kw=900)
     assert network.load_kw == pytest.approx(800 * net.load.p_mw[:14].sum())
     assert (network.generation_kw, network.shunt_kw) == pytest.approx((200 - 50, 10 + 20 + 30))
     assert len(network.edges) == len(network.buses) - 1
@@ -99,7 +100,8 @@ def use_slack_generator(net):
 
 
 def make_loads_voltage_dependent(net):
-    net.load["const_z_p_percent"] = 40.0
+    pp.create_load(net, 0, 0.02)
+    net.load["const_z_p_percent"], net.load["const_i_p_percent"], net.load["const_i_q_percent"] = 40.0, 25.0, 70.0
 
 
 def add_three_windings(net):
@@ -138,31 +140,61 @@ def use_pi_model(net):
     pp.set_user_pf_options(net, trafo_model="pi")
 
 
+def add_unlike_parallels(net):
+    """A smaller transformer on another tap, and a longer, thinner cable that is entered backwards."""
+    pp.create_transformer(net, 0, 1, "0.25 MVA 20/0.4 kV", tap_pos=1)
+    pp.create_line(net, 2, 1, 0.17, "NAYY 4x50 SE")
+
+
+def add_parallel_with_another_shift(net):
+    pp.create_transformer(net, 0, 1, "0.25 MVA 20/0.4 kV")
+    net.trafo.loc[1, "shift_degree"] -= 1
+
+
+def feed_both_ends_at_different_angles(net):
+    """Once the two grids are one node, the transformers stand side by side, and the line joins it to itself."""
+    source = pp.create_bus(net, 20)
+    pp.create_ext_grid(net, source, vm_pu=1.02, va_degree=0.5)
+    pp.create_transformer(net, source, 1, "0.4 MVA 20/0.4 kV")
+    pp.create_line(net, 0, source, 9, "NA2XS2Y 1x95 RM/25 12/20 kV")
+
+
+def switch_past_a_transformer(net):
+    pp.create_transformer_from_parameters(net, 2, pp.create_bus(net, 0.4), 0.1, 0.4, 0.39, 1, 6, 0.1, 0.2)
+    pp.create_switch(net, 2, net.bus.index[-1], "b")
+
+
 @pytest.mark.parametrize(
-    ("change", "obstacle"),
+    ("change", "fastest", "obstacle"),
     [
-        (add_loop, "it has a loop"),
-        (add_generator, "it has a generator that controls its voltage"),
-        (add_generator_with_limits, "it has a generator that controls its voltage"),
-        (use_slack_generator, "it has a generator that controls its voltage"),
-        (make_loads_voltage_dependent, "it has voltage-dependent loads"),
-        (add_three_windings, "it has a three-winding transformer"),
-        (add_dc_line, "it has DC or FACTS equipment"),
-        (add_lopsided_impedance, "it has an impedance that differs by direction"),
-        (rate_by_power, "it rates transformers by power"),
-        (add_second_feeder_at_another_voltage, "its external grids hold different voltages"),
-        (add_second_feeder, ""),
-        (use_pi_model, ""),
+        (add_loop, "power-grid-model", "it has a loop"),
+        (add_parallel_with_another_shift, "power-grid-model", "it has a loop"),
+        (feed_both_ends_at_different_angles, "power-grid-model", "it has a loop"),
+        (switch_past_a_transformer, "power-grid-model", "it has a loop"),
+        (make_loads_voltage_dependent, "power-grid-model", "it has voltage-dependent loads"),
+        (add_three_windings, "power-grid-model", "it has a three-winding transformer"),
+        (add_second_feeder_at_another_voltage, "power-grid-model", "its external grids hold different voltages"),
+        (add_generator, "pandapower", "it has a generator that controls its voltage"),
+        (add_generator_with_limits, "pandapower", "it has a generator that controls its voltage"),
+        (use_slack_generator, "pandapower", "it has a generator that controls its voltage"),
+        (add_dc_line, "pandapower", "it has DC or FACTS equipment"),
+        (add_lopsided_impedance, "pandapower", "it has an impedance that differs by direction"),
+        (rate_by_power, "pandapower", "it rates transformers by power"),
+        (add_unlike_parallels, "sweep", ""),
+        (add_second_feeder, "sweep", ""),
+        (use_pi_model, "sweep", ""),
     ],
 )
-def test_other_equipment(saved, small_net, change, obstacle):
+def test_other_equipment(saved, small_net, change, fastest, obstacle):
     change(small_net)
     network = saved(small_net)
     assert network.why_not_radial == obstacle and (network.radial is None) == bool(obstacle)
-    assert_matches_runpp(small_net, network, ["pandapower"] if obstacle else ["pandapower", "sweep"], 30)
+    engines = [engine for engine in ENGINES if not obstacle_to(engine, network)]
+    assert engines[0] == fastest
+    assert_matches_runpp(small_net, network, engines, 30)
 
 
-@pytest.mark.parametrize("engine", ["sweep", "pandapower"])
+@pytest.mark.parametrize("engine", ["sweep", "power-grid-model", "pandapower"])
 def test_a_single_bus(saved, engine):
     net = pp.create_empty_network()
     pp.create_ext_grid(net, pp.create_bus(net, 10), vm_pu=1.03)
