@@ -1,7 +1,5 @@
 """Many cases in one call to pandapower, against one call for each."""
 
-import dataclasses
-
 import numpy as np
 import pandapower as pp
 import pytest
@@ -38,9 +36,9 @@ def assert_as_if_alone(network, scale, checked):
     together = solve_power_flow(network, "pandapower", scale, buses, p_kw, q_kvar, detail=True)
     for case in checked:
         alone = solve_power_flow(network, "pandapower", scale[[case]], buses, p_kw[:, [case]], q_kvar[:, [case]], True)
-        for field in dataclasses.fields(alone):
-            ours, theirs = getattr(together, field.name)[..., case], getattr(alone, field.name)[..., 0]
-            np.testing.assert_allclose(ours, theirs, rtol=1e-7, atol=1e-7, err_msg=field.name)
+        for name, values in vars(alone).items():
+            if values is not None:
+                np.testing.assert_allclose(getattr(together, name)[..., case], values[..., 0], 1e-7, 1e-7, err_msg=name)
     return together
 
 

@@ -1,5 +1,3 @@
-import dataclasses
-
 import numpy as np
 import pytest
 
@@ -15,9 +13,9 @@ def random_cases(count):
 
 
 def assert_same_bits(flow, cases, other, other_cases):
-    for field in dataclasses.fields(flow):
-        ours, theirs = getattr(flow, field.name)[..., cases], getattr(other, field.name)[..., other_cases]
-        np.testing.assert_array_equal(ours, theirs, err_msg=field.name)
+    for name, values in vars(flow).items():
+        if values is not None:
+            np.testing.assert_array_equal(values[..., cases], getattr(other, name)[..., other_cases], err_msg=name)
 
 
 @pytest.fixture(scope="module")
