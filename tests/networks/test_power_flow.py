@@ -3,7 +3,7 @@ import pytest
 
 from hearthgrid.networks import NetworkError, network_from_branches, solve_power_flow
 
-ENGINES = ["sweep", "pandapower"]
+ENGINES = ["sweep", "power-grid-model", "pandapower"]
 BUSES = [1, 27, 61, 61, 65]
 
 
@@ -48,18 +48,30 @@ def test_solutions_reach_the_nose_and_no_further(resistor, engine):
 
 def test_engines_agree_on_ieee69_with_reverse_flow(ieee69):
     scale, p_kw, q_kvar = random_cases(30)
-    sweep, authority = (solve_power_flow(ieee69, e, scale, BUSES, p_kw, q_kvar, True) for e in ENGINES)
+    *fast, authority = (solve_power_flow(ieee69, e, scale, BUSES, p_kw, q_kvar, True) for e in ENGINES)
     assert authority.converged.all() and authority.vm_max_pu.max() > 1.05
-    np.testing.assert_allclose(sweep.bus_vm_pu, authority.bus_vm_pu, atol=1e-7, rtol=0)
-    np.testing.assert_allclose(sweep.loss_kw, authority.loss_kw, rtol=1e-6)
+    for flow in fast:
+        np.testing.assert_allclose(flow.bus_vm_pu, authority.bus_vm_pu, atol=1e-7, rtol=0)
+        np.testing.assert_allclose(flow.loss_kw, authority.loss_kw, rtol=1e-6)
 
 
 def test_engines_agree_on_where_ieee69_collapses(ieee69):
     scale = np.arange(3.15, 3.27, 0.01)
-    sweep, authority = (solve_power_flow(ieee69, e, scale, [], np.empty((0, len(scale)))) for e in ENGINES)
+    *fast, authority = (solve_power_flow(ieee69, e, scale, [], np.empty((0, len(scale)))) for e in ENGINES)
     assert authority.converged[0] and not authority.converged[-1]
-    np.testing.assert_array_equal(sweep.converged, authority.converged)
-    np.testing.assert_allclose(sweep.vm_min_pu, authority.vm_min_pu, atol=1e-6, rtol=0)
+    for flow in fast:
+        np.testing.assert_array_equal(flow.converged, authority.converged)
+        np.testing.assert_allclose(flow.vm_min_pu, authority.vm_min_pu, atol=1e-6, rtol=0)
+
+
+@pytest.mark.parametrize("engine", ENGINES[:2])
+def test_parallel_lines_share_the_current_by_their_admittance(engine):
+    """15 and 30 ohm make the resistor's 10, and carry two thirds and a third of its 100 / √3 A."""
+    table = {"from_bus": [1, 2], "to_bus": [2, 1], "r_ohm": [15, 30], "x_ohm": [0, 0], "max_current_a": [100, 20]}
+    network = network_from_branches("pair", table | {"to_bus_p_kw": [900, 0]}, vn_kv=10, slack_bus=1)
+    flow = solve_power_flow(network, engine, [1], [], np.empty((0, 1)), detail=True)
+    np.testing.assert_allclose(flow.branch_loading_percent[:, 0], np.array([200, 500]) / 3 / np.sqrt(3), rtol=1e-6)
+    np.testing.assert_allclose([flow.vm_min_pu, flow.loss_kw], [[0.9], [100]], rtol=1e-6)
 
 
 def test_a_swept_case_is_the_same_in_any_batch_and_place(ieee69):
