@@ -161,10 +161,8 @@ def conclude(finished: Finished) -> Proposal:
         notes.append(
             "The cone relaxation cannot model this network, so it was linearised step by step: there is no bound."
         )
-    elif status != "optimal" and bound is not None and any(view.curves for view in work.views):
-        notes.append(
-            "The bound lets volt-var devices choose their reactive power, so the gap may overstate what is left."
-        )
+    elif status != "optimal" and bound is not None and work.has_curves:
+        notes.append("The bound holds volt-var devices only near their curves, so the gap may overstate what is left.")
     elif finished.loose and status == "feasible":
         notes.append(
             "Extra losses would pay here, so the cone relaxation is not tight and the gap may overstate what is left."

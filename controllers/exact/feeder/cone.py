@@ -23,6 +23,9 @@ class ConeFeeder:
         self._equations, self._steps = view.equations, view.steps
         self._ranges = [own[:, 1:].reshape(2, -1) for own in view.ranges(np.arange(view.steps))]
         self._flow_tangents, self._root_tangents = Tangents(2), Tangents(1)
+        self._curve_branches = view.equations.nodes[view.curves.connections] - 1
+        squared_pu = self._ranges[2].reshape(2, -1, view.steps)[:, self._curve_branches]
+        self._bands = view.curves.bands(squared_pu) if view.curves else []
 
     def _in_each_step(self, rows: sparse.sparray | Array) -> sparse.csr_array:
         return sparse.csr_array(sparse.kron(sparse.csr_array(rows), sparse.eye_array(self._steps), format="csr"))
@@ -50,6 +53,7 @@ class ConeFeeder:
         program.require(link.intake_kw == value_of(equations.sent_from_slack_kw) + at_slack_kw)
         if "loss" in link.wanted:
             program.require(terms["loss"] == value_of(equations.loss_kw))
+        self._require_bands(program, link, voltage)
 
         swing = np.outer([1.0, 0.0], np.diff(self._ranges[0], axis=0))
         flows = Cone(
@@ -64,6 +68,20 @@ class ConeFeeder:
         if "deviation" in link.wanted:
             cones.append(self._require_deviation(program, terms["deviation"], voltage, bounds[2]))
         return [cone.enter(program, form) for cone in cones]
+
+    def _require_bands(self, program: Program, link: FeederLink, voltage: Linear) -> None:
+        """A volt-var curve ties q to the voltage. One that a closed switch joins to the slack has no branch."""
+        kept, steps = self._curve_branches >= 0, np.arange(self._steps)
+        for band in self._bands if kept.any() else ():
+            q_kvar, squared_pu = (
+                values[(rows[kept, None] * self._steps + steps).ravel()]
+                for values, rows in (
+                    (link.injections_kw, link.view.curves.connections),
+                    (voltage, self._curve_branches),
+                )
+            )
+            rest_kvar = q_kvar - squared_pu * band.slope[kept]
+            program.require(rest_kvar >= band.least_kvar[kept], rest_kvar <= band.most_kvar[kept])
 
     def _require_deviation(self, program: Program, summed: Linear, voltage: Linear, bounds: Array) -> Cone:
         """No more than Σ|1 − √v|: exact under 1 p.u., where it is convex, and its chord above."""

@@ -15,6 +15,16 @@ MARGIN = 1e-5
 OUTWARD = np.array([[-MARGIN], [MARGIN]])
 # The circle's edge is upright at full active power, so its slope is read where this share of the rating is left.
 LEAST_ROOM = 0.05
+# Bands round a curve have these multiples of its mean slope, and are fitted over this many parts of a voltage's range.
+BAND_SLOPES, BAND_PARTS = (0.5, 1.0, 2.0), 64
+
+
+class Band(NamedTuple):
+    """least ≤ q − slope·v ≤ most, with v the squared voltage. Each is (groups, steps)."""
+
+    slope: Array
+    least_kvar: Array
+    most_kvar: Array
 
 
 class _Member(NamedTuple):
@@ -57,6 +67,16 @@ class VoltVarGroups:
             wanted_kvar = inverter.max_kva * (shares + OUTWARD)
             reach[:, group] += clip(wanted_kvar, np.array([-most_kvar, -sure_kvar]), np.array([sure_kvar, most_kvar]))
         return reach
+
+    def bands(self, squared_pu: Array) -> list[Band]:
+        """They hold each group's q, whatever its squared voltage within this range: (2, groups, steps)."""
+        edges, steps = np.linspace(*squared_pu, BAND_PARTS + 1), np.arange(squared_pu.shape[2])
+        parts = np.stack([edges[:-1], edges[1:]], axis=1)
+        reach_kvar = np.array([self.reach_kvar(np.sqrt(part), steps) for part in parts])
+        mean_slope = (reach_kvar[-1] - reach_kvar[0]).mean(axis=0) / np.maximum(edges[-1] - edges[0], MARGIN)
+        # No slope is positive, so within a part q − slope·v is least at its low end and greatest at its high end.
+        rests = [(slope, reach_kvar - slope * parts) for slope in np.multiply.outer(BAND_SLOPES, mean_slope)]
+        return [Band(slope, rest[:, 0].min(axis=0), rest[:, 1].max(axis=0)) for slope, rest in rests]
 
     def responses(self, run: Injections, vm_pu: Array, vm_slopes: Array, ranges_kw: Array) -> Array:
         """How each group's q follows each other connection, once the curves have settled: (groups, connections, steps).

@@ -26,6 +26,8 @@ OF_LAST_GAP, OF_GAP_REACHED = 0.5, 0.25
 OF_GAP_ASKED = 0.5
 # Branching stops if it could win back only this share of the gap, and a loose feeder gives away the rest.
 WORTH_BRANCHING = 0.1
+# Volt-var curves give away a part of the gap that no round wins back, so there it takes more.
+WORTH_BRANCHING_ON_CURVES = 0.5
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def branch(work: Workspace, relaxed: Relaxed) -> Branched:
         if polished.loose and not loose:
             loose = True
             choose_on_linearised_feeder(work)
-        if _is_futile(ledger, answer, polished.value if loose else np.inf):
+        if _is_futile(work, answer, polished.value if loose else np.inf):
             break
         # At an optimum of zero, no gap looks close, but the same round again would add nothing.
         closely = gap <= OF_GAP_ASKED * ledger.gap or _is_solved_closely(ledger, answer)
@@ -75,9 +77,10 @@ def branch(work: Workspace, relaxed: Relaxed) -> Branched:
     return Branched(loose)
 
 
-def _is_futile(ledger: Ledger, answer: Answer, loose_value: float) -> bool:
+def _is_futile(work: Workspace, answer: Answer, loose_value: float) -> bool:
     """`loose_value` is what a loose feeder lets the last decisions cost. No bound on it can rise above that."""
-    given_away = loose_value - ledger.bound < WORTH_BRANCHING * (ledger.incumbent - ledger.bound) < np.inf
+    ledger, worth = work.ledger, WORTH_BRANCHING_ON_CURVES if work.has_curves else WORTH_BRANCHING
+    given_away = loose_value - ledger.bound < worth * (ledger.incumbent - ledger.bound) < np.inf
     # Where the solver's word cannot be taken, going on would prove no more.
     claimed = ledger.within(ledger.incumbent, answer.claimed)
     # The objective of a schedule that breaks limits is not worth a second round.

@@ -50,6 +50,8 @@ class Workspace:
         self.views = [FeederView(model.feeder, soft=soft) for model in self.models if model.feeder]
         self.provable = all(view.equations for view in self.views)
         """Whether there is a relaxation of the network."""
+        self.has_curves = any(view.curves for view in self.views)
+        """Whether any device follows a volt-var curve."""
         self._fineness = max(FIRST_FINENESS * ledger.gap, FINEST)
         # A cap on the violation leaves no interior, which tangent planes cope with better than whole cones.
         self.whole_cones = ledger.leeway in (None, LEAST_VIOLATION) or bool(self.views)
@@ -92,10 +94,11 @@ class Workspace:
     def convex_feeders(self, *, proving: bool) -> Sequence[FeederModel]:
         """The relaxation of the feeder for a program without branching.
 
-        The cone proves more where losses pay. Cuts are quicker, unless connections are many or losses are the aim.
+        The cone proves more where losses pay, and of volt-var curves. Cuts are quicker, unless connections are many or
+        losses are the aim.
         """
         small = all(view.cells <= MOST_CONE_CELLS for view in self.views)
-        small &= proving or self.goal.objective.involves("loss")
+        small &= proving or self.has_curves or self.goal.objective.involves("loss")
         many = self.cone_fits and any(view.movable > MANY_CONNECTIONS for view in self.views)
         return self.cones if small or many else self.cuts
 
