@@ -8,7 +8,7 @@ from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.availability import Interruptible
 from hearthgrid.assets.kit.device import Device
 from hearthgrid.assets.kit.formulation import Expr, Formulation
-from hearthgrid.assets.kit.params import Emitting, Size, Values
+from hearthgrid.assets.kit.params import BusKey, Emitting, Size, Values
 from hearthgrid.assets.kit.ports import POWER
 
 
@@ -17,7 +17,7 @@ class TieParams(Interruptible, Emitting):
     """Left out, there is no limit."""
     max_export_kw: Size | None = None
     """Left out, there is no limit."""
-    bus: int | str | None = None
+    bus: BusKey | None = None
     """Always the slack bus, so it may be left out."""
 
 

@@ -145,6 +145,14 @@ def check_fraction(value: Any) -> Any:
     return value
 
 
+def _refuse_decimal(value: Any) -> Any:
+    """YAML reads the name 1.10 as the number 1.1, which would then be taken for another name."""
+    if isinstance(value, float) and value % 1:
+        raise ValueError(f"is {value:g}, but must be a whole number or a name. Put a name such as 1.10 in quotes")
+    return value
+
+
+BusKey = Annotated[int | str, BeforeValidator(_refuse_decimal)]
 Size = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(check_fraction)]
@@ -208,7 +216,7 @@ class OnBus(Params):
     can_set_kvar: ClassVar[bool] = True
     """False for what only consumes."""
 
-    bus: int | str | None = None
+    bus: BusKey | None = None
     """The network's own number or name of a bus. Left out, the asset sits at the slack bus."""
     phase: Literal["a", "b", "c"] | None = None
     """The one phase that it is connected to, under `network.phases: 3`. Left out, all three alike."""

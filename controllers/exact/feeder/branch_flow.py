@@ -19,6 +19,7 @@ from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.exact.feeder.connections import Connections
 from hearthgrid.controllers.exact.modelling.linear import Indices
 from hearthgrid.sim.feeder_flow import FeederFlow
+from hearthgrid.sim.feeder_limits import limits_by_row
 
 # Where no limit applies, voltages are taken to lie in this band: outside it, power flows have no solution.
 WIDEST_PU = 0.4, 1.6
@@ -55,13 +56,17 @@ def _squares(pair: Array) -> Array:
 class BranchFlow:
     def __init__(self, flow: FeederFlow, connections: Connections) -> None:
         assert flow.feeder.network.radial
-        self.limits, self.tree, self._own = flow.feeder, flow.feeder.network.radial, flow.own[:, 0]
+        self.limits, self.tree, self._own = limits_by_row(flow.feeder), flow.feeder.network.radial, flow.own[:, 0]
         tree, self._kw_per_unit, self._kvar_per_unit = self.tree, connections.kw_per_unit, connections.kvar_per_unit
         self.branches = len(tree.parent) - 1
         self.nodes: Indices = tree.node_of_bus[flow.feeder.network.positions(connections.places)]
         """Of each connection."""
         self._own_nodes: Indices = tree.node_of_bus[flow.feeder.network.positions(self._own.buses)]
         self.buses_at = np.bincount(tree.node_of_bus, minlength=len(tree.parent))
+        self.band_pu = np.outer([-np.inf, np.inf], np.ones(len(tree.parent)))
+        """The least and most voltage that the buses of each node allow."""
+        np.maximum.at(self.band_pu[0], tree.node_of_bus, self.limits.vm_min_pu)
+        np.minimum.at(self.band_pu[1], tree.node_of_bus, self.limits.vm_max_pu)
         self.p, self.q, self.voltage, self.current = (
             sparse.eye_array(self.branches, 4 * self.branches, k=block * self.branches, format="csr")
             for block in range(4)
@@ -155,7 +160,7 @@ class BranchFlow:
         """By limit, a row for each place where it applies: about how far it is passed, in p.u. or in percent."""
         tree, limits, times = self.tree, self.limits, self._times
         voltage = self.voltage[self.buses_at[1:] > 0] / 2
-        half = np.full(voltage.shape[0], 0.5)
+        least_pu, most_pu = self.band_pu[:, 1:][:, self.buses_at[1:] > 0]
         # Ratings hold at a branch's terminals, where its own shunts add to the series current.
         terminals = (
             (times(tree.tap**-2, self.current), self._sent_p, self._sent_q, self._upstream),
@@ -168,13 +173,13 @@ class BranchFlow:
             at = tree.node_of_branch[kept] - 1
             squared = series[at] + p_in[at] * (2 * shunt.real) - q_in[at] * (2 * shunt.imag)
             squared += sparse.csr_array(end_voltage.rows)[at] * np.abs(shunt) ** 2
-            most = rated * limits.max_loading_percent / 100
+            most = rated * limits.max_loading_percent[kept] / 100
             percent_per_square = 50 / (most * rated)
             rows.append(squared * percent_per_square[:, None])
             constants.append((np.abs(shunt[:, 0]) ** 2 * end_voltage.constant[at] - most**2) * percent_per_square)
         return {
-            "voltage_min": Quantity(-voltage, half * limits.vm_min_pu**2),
-            "voltage_max": Quantity(voltage, -half * limits.vm_max_pu**2),
+            "voltage_min": Quantity(-voltage, least_pu**2 / 2),
+            "voltage_max": Quantity(voltage, -(most_pu**2) / 2),
             "line_loading": Quantity(sparse.csr_array(sparse.vstack(rows)), np.concatenate(constants)),
         }
 
@@ -183,7 +188,7 @@ class BranchFlow:
 
         They keep a relaxation from inventing losses without limit when losses pay.
         """
-        tree, limits = self.tree, self.limits
+        tree = self.tree
         own_p, own_q = (np.array([draw] * 2) for draw in self._draws(steps))
         for connection, node in enumerate(self.nodes):
             taken = -reach_kw[::-1, connection, steps] / tree.base_kw
@@ -191,8 +196,7 @@ class BranchFlow:
             own_q[:, node] += _scaled(self._kvar_per_unit[connection], taken)
         voltage = np.square(WIDEST_PU)[:, None, None] + 0 * own_p
         if within_limits:
-            band = np.clip([limits.vm_min_pu, limits.vm_max_pu], *WIDEST_PU)
-            voltage[:, self.buses_at > 0] = np.square(band)[:, None, None]
+            voltage[:] = np.square(np.clip(self.band_pu, *WIDEST_PU))[..., None]
         voltage[:, 0] = tree.slack_vm_pu**2
         current = np.zeros_like(voltage)
         for _ in range(RANGE_PASSES):

@@ -12,6 +12,7 @@ from hearthgrid.controllers.exact.modelling.forms import Entry, Form
 from hearthgrid.controllers.exact.modelling.linear import Indices, Linear
 from hearthgrid.controllers.exact.modelling.program import Program
 from hearthgrid.networks import solve_power_flow
+from hearthgrid.sim.feeder_limits import limits_by_row
 from hearthgrid.sim.injections import Injections
 
 # Aiming this far inside a limit absorbs the error that is left when the steps have become small.
@@ -64,7 +65,7 @@ class LinearisedFeeder:
                 slopes[:, curves.connections] = 0.0
 
     def enter(self, program: Program, form: Form, link: FeederLink) -> list[Entry]:
-        view, terms, limits = link.view, link.terms, link.view.flow.feeder
+        view, terms, limits = link.view, link.terms, limits_by_row(link.view.flow.feeder)
         least_kw, most_kw = (np.clip(self._point_kw + side * self._trusted_kw, *view.reach_kw) for side in (-1, 1))
         program.rebound(link.injections_kw, least_kw, most_kw)
 
@@ -89,15 +90,15 @@ class LinearisedFeeder:
         ):
             swing = self._swing(lines)
             # What no device can move is left to the replay to report.
-            if (near := (side * (lines.values - limit) + swing > 0) & (swing > 0)).any():
+            if (near := (side * (lines.values - limit[:, None]) + swing > 0) & (swing > 0)).any():
                 values, step = entries(lines, near)
-                program.require(side * (values - limit) <= terms[name][step])
+                program.require(side * (values - limit[np.nonzero(near)[0]]) <= terms[name][step])
         if "deviation" in link.wanted and self._solved.any():
             voltages, step = entries(self._voltage, self._solved)
             distances = program.variable(0.0, 1.0, len(step))
             by_step = sparse.csr_array((np.ones(len(step)), (step, np.arange(len(step)))), (view.steps, len(step)))
             program.require(distances >= voltages - 1, distances >= 1 - voltages)
-            program.require(terms["deviation"] == by_step @ distances)
+            program.require(terms["deviation"] == (by_step / view.flow.feeder.network.phases) @ distances)
         return []
 
     def _swing(self, lines: _Lines) -> Array:
