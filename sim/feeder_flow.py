@@ -10,7 +10,7 @@ from hearthgrid.networks import PowerFlow, solve_power_flow
 from hearthgrid.networks.own_power import OwnPower
 from hearthgrid.networks.power_flow import Engine, fastest_for
 from hearthgrid.sim.books import Books
-from hearthgrid.sim.feeder_limits import audit_limits
+from hearthgrid.sim.feeder_limits import check_limits
 from hearthgrid.sim.injections import Injections
 from hearthgrid.sim.inverters import Inverters
 from hearthgrid.sim.site import Feeder
@@ -70,7 +70,7 @@ class FeederFlow(Injections):
         failed = 1.0 - flow.converged.reshape(-1, self._lanes)
         collapse = "has no power-flow solution: the feeder cannot carry this load or generation"
         check("power_flow", failed, "max", 0.0, rating=COLLAPSE_RATING, unit="", sentence=collapse)
-        audit_limits(feeder, flow, self.trace, span, books)
+        check_limits(feeder, flow, span, books)
         self._inverters.audit(span, books)
 
     def disagreement_pu(self) -> float:

@@ -18,7 +18,7 @@ from hearthgrid.sim.violations import Violation
 
 ENGINES_AGREE_PU = 1e-6
 # About what pandapower takes for one step of a small feeder.
-FLOW_S = 0.006
+FLOW_S, THREE_PHASE_FLOW_S = 0.006, 0.18
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,8 @@ def prepare_replay(site: Site, power_flow: str | None) -> float:
         return 0.0
     import_module("pandapower")
     every_step = power_flow or fastest_engine(site) == "pandapower" or site.clock.steps <= MOST_PANDAPOWER_STEPS
-    return FLOW_S * (site.clock.steps if every_step else RECHECKED_STEPS)
+    flow_s = THREE_PHASE_FLOW_S if site.feeder.network.three_phase else FLOW_S
+    return flow_s * (site.clock.steps if every_step else RECHECKED_STEPS)
 
 
 def replay(site: Site, schedule: Schedule, power_flow: str | None = None, tolerance: float = TOLERANCE) -> Outcome:

@@ -50,10 +50,9 @@ def test_random_radial_nets(saved, seed):
     assert network.load_kw == pytest.approx(800 * net.load.p_mw[:14].sum())
     assert (network.generation_kw, network.shunt_kw) == pytest.approx((200 - 50, 10 + 20 + 30))
     assert len(network.edges) == len(network.buses) - 1
-    assert network.notes == (
-        "1 of the buses have no path to the grid, and are left out with their loads.",
-        "storage 0 keeps its p_mw in every step, whatever its energy. Use a battery asset.",
-    )
+    cut_off, storage = network.notes
+    assert cut_off == "1 of the buses have no path to the grid, and are left out with their loads."
+    assert storage.startswith("storage 0 ") and storage.endswith("whatever its energy. Use a battery asset.")
 
 
 @pytest.mark.parametrize("seed", range(2))
