@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hearthgrid.api.argument_checks import ObjectiveLike, ScenarioLike
+from hearthgrid.assets.kit.inverter import Q_KVAR
+from hearthgrid.assets.kit.params import OnBus
 from hearthgrid.controllers.request import Request
 from hearthgrid.controllers.rule import rule
 from hearthgrid.sim.errors import InputError
@@ -35,6 +37,14 @@ def _sizes_of_sums(site: Site) -> dict[str, float]:
     return sizes
 
 
+def _reactive_ranges(site: Site) -> dict[str, tuple[float, float]]:
+    return {
+        f"{name}.{Q_KVAR}": (-params.max_kva, params.max_kva)
+        for name, asset in site.assets.items()
+        if isinstance(params := asset.params, OnBus) and params.max_kva and params.reactive == "controlled"
+    }
+
+
 class MicrogridEnv(gymnasium.Env[Vector, Vector]):
     """One episode is the scenario's horizon, drawn from its uncertainty.
 
@@ -56,7 +66,7 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
         self.simulation, self._penalty = Simulation(scenario), penalty
         site = self.simulation.scenario.site
         self._objective = parse_objective(objective, site)
-        if not (ranges := self.simulation.required):
+        if not (ranges := self.simulation.required | _reactive_ranges(site)):
             raise InputError(f"{site.name} has no setpoint for an agent to choose")
         self.action_names, (self._low, self._high) = list(ranges), np.array(list(ranges.values())).T
         self.observation_names = [name for name in self.simulation.observe() if name != "time"]

@@ -91,7 +91,7 @@ def reference():
     text += "".join(table(f"### {title}", definitions[name]) for name, title in SECTIONS.items())
     text += "\n## Keys that assets share\n"
     shared = {
-        "Connection keys": ("bus", "power_factor", "reactive"),
+        "Connection keys": ("bus", "phase", "power_factor", "reactive", "max_kva", "volt_var_curve"),
         "Service keys": ("available", "outages"),
         "Emission keys": ("co2_kg_per_kwh", "nox_kg_per_kwh", "so2_kg_per_kwh"),
         "Unit keys": (

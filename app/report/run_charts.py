@@ -16,6 +16,7 @@ from hearthgrid.report import network_charts
 from hearthgrid.report.crowds import Group, device_groups, gather, is_large
 from hearthgrid.report.dispatch_charts import Entries, Flows, dispatch, duration, mark_violations, totals
 from hearthgrid.report.page import Chart
+from hearthgrid.report.reactive_charts import reactive_charts
 from hearthgrid.report.rule_charts import rule_charts
 from hearthgrid.report.study_charts import convergence
 from hearthgrid.report.style import (
@@ -77,6 +78,7 @@ def run_charts(outcome: Outcome, proposal: Proposal, summary: Mapping[str, Any])
             partial(_region, unit, colours[unit.name], steps_of([unit.name])),
             f"One of {group.label}." * (len(group.devices) > 1),
         )
+    yield from reactive_charts(outcome, groups, colours)
     if feeder := model.feeder:
         worst = model.clock.label(network_charts.worst_step(feeder))
         by_hour = "Each cell is the value furthest from 1 p.u. at that hour of any day." * (

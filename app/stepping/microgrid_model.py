@@ -10,6 +10,7 @@ import numpy as np
 
 from hearthgrid.api.argument_checks import ScenarioLike, as_scenario, make_request, require_whole
 from hearthgrid.assets.kit.device import Device
+from hearthgrid.assets.kit.inverter import Q_KVAR
 from hearthgrid.controllers.catalogue import controller_named, default_controller
 from hearthgrid.results.schedule_result import Result
 from hearthgrid.sim.errors import InputError
@@ -90,7 +91,8 @@ class MicrogridModel(SteppedModel):
         """The agents' own setpoints, and the plan's for the rest."""
         own = {column: value for column, value in self._set.items() if column in self.columns}
         self._on_plan &= not own and len(self.devices) == len(self.site.assets)
-        taken_over, self._set = {self.columns[column][0] for column in own}, {}
+        # Setting a device's reactive power leaves the plan for its active power in force.
+        taken_over, self._set = {device for device, key in map(self.columns.__getitem__, own) if key != Q_KVAR}, {}
         planned = {}
         for column, (device, key) in self.columns.items():
             # Once the site has left its plan, the grid, boilers and dumps follow the balances. A bid stands.

@@ -7,6 +7,7 @@ import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.device import AnyDevice
+from hearthgrid.assets.kit.inverter import Q_KVAR
 from hearthgrid.assets.kit.params import Values
 from hearthgrid.assets.kit.ports import Port
 from hearthgrid.sim.balances import Balances
@@ -17,6 +18,7 @@ COST, EMISSIONS, LOSS = "cost", "emissions_kg", "network.loss_kw"
 # By a column's ending: its unit in one step, and its unit once added up over time if that is another.
 UNITS = {
     "_kw": ("kW", "kWh"),
+    "_kvar": ("kvar", "kvarh"),
     "_l_per_h": ("l/h", "l"),
     ".on": ("", "h"),
     "_kwh": ("kWh", None),
@@ -83,6 +85,8 @@ class Columns:
             return port.column_range
         if own and own.key == "on":
             return 0.0, 1.0
+        if own and own.key == Q_KVAR and (inverter := own.device.inverter):
+            return -inverter.most_kvar, inverter.most_kvar
         return 0.0 if name.endswith(NEVER_NEGATIVE) or name in self.unserved else -np.inf, np.inf
 
     def why_unstated(self, name: str) -> str | None:
