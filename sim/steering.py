@@ -62,7 +62,7 @@ def _set_ports(devices: AgentSet) -> list[Port]:
     return [port for device in devices for port in device.ports if port.role == "set"]
 
 
-class _Sharing:
+class Sharing:
     """One step's offers, and the sharing out of its balances.
 
     The remedies hold this and not the `Steering`, since a circle of references would keep its arrays from being freed.
@@ -132,12 +132,12 @@ class Steering:
             *(habits(model, self._fleets) if habits else ()),
             *(demand.offer for demand in scarce),
         ]
-        sharing = _Sharing(offers, self.tables)
-        self._keeper: Keeper | None = None
+        sharing = Sharing(offers, self.tables)
+        self.keeper: Keeper | None = None
         if model.site.has_rules:
-            self._keeper = Keeper(model, self.tables, sharing, paces or {}, switching=switching or standby)
-        self._remedies = Remedies(
-            model, self.tables, self._keeper or sharing, standby=standby, targets=spare_loads, by_price=always
+            self.keeper = Keeper(model, self.tables, sharing, paces or {}, switching=switching or standby)
+        self.remedies = Remedies(
+            model, self.tables, self.keeper or sharing, standby=standby, targets=spare_loads, by_price=always
         )
 
     def set_prices(self, prices: Callable[[Port], Array]) -> None:
@@ -181,13 +181,13 @@ class Steering:
             table.lay_out()
         for fleet in self._fleets:
             fleet.begin()
-        self._remedies.begin()
-        if self._keeper:
-            self._keeper.begin()
+        self.remedies.begin()
+        if self.keeper:
+            self.keeper.begin()
         for step in range(model.clock.steps):
-            self._remedies.share(step)
-            if self._keeper:
-                self._keeper.follow(step)
+            self.remedies.share(step)
+            if self.keeper:
+                self.keeper.follow(step)
             model.span = slice(step, step + 1)
             for port in self._stepping_ports:
                 port.device.asked[port.column][step] = port.sign * port.lever.flow[step]
@@ -200,7 +200,7 @@ class Steering:
         for port in self._afterwards_ports:
             np.multiply(port.sign, port.lever.flow, out=port.device.asked[port.column])
         model.move(self._afterwards)
-        if self._always or self._keeper:
+        if self._always or self.keeper:
             for closers in model.balances.closers.values():
                 for port in closers.ports:
                     port.device.asked[port.column][:] = port.sign * port.lever.flow
