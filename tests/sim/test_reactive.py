@@ -1,5 +1,7 @@
 """Reactive power in the simulator, by hand and against plain pandapower."""
 
+from functools import cache
+
 import numpy as np
 import pandapower as pp
 import pandapower.networks
@@ -8,6 +10,7 @@ from pytest import approx
 from sites import audit, battery, faults, generator, grid, load, site
 
 import hearthgrid
+from hearthgrid.scenarios import feeders
 from hearthgrid.sim import volt_var
 from hearthgrid.sim.recourse import carry_out
 from hearthgrid.sim.replay import simulate
@@ -23,6 +26,13 @@ def pv(available_kw, **keys):
 
 def on_feeder(steps, assets, load_scale=0.5, **keys):
     return site(steps, {"grid": grid(0.2), **assets}, network={"case": "ieee33", "load_scale": load_scale}, **keys)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _read_the_feeder_once():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(feeders, "builtin_network", cache(feeders.builtin_network))
+        yield
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.controllers.exact.feeder.branch_flow import Quantity
@@ -144,7 +143,12 @@ def _only(cuts: Cuts, kept: Mask) -> Cuts:
 
 def along(cuts: Cuts, link: FeederLink) -> Linear:
     """The right side of each cut."""
+    injections, count = link.injections_kw, len(cuts.steps)
+    # Each injection is one column or a constant. A sparse product would take most of the time of a round of cuts.
+    columns, factors = np.zeros(injections.size, dtype=np.intp), np.zeros(injections.size)
+    columns[injections.entries], factors[injections.entries] = injections.columns, injections.factors
     connection, cut = np.nonzero(cuts.slopes)
-    places = cut, connection * link.view.steps + cuts.steps[cut]
-    slopes = sparse.csr_array((cuts.slopes[connection, cut], places), shape=(len(cuts.steps), link.injections_kw.size))
-    return link.injections_kw.mapped(slopes) + cuts.intercepts
+    entries, slopes = connection * link.view.steps + cuts.steps[cut], cuts.slopes[connection, cut]
+    constant = cuts.intercepts + np.bincount(cut, slopes * injections.constant[entries], count)
+    free = factors[entries] != 0
+    return Linear(constant, cut[free], columns[entries[free]], (slopes * factors[entries])[free])

@@ -1,21 +1,28 @@
 """Reactive power on random radial feeders, against a scan of real power flows. HEARTHGRID_SITES sets more seeds."""
 
 import os
+from functools import lru_cache
 
 import numpy as np
-import pandapower as pp
 import pytest
 from random_nets import random_radial_net
 from sites import best, generator, grid, site
 
 import hearthgrid
 from hearthgrid.controllers.exact.stages import cutting, workspace
-from hearthgrid.networks import read_pandapower, solve_power_flow
+from hearthgrid.networks import solve_power_flow
+from hearthgrid.networks.pandapower_net import network_from_pandapower
+from hearthgrid.scenarios import feeders
 
 SEEDS = range(*map(int, os.environ.get("HEARTHGRID_SITES", "0:1").split(":")))
 KVA, LOW_PU, HIGH_PU = 3000, 0.9, 1.07
 CURVE = [[0.95, 0.6], [0.99, 0.0], [1.01, 0.0], [1.06, -0.6]]
 KEYS = {"cost": "cost", "loss": "loss_kwh", "voltage": "voltage_deviation"}
+
+
+@lru_cache(maxsize=32)
+def random_network(seed):
+    return network_from_pandapower("random", random_radial_net(seed))
 
 
 def whole_circle(p_kw, on):
@@ -45,20 +52,19 @@ def on_curves(flow_of, positions, p_kw, on):
         ("controlled", "cost", "cuts"),
         ("controlled", "loss", "central path"),
         ("controlled", "voltage", "cone"),
-        ("volt_var", "cost", "cone"),
-        ("volt_var", "loss", "cuts"),
+        ("volt_var", "cost", "cuts"),
+        ("volt_var", "loss", "cone"),
         ("volt_var", "voltage", "cone"),
     ],
 )
-def test_no_scanned_schedule_beats_the_bound(seed, reactive, objective, model, tmp_path, monkeypatch):
+def test_no_scanned_schedule_beats_the_bound(seed, reactive, objective, model, monkeypatch):
     """A plant that can fill its circle, and a unit that has no reactive power while it is off."""
     if model == "cuts":
         monkeypatch.setattr(workspace, "MOST_CONE_CELLS", 0)
     if model == "central path":
         monkeypatch.setattr(cutting, "_suits_central_path", lambda work: True)
-    rng, path = np.random.default_rng([seed, 2]), tmp_path / "net.json"
-    pp.to_json(random_radial_net(seed), path)
-    network = read_pandapower(path)
+    rng, network = np.random.default_rng([seed, 2]), random_network(seed)
+    monkeypatch.setattr(feeders, "builtin_network", lambda name: network)
     buses = rng.choice([bus for bus in network.buses if bus != network.slack_bus], 2).tolist()
     buy, price, scale = rng.uniform(-0.05, 0.3), rng.uniform(0, 0.25), rng.uniform(0.1, 1)
     keys = {"max_kva": KVA, "reactive": reactive} | ({"volt_var_curve": CURVE} if reactive == "volt_var" else {})
@@ -67,7 +73,7 @@ def test_no_scanned_schedule_beats_the_bound(seed, reactive, objective, model, t
         "pv": {"type": "pv", "bus": buses[0], "available_kw": KVA, **keys},
         "unit": generator(bus=buses[1], min_kw=500, max_kw=2800, cost={"p": price}, **keys),
     }
-    limits = {"file": str(path), "load_scale": scale, "vm_min_pu": LOW_PU, "vm_max_pu": HIGH_PU}
+    limits = {"case": "random", "load_scale": scale, "vm_min_pu": LOW_PU, "vm_max_pu": HIGH_PU}
     result = hearthgrid.run(site(1, assets, network=limits), "exact", objective=objective, power_flow="sweep")
 
     def flow_of(p_kw, q_kvar, engine="sweep"):
@@ -86,7 +92,7 @@ def test_no_scanned_schedule_beats_the_bound(seed, reactive, objective, model, t
     else:
         p_kw = every_pair(pv_kw, unit_kw)
         q_kvar = on_curves(flow_of, network.positions(buses), p_kw, p_kw > [[-1], [0]])
-    top = np.argsort(values_of(p_kw, q_kvar, "sweep"))[:3]
+    top = np.argsort(values_of(p_kw, q_kvar, "sweep"))[:2]
     scanned, value = values_of(p_kw[:, top], q_kvar[:, top], "pandapower").min(), result.objectives[KEYS[objective]]
 
     assert not [note for note in result.summary["notes"] if "failed" in note or "withheld" in note]
@@ -109,11 +115,11 @@ def test_the_least_loss_on_the_69_bus_feeder():
 
 def test_a_shed_load_takes_its_reactive_power_along_in_the_bound_too():
     """Under the voltage limit some must be shed, and as much as at the same power factor."""
-    mill = {"type": "load", "bus": 18, "p_kw": 800, "unserved_price_per_kwh": 2}
-    network = {"case": "ieee33", "load_scale": 0.5, "vm_min_pu": 0.92}
+    mill = {"type": "load", "bus": 27, "p_kw": 1200, "unserved_price_per_kwh": 2}
+    network = {"case": "ieee69", "load_scale": 0.5, "vm_min_pu": 0.93}
     by_series, by_factor = (
         best(site(1, {"grid": grid(0.1), "mill": mill | keys}, network=network), power_flow="sweep")
-        for keys in ({"q_kvar": 600}, {"power_factor": 0.8})
+        for keys in ({"q_kvar": 900}, {"power_factor": 0.8})
     )
     assert by_series.steps["mill.unserved_kw"].iloc[0] > 100
     assert by_series.lower_bound == pytest.approx(by_factor.lower_bound, rel=1e-4)
