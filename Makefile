@@ -12,6 +12,7 @@ LOWEST_TESTS := tests/app/cli/test_command_line.py tests/app/report tests/app/st
 	tests/controllers/exact/test_exact.py tests/controllers/exact/test_plug_ins.py \
 	tests/controllers/exact/test_scale.py tests/controllers/exact/test_stages.py \
 	tests/networks/test_pandapower_copies.py tests/networks/test_power_flow.py tests/networks/test_ratings.py \
+	tests/networks/test_pandapower_nets.py \
 	tests/scenarios
 
 # setuptools announces every editable install with a warning.

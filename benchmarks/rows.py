@@ -69,6 +69,20 @@ def power_flow(flow):
     yield faster("A 69-bus power flow, in batches", "power-grid-model", ours_s, theirs_s, 25)
 
 
+def meshed_samples(flow):
+    work = "Monte Carlo on the looped 33-bus feeder, per power flow"
+    yield faster(work, "pandapower with `recycle`", flow["flow_s"], flow["pandapower_flow_s"], 80)
+
+
+def simbench_week(week):
+    work = f"A week of SimBench's `1-MV-rural--2-sw`, within {week['apart_pu']:.0e} p.u."
+    row = faster(work, "pandapower's loop", week["ours_s"], week["pandapower_s"], 10)
+    yield row._replace(target=f"{row.target}, within 1e-6 p.u.", met=row.met and week["apart_pu"] <= 1e-6)
+    yield faster("The same", "that loop with `recycle`", week["ours_s"], week["recycled_s"], 10)
+    day = {"gap": week["day_gap"]}
+    yield Row("`exact` on its day with a battery", gap_left(day), "", "", "a bound", day["gap"] is not None)
+
+
 def feeder_day(day):
     day_s, candidate_s, samples_s = day["pandapower_day_s"], day["candidate_s"], day["samples_10000_s"]
     yield faster("An `ieee69-chp` day, per candidate of 80", "24 pandapower solves", candidate_s, day_s, 1500)
@@ -172,6 +186,8 @@ def wide_file(wide):
 # By the name of the script that measures them, in the table's order.
 ROWS = {
     "power_flow": power_flow,
+    "meshed_samples": meshed_samples,
+    "simbench_week": simbench_week,
     "feeder_day": feeder_day,
     "exact_at_scale": exact_at_scale,
     "against_pypsa": against_pypsa,

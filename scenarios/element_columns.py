@@ -30,16 +30,19 @@ class ElementFinder:
                 self._loosely[folded(element.name)].append(index)
 
     def indexed(self, label: str) -> list[str]:
-        """A spreadsheet may have written 7 as 7.0."""
-        label = label.strip()
-        index = label if label in self.elements else re.sub(r"^(\d+)[.,]0+$", r"\1", label)
+        """A spreadsheet may have written 7 as 7.0 or 7E+00."""
+        index = label.strip()
+        if index not in self.elements and re.fullmatch(r"\d+([.,]\d+)?(E\+\d+)?", index, re.IGNORECASE):
+            index = f"{float(index.replace(',', '.')):.15g}"
         return [index] if index in self.elements else []
 
     def named(self, label: str) -> list[str]:
         return self._exactly.get(label.strip()) or self._loosely.get(folded(label), [])
 
     def matches(self, label: str, *, names_first: bool = False) -> list[str]:
-        return (names_first and self.named(label)) or self.indexed(label) or self.named(label)
+        # A name such as 1.0 or 007 is that name, before it is another spelling of an index.
+        is_index = label.strip() in self.elements and not names_first
+        return ([] if is_index else self.named(label)) or self.indexed(label)
 
     def find(self, label: str, *, names_first: bool = False) -> str:
         """The index. A `ValueError` says why there is none."""
@@ -113,7 +116,8 @@ def _with_header(table: Table, finder: ElementFinder) -> Table:
     if any(table.headers):
         return table
     first = [column[0] for column in table.columns]
-    if len(table) < 2 or not any(finder.matches(cell) for cell in first if not re.search(r"\d[.,]\d", cell)):
+    whole = [cell for cell in first if not re.search(r"\d[.,]\d", cell)]
+    if len(table) < 2 or not (all(map(finder.matches, first)) or any(map(finder.matches, whole))):
         raise table.error(f"needs a header, with the index or name of a {finder.table} over each column")
     columns = [column[1:] for column in table.columns]
     return replace(table, columns=columns, headings=Headings(first), lines=table.lines[1:])
