@@ -54,9 +54,8 @@ class Inverters:
         return engine(cases, p_kw, q_kvar)[self._hosts]
 
     def audit(self, span: slice, books: Books) -> None:
-        for inverter in self._controlled:
-            if not inverter.device.host.steered:
-                inverter.audit_setpoints(span)
+        for inverter in (*self._controlled, *self._on_curves):
+            inverter.audit(span)
         if self._on_curves and self._unsettled.any():
             names = [inverter.device.name for inverter in self._on_curves]
             books.check(

@@ -76,8 +76,13 @@ class Inverter:
         room = self.room_kvar(span)
         self.q_kvar[span] = clip(self._asked_kvar(span), -room, room)
 
-    def audit_setpoints(self, span: slice) -> None:
-        asked_kvar, kva, check = self._asked_kvar(span), self.kva(span), self.device.check
+    def audit(self, span: slice) -> None:
+        is_ordered = self.curve is None and not self.device.host.steered
+        # Otherwise q has been fitted in, and only a plug-in's active power can have left the circle.
+        if self.device.is_built_in() and not is_ordered:
+            return
+        asked_kvar = self._asked_kvar(span) if is_ordered else self.q_kvar[span]
+        kva, check = self.kva(span), self.device.check
         over = "is set to {value} kVA of active and reactive power, {excess} kVA over its rating of {limit}"
         apparent_kva = np.hypot(self.p_kw(span), asked_kvar)
         check("max_apparent_power", apparent_kva, "max", kva, over, rating=self.max_kva, unit="kVA", when=kva > 0)
