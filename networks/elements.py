@@ -1,7 +1,7 @@
 """A network's own loads, generators and storage, one by one, for profiles to act on."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,15 @@ class Element:
     rated_mva: float = np.inf
     shape: str = ""
     """The name of its profile in a SimBench file."""
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """By column, the least and most that the net's options hold it to."""
+
+    def departure(self, column: str, values: Floats) -> Floats:
+        """How much more its bus draws at these values than at the saved one."""
+        saved = self.saved[column]
+        if limits := self.limits.get(column):
+            values, saved = np.clip(values, *limits), float(np.clip(saved, *limits))
+        return (values - saved) * self.draw_per_unit
 
 
 Elements = Mapping[str, Mapping[str, Element]]
@@ -44,6 +53,7 @@ def pandapower_elements(net: Any, bus_of_index: Mapping[int, Bus]) -> Elements:
     for table, columns in PROFILED_COLUMNS.items():
         frame, sign = net[table], -1 if table in _GENERATORS else 1
         rows = frame.reindex(columns=["name", "bus", "in_service", "scaling", "slack", "sn_mva", "profile", *columns])
+        limits = {column: _limits(frame, column) for column in columns if _is_enforced(net, table, column)}
         tables[table] = {
             str(index): Element(
                 _text(name),
@@ -52,10 +62,22 @@ def pandapower_elements(net: Any, bus_of_index: Mapping[int, Bus]) -> Elements:
                 dict(zip(columns, map(float, saved), strict=True)),
                 float(sn_mva) if isinstance(sn_mva, float | int) and sn_mva > 0 else np.inf,
                 _text(shape),
+                {column: own[index] for column, own in limits.items()},
             )
             for index, name, bus, in_service, scaling, is_slack, sn_mva, shape, *saved in rows.itertuples(name=None)
         }
     return tables
+
+
+def _is_enforced(net: Any, table: str, column: str) -> bool:
+    """The versions of pandapower that lack `enforce_p_lims` hold a static generator's Q to nothing either."""
+    return table in _GENERATORS and "enforce_p_lims" in net._options and net._options[f"enforce_{column[0]}_lims"]
+
+
+def _limits(frame: Any, column: str) -> dict[int, tuple[float, float]]:
+    limits = frame.reindex(columns=[f"min_{column}", f"max_{column}"]).astype(float)
+    limits = limits.fillna(dict(zip(limits.columns, (-np.inf, np.inf), strict=True)))
+    return {index: (least, most) for index, least, most in limits.itertuples(name=None)}
 
 
 def bus_loads(circuit: Circuit, buses: Sequence[Bus]) -> Elements:

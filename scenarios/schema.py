@@ -42,7 +42,7 @@ def scenario_schema() -> dict[str, Any]:
     }
     definitions["EvParams"]["properties"]["visits"]["anyOf"].insert(1, reference[VisitFile])
     profile = {"anyOf": [reference[ProfileFile], _named({"$ref": "#/$defs/Series"})]}
-    profiles = {"type": "object", "properties": dict.fromkeys(GROUPS, profile), "additionalProperties": False}
+    profiles = _named(profile) | {"propertyNames": {"enum": GROUPS}}
     definitions["NetworkSection"]["properties"]["profiles"]["anyOf"][0] = profiles
     branches = []
     for name, device in devices.items():

@@ -54,8 +54,7 @@ def own_power(profiles: Sequence[Profile], series: Callable[[str], Array], load_
     load_kw = np.zeros((steps, width))
     for profile, own in zip(profiles, values, strict=True):
         element = profile.element
-        factor = _KW_PER_MW * element.draw_per_unit * (load_scale if profile.table == "load" else 1.0)
-        extra = (own - element.saved[profile.column]) * factor
+        extra = element.departure(profile.column, own) * (_KW_PER_MW * (load_scale if profile.table == "load" else 1.0))
         draws[profile.column][row_of[element.bus]] += extra
         if profile.group == "load.p_mw":
             load_kw += extra

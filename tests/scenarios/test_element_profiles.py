@@ -26,7 +26,8 @@ def net():
     pp.create_load(net, 1, 1.0, 0.2, index=7, name="Hour", scaling=0.5, profile="H0")
     pp.create_load(net, 2, 2.0, 0.4, index=1, name="Pump 5 kW", profile="H0")
     pp.create_load(net, 2, 9.0, index=3, name="Shut", in_service=False, profile="lost")
-    pp.create_sgens(net, [2, 0], 0.5, 0.1, name="PV", scaling=0.8)
+    pp.create_sgens(net, [2, 0], 0.5, 0.1, name="PV", scaling=0.8, max_p_mw=0.3)
+    pp.set_user_pf_options(net, enforce_p_lims=True)
     pp.create_storage(net, 1, -0.3, 1.0)
     return net
 
