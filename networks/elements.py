@@ -34,6 +34,8 @@ class Element:
     """The name of its profile in a SimBench file."""
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """By column, the least and most that the net's options hold it to."""
+    is_stated: bool = True
+    """False for the load of a bus that has none in the source. No table needs a column for it."""
 
     def departure(self, column: str, values: Floats) -> Floats:
         """How much more its bus draws at these values than at the saved one."""
@@ -84,7 +86,7 @@ def bus_loads(circuit: Circuit, buses: Sequence[Bus]) -> Elements:
     """For a source that lists no elements: one load at each bus, with the bus as its index."""
     load_mva: Floats = np.column_stack([circuit.load_pu.real, circuit.load_pu.imag]) * CIRCUIT_BASE_KW / 1000
     loads = {
-        str(bus): Element("", bus, 1.0, {"p_mw": p_mw, "q_mvar": q_mvar})
+        str(bus): Element("", bus, 1.0, {"p_mw": p_mw, "q_mvar": q_mvar}, is_stated=bool(p_mw or q_mvar))
         for bus, (p_mw, q_mvar) in zip(buses, load_mva[circuit.node_of_bus].tolist(), strict=True)
     }
     return {"load": loads}

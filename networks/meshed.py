@@ -42,7 +42,7 @@ def solve_with_power_grid_model(
     for first in range(0, len(load_scale), size):
         batch = slice(first, first + size)
         with np.errstate(all="ignore"):
-            draw_va = _BASE_W * (np.outer(circuit.load_pu[loaded], load_scale[batch]) + circuit.fixed_pu[loaded, None])
+            draw_va = _BASE_W * (circuit.load_pu[loaded, None] * load_scale[batch] + circuit.fixed_pu[loaded, None])
             for part, power in ((draw_va.real, p_kw), (draw_va.imag, q_kvar)):
                 for row, injected in zip(row_of_injection, power[:, batch], strict=False):
                     part[row] -= 1000 * injected
@@ -55,14 +55,14 @@ def solve_with_power_grid_model(
             solved, vm_pu, angle = _voltages(model, parts_va, method, iterations)
             cases, left = first + left[solved], left[~solved]
             _record(circuit, vm_pu, angle, cases, flow)
-            for power, part_va in enumerate(parts_va[1:], 1):
-                flow.demand_kw[cases] += (part_va.real[solved] * (vm_pu[loaded].T ** power - 1)).sum(axis=1) / 1000
+            for exponent, part_va in enumerate(parts_va[1:], 1):
+                flow.demand_kw[cases] += (part_va.real[solved] * (vm_pu[loaded].T ** exponent - 1)).sum(axis=1) / 1000
 
 
 def _by_kind(circuit: Circuit, loaded: Indices, draw_va: Complexes) -> list[Complexes]:
     """The draw at 1 p.u. that is constant, then any that goes with V and with V²."""
     shares = (own[loaded] for own in circuit.voltage_shares)
-    dependent = [draw_va.real * share.real + 1j * draw_va.imag * share.imag for share in shares]
+    dependent: list[Any] = [draw_va.real * share.real + 1j * draw_va.imag * share.imag for share in shares]
     return [draw_va - sum(dependent), *dependent] if dependent else [draw_va]
 
 

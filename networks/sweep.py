@@ -36,7 +36,8 @@ _BLOCK_ROWS = 10
 _LOSS, _DEMAND, _LOWEST, _HIGHEST, _DEVIATION, _LOADING, _SCALE, _MOVE, _MOVING, _SETTLED = range(_BLOCK_ROWS)
 _CACHE_LINE_FLOATS = 8
 
-_Nodes = _Branches = Any  # The record arrays from `_node_records` and `_rated_branches`.
+_Nodes = Any  # The record array from `_node_records`.
+_Branches = Any  # That from `_rated_branches`.
 
 
 def _compiled(function: Callable[..., Any]) -> Any:

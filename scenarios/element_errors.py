@@ -6,26 +6,21 @@ from typing import TypeVar
 
 from hearthgrid.scenarios.element_columns import ElementFinder
 from hearthgrid.scenarios.yaml_reader import Fault
-from hearthgrid.sim.profiles import PROFILES
+from hearthgrid.sim.profiles import group_key
 from hearthgrid.sim.site import Feeder
 from hearthgrid.sim.uncertainty import JointError, Uncertainty
 
 T = TypeVar("T")
 
 
-def unit_key(key: str) -> str:
-    """A key whose ending gives the unit of the series `key`."""
-    return ".".join(key.split(".")[:4]) if key.startswith(f"{PROFILES}.") else key
-
-
 class ProfileEntries:
     """Between the entries under `uncertainty`, as they were written, and the series of single elements."""
 
-    def __init__(self, written: Uncertainty, feeder: Feeder | None) -> None:
+    def __init__(self, written: Uncertainty, feeder: Feeder) -> None:
         self._written, self._feeder = written, feeder
         self._members: dict[str, list[str]] = {}
-        for key, profile in feeder.profiles.items() if feeder else ():
-            self._members.setdefault(unit_key(key), []).append(profile.key)
+        for key in feeder.profiles:
+            self._members.setdefault(group_key(key), []).append(key)
         self._finders: dict[str, ElementFinder] = {}
         self.entry_of: dict[str, str] = {}
         """The entry behind each key of `uncertainty`."""
@@ -33,12 +28,12 @@ class ProfileEntries:
         for key in written.series_keys:
             if (first := self.entry_of.setdefault(self._series_key(key), key)) != key:
                 self.faults.append((("uncertainty", key), f"is for the same element as {first}"))
-        self.uncertainty = self._spread() if self._members else written
+        self.uncertainty = self._spread()
 
     def _series_key(self, key: str) -> str:
         """With an index in place of a name."""
-        group = unit_key(key)
-        if group == key or group not in self._members or not self._feeder:
+        group = group_key(key)
+        if group == key or group not in self._members:
             return key
         table = group.split(".")[2]
         if table not in self._finders:

@@ -109,7 +109,8 @@ class _Group:
         series = self._from_file(spec) if spec else self._from_mapping(raw)
 
         live = [index for index, element in elements.items() if element.bus is not None]
-        lacking = [index for index in live if index not in series and self._profile(index).key not in covered]
+        others = [index for index in live if index not in series and elements[index].is_stated]
+        lacking = [index for index in others if self._profile(index).key not in covered]
         if lacking and spec and spec.column is None and not spec.partial:
             advice = "If what has none is to keep its saved value, set partial to true"
             raise InputError(f"{spec.file}: has no column for {self._titles(lacking)}. {advice}.")

@@ -7,7 +7,6 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from hearthgrid.assets.connections.grid import GridParams
 from hearthgrid.assets.kit.params import Fuel, Section
 from hearthgrid.assets.kit.registry import device_types
-from hearthgrid.scenarios.element_profiles import GROUPS, ProfileFile
 from hearthgrid.scenarios.sections import EmissionPrices, HistoryEntry, NetworkSection, ScenarioFile, Time
 from hearthgrid.scenarios.series import FORMS
 from hearthgrid.scenarios.visit_files import VisitFile
@@ -26,6 +25,8 @@ class _Untitled(GenerateJsonSchema):
 
 def scenario_schema() -> dict[str, Any]:
     """A schema that covers every registered device type."""
+    from hearthgrid.scenarios.element_profiles import GROUPS, ProfileFile
+
     devices = device_types()
     models: list[type[Section]] = [Time, NetworkSection, Fuel, EmissionPrices, LimitKeys, ReserveKeys]
     models += [*_ENTRIES, *FORMS.values(), VisitFile, ProfileFile]

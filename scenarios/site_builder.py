@@ -9,8 +9,6 @@ from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.params import Fuel, KeyFault, Section
 from hearthgrid.assets.kit.registry import DeviceError, device_types
-from hearthgrid.scenarios.element_errors import ProfileEntries, unit_key
-from hearthgrid.scenarios.element_profiles import with_profiles
 from hearthgrid.scenarios.faults import Faults, refusal, shown, unreadable, validated, wrong_kind
 from hearthgrid.scenarios.feeders import connected, read_feeder
 from hearthgrid.scenarios.histories import read_history
@@ -23,10 +21,10 @@ from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.visit_files import visits_from_file
 from hearthgrid.scenarios.yaml_reader import Document, KeyPath
 from hearthgrid.sim.errors import InputError, did_you_mean
-from hearthgrid.sim.profiles import PROFILES
+from hearthgrid.sim.profiles import PROFILES, group_key
 from hearthgrid.sim.rules.keys import LimitKeys, ReserveKeys
 from hearthgrid.sim.sampling import uncertainty_faults
-from hearthgrid.sim.site import Asset, Site, collect_series
+from hearthgrid.sim.site import Asset, Feeder, Site, collect_series
 from hearthgrid.sim.uncertainty import ForecastError, Outage, Uncertainty
 
 T = TypeVar("T")
@@ -85,10 +83,7 @@ class _Builder:
         self.check_size(clock)
         network = self.optional("network", NetworkSection)
         feeder = self.attempt(("network",), read_feeder, network, self.sources) if network else None
-        profile_series: dict[str, Array] = {}
-        if feeder and network and clock:
-            profiled = self.attempt(("network",), with_profiles, feeder, network, clock, self.reader)
-            feeder, profile_series = profiled or (feeder, {})
+        feeder, profile_series = self.profiled(feeder, network, clock) if feeder and network and clock else (feeder, {})
         prices = self.optional("emission_price_per_kg", EmissionPrices)
         fuels = {
             name: fuel
@@ -97,8 +92,7 @@ class _Builder:
         }
         assets = {name: asset for name in self.entries("assets") if (asset := self.asset(name))}
         assets = self.completed(connected(assets, feeder, self.sources))
-        entries = ProfileEntries(self.uncertainty(clock), feeder)
-        self.faults += entries.faults
+        uncertainty, entry_of = self.by_element(self.uncertainty(clock), feeder)
         any_clock = clock or Clock(1, 1.0)
         series = self.series(clock, assets, fuels, network, profile_series) if clock else {}
         reserve = self.optional("reserve", ReserveKeys)
@@ -112,15 +106,32 @@ class _Builder:
             fuels=fuels,
             feeder=feeder,
             emission_price_per_kg=prices.model_dump(exclude_unset=True) if prices else {},
-            uncertainty=entries.uncertainty,
+            uncertainty=uncertainty,
             currency=(top and top.currency) or "",
             limits=limits,
             reserve=reserve,
         )
-        self.check_references(site, entries.entry_of)
+        self.check_references(site, entry_of)
         # Which columns there are is known only of a site that is whole.
         self.faults += column_faults(site) if limits and not self.faults else ()
         return site
+
+    def profiled(self, feeder: Feeder, network: NetworkSection, clock: Clock) -> tuple[Feeder, dict[str, Array]]:
+        if not (network.profiles or network.saved_profiles or feeder.network.saved_profiles):
+            return feeder, {}
+        from hearthgrid.scenarios.element_profiles import with_profiles
+
+        return self.attempt(("network",), with_profiles, feeder, network, clock, self.reader) or (feeder, {})
+
+    def by_element(self, written: Uncertainty, feeder: Feeder | None) -> tuple[Uncertainty, Mapping[str, str]]:
+        """With an entry for each profile, and the entry behind each as it was written."""
+        if not (feeder and feeder.profiles):
+            return written, {}
+        from hearthgrid.scenarios.element_errors import ProfileEntries
+
+        entries = ProfileEntries(written, feeder)
+        self.faults += entries.faults
+        return entries.uncertainty, entries.entry_of
 
     def check_references(self, site: Site, entry_of: Mapping[str, str]) -> None:
         """Record references that lead nowhere, unless only because what they name has a fault of its own."""
@@ -234,7 +245,7 @@ class _Builder:
                 if (
                     entry
                     and clock
-                    and (history := self.attempt(path, read_history, entry, unit_key(key), clock, self.sources))
+                    and (history := self.attempt(path, read_history, entry, group_key(key), clock, self.sources))
                 ):
                     histories[key] = history
             elif key.endswith(".available") or given & set(Outage.model_fields):

@@ -13,6 +13,11 @@ PROFILES = "network.profiles"
 _KW_PER_MW = 1000.0
 
 
+def group_key(key: str) -> str:
+    """`network.profiles.load.p_mw` for the key of one such load, and any other key as it is. It ends in the unit."""
+    return ".".join(key.split(".")[:4]) if key.startswith(f"{PROFILES}.") else key
+
+
 @dataclass(frozen=True, eq=False)
 class Profile:
     """One column of one element follows the series `key`, in place of its saved value."""

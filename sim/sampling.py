@@ -68,7 +68,8 @@ def uncertainty_faults(site: Site) -> Iterator[Fault]:
 
 
 def _correlation_faults(site: Site) -> list[Fault]:
-    errors, faults = site.uncertainty.stated_errors, []
+    errors = site.uncertainty.stated_errors
+    faults: list[Fault] = []
     for key, error in errors.items():
         if error.element_correlation < 1 and key not in site.uncertainty.joint:
             cause = f"goes only with a key for many elements, such as {PROFILES}.load.p_mw"
@@ -81,7 +82,7 @@ def _correlation_faults(site: Site) -> list[Fault]:
             elif (mirrored := errors[other].correlation.get(key, coefficient)) != coefficient:
                 faults.append((path, f"is {coefficient:g}, but {other} gives the same pair {mirrored:g}"))
     if faults:
-        return list(faults)
+        return faults
     groups = [group for group in correlated_groups(errors) if len(group) > 1]
     return [fault for group in groups if (fault := _impossibility(group, site.clock.step_h))]
 
