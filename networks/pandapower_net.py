@@ -34,13 +34,19 @@ _MODEL_OPTIONS = (
 )
 
 
-def network_from_pandapower(name: str, net: Any, first_bus_number: int = 0) -> Network:
-    """Describe a net, which is used up. Call it inside `quiet()`."""
+def network_from_pandapower(
+    name: str, net: Any, first_bus_number: int = 0, start: dict[str, Any] | None = None
+) -> Network:
+    """Describe a net, which is used up. Call it inside `quiet()`.
+
+    `start` has the `init_` options of a net with generators that hold their voltage.
+    """
     notes = _remove_controls(net) + unfuse_rated_switches(net)
     options = {key: value for key, value in net.user_pf_options.items() if key in _MODEL_OPTIONS}
     if ignored := sorted(set(net.user_pf_options) - set(options)):
         notes.append(f"These power-flow options of the network are ignored: {', '.join(ignored)}.")
     net.user_pf_options = {}
+    options |= start or {}
     slack_buses = _slack_buses(net)
     build = partial(_unpack, zlib.compress(pickle.dumps(net)))
     fixed_mva, load_mva, tolerance_pu = _draw_by_node(net, options)
