@@ -65,6 +65,7 @@ class MeritOrder:
         self._prices: dict[tuple[str, str], Array] = {}
         self._commit()
         self._price_stores()
+        self._before_holds = dict(self.wishes), dict(self._prices)
 
     def dearest_meant_to_run(self) -> float:
         bids = [np.abs(bid.above[:, 0]) for port, bid in self._bids.items() if port.kind == "closer"]
@@ -90,7 +91,12 @@ class MeritOrder:
             self._prices[name, own.column] = self.prices(own) + self._zero
             self._prices[name, own.column][steps] = self._sticky
         for column, values in ((port.column, port.sign * flow_kw), ("on", flow_kw > 0)):
-            self.wishes.setdefault(f"{name}.{column}", np.nan + self._zero)[steps, 0] = values
+            self.wishes[f"{name}.{column}"] = wish = self.wishes.get(f"{name}.{column}", np.nan) + self._zero
+            wish[steps, 0] = values
+
+    def release(self) -> None:
+        """Undo every `hold`."""
+        self.wishes, self._prices = (own.copy() for own in self._before_holds)
 
     def _set_prices(self, port: Port, *four: Array) -> None:
         prices = np.nan_to_num(np.hstack([price + self._zero for price in four]), posinf=self.scarcity / 2)

@@ -6,32 +6,19 @@ from numpy.typing import NDArray
 from hearthgrid.assets.bases.unit import Unit
 from hearthgrid.assets.kit.arrays import Array, Mask, clip
 from hearthgrid.controllers.merit_order import MeritOrder
-from hearthgrid.networks import PowerFlow
+from hearthgrid.controllers.strain import worst_strain
 from hearthgrid.sim.feeder_flow import FeederFlow
-from hearthgrid.sim.site import Feeder
 
 # One round of relief moves one device per step, by this share of its range.
 RELIEF_SHARE = 1 / 3
 # A device that ends further than this share of its range from where it was pushed is at a limit.
 STUCK_SHARE = 0.05
-# Ten points of overloading weigh as much as 0.01 p.u.
-PERCENT_PER_PU = 1000.0
 # Less relief than this, in p.u., is rounding.
 LEAST_RELIEF = 1e-9
 # Buses times trial moves in one batch of power flows, which bounds memory.
 MOST_BATCH_CELLS = 250_000
 
 Indices = NDArray[np.intp]
-
-
-def _strain(flow: PowerFlow, limits: Feeder) -> Array:
-    """How far each case lies past the feeder's limits."""
-    excesses = [
-        limits.vm_min_pu - flow.vm_min_pu,
-        flow.vm_max_pu - limits.vm_max_pu,
-        (flow.loading_percent - limits.max_loading_percent) / PERCENT_PER_PU,
-    ]
-    return np.asarray(np.where(flow.converged, np.maximum(excesses, 0.0).sum(axis=0), 1.0))
 
 
 class Relief:
@@ -50,7 +37,7 @@ class Relief:
 
     def hold_best_moves(self) -> bool:
         """In each step past a network limit, move the unit or plant that helps most. False if none can."""
-        strain = _strain(self._feeder.last, self._feeder.feeder)
+        strain = worst_strain(self._feeder.last, self._feeder.feeder)
         steps = np.flatnonzero(strain > 0)
         if not (steps.size and self._ports):
             return False
@@ -96,5 +83,5 @@ class Relief:
                 q_kvar = now_kvar.take(steps[batch], axis=1)
                 q_kvar[moved] += self._kvar_per_kw[moves[batch]] * change_kw[batch]
             flow = feeder.host_flow(feeder.own[steps[batch], 0], p_kw, q_kvar, False)
-            strain[batch] = _strain(flow, feeder.feeder)
+            strain[batch] = worst_strain(flow, feeder.feeder)
         return strain

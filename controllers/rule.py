@@ -1,11 +1,12 @@
-"""The `rule` controller: merit order, step by step. It is the baseline for savings."""
+"""The `rule` controller: merit order, and looking ahead where that is not enough. It is the baseline for savings."""
 
 from functools import partial
 
 import numpy as np
 
 from hearthgrid.assets.bases.store import Store
-from hearthgrid.assets.kit.ports import POWER
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.ports import POWER, Balance
 from hearthgrid.controllers.habits import habits
 from hearthgrid.controllers.merit_order import MeritOrder
 from hearthgrid.controllers.pacing import Paced, paced
@@ -18,6 +19,8 @@ from hearthgrid.sim.site import Site
 from hearthgrid.sim.steering import Steering
 
 MOST_RELIEF_ROUNDS = 15
+# Looking ahead that does not end feasible must leave less than this share of the violations.
+WORTHWHILE_SHARE = 0.5
 
 
 def rule(site: Site, request: Request) -> Proposal:
@@ -27,6 +30,38 @@ def rule(site: Site, request: Request) -> Proposal:
 def in_merit_order(site: Site) -> Paced:
     order = MeritOrder(site)
     _count_on_spare_supply(order.model)
+    plain = _step_by_step(order)
+    if not plain.amiss(0.0) or (least_unserved := _least_unserved(order.model)) is None:
+        return plain
+    if not plain.amiss(least_unserved):
+        return plain
+    # Most sites never come here, and should not wait for the import.
+    from hearthgrid.controllers.foresight.rounds import looked_ahead
+
+    careful = looked_ahead(order, plain, least_unserved)
+    if not plain.trouble[0]:
+        return careful if not careful.trouble[0] and careful.cost < plain.cost else plain
+    return careful if careful.trouble[0] < WORTHWHILE_SHARE * plain.trouble[0] else plain
+
+
+def _least_unserved(model: SiteModel) -> float | None:
+    """What must be shed even with every source at its rating. None if that is not enough: no schedule is feasible."""
+    unserved_kw = 0.0
+    for balance, ports in model.ports.items():
+        short_kw, negligible_kw = -_spare_kw(model, balance), model.allowance(model.balances.peak[balance])
+        if np.any(short_kw - sum(port.high for port in ports if port.kind == "last_resort") > negligible_kw):
+            return None
+        unserved_kw += float(np.maximum(short_kw, 0.0).sum())
+    return unserved_kw / model.size_kw
+
+
+def _spare_kw(model: SiteModel, balance: Balance) -> Array:
+    """With every source at its rating."""
+    spare_kw = sum(port.high for port in model.ports[balance] if port.kind != "last_resort")
+    return np.asarray(spare_kw - (model.feeder.nominal_kw if balance == POWER and model.feeder else 0.0))
+
+
+def _step_by_step(order: MeritOrder) -> Paced:
     plain = paced(order.model, partial(_steer, order))
     if not keep_under_peaks(order.model):
         return plain
@@ -38,9 +73,7 @@ def in_merit_order(site: Site) -> Paced:
 def _count_on_spare_supply(model: SiteModel) -> None:
     """A store cannot charge with more than the sources have left, so it must begin on its target sooner."""
     for balance, ports in model.ports.items():
-        spare_kw = sum(port.high for port in ports if port.kind != "last_resort")
-        if balance == POWER and model.feeder:
-            spare_kw = spare_kw - model.feeder.nominal_kw
+        spare_kw = _spare_kw(model, balance)
         for store in (port.device for port in ports if isinstance(port.device, Store)):
             if np.any((left_kw := np.maximum(spare_kw - store.port.high, 0.0)) < -store.port.low):
                 store.count_on(left_kw[:, 0], store.limits["discharge_kw"])
@@ -49,7 +82,9 @@ def _count_on_spare_supply(model: SiteModel) -> None:
 def _steer(order: MeritOrder, paces: Paces) -> None:
     model = order.model
     steering = Steering(model, always=True, spare_loads=True, switching=True, habits=habits, paces=paces)
-    relief = Relief(model.feeder, order) if model.feeder else None
+    # Reactive power costs nothing, so where there is some to set, looking ahead eases the feeder with that first.
+    relieves = model.feeder and all(inverter.curve is not None for inverter in model.feeder.inverters.values())
+    relief = Relief(model.feeder, order) if model.feeder and relieves else None
     for _ in range(MOST_RELIEF_ROUNDS):
         model.reset()
         for device in model.devices:

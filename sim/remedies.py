@@ -1,6 +1,7 @@
 """What a steered site still does when sharing out a step would leave demand unserved."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
@@ -22,6 +23,8 @@ from hearthgrid.sim.share_out import SupplyCurve
 LEAST_HELP = 1e-6
 
 WishedOn = Mapping[AnyDevice, Array]
+Remedy = Callable[[int, Callable[[], None]], None]
+"""Takes a step that has been shared out, and the means to share it out again."""
 
 
 class Remedies:
@@ -45,6 +48,7 @@ class Remedies:
         by_price: bool = False,
     ) -> None:
         self._tables, self._share, self._by_price = tables, share, by_price
+        self._last_remedy: Remedy | None = None
         self._energy_tables = [table for balance, table in tables.items() if balance.unit == "kW"]
         units = [unit for unit in model.devices if standby and isinstance(unit, Unit) and not unit.params.always_on]
         self._units: list[Unit[Any]] = sorted(units, key=Unit.full_load_cost_per_kwh)
@@ -58,6 +62,10 @@ class Remedies:
         self._stores_on: dict[BalanceLevers, list[Store[Any]]] = {}
         for store in self._stores:
             self._stores_on.setdefault(tables[store.port.balance], []).append(store)
+
+    def take_over(self, remedy: Remedy) -> None:
+        """For a run that follows a plan: `remedy` has the last turn, and nothing stops for its price alone."""
+        self._last_remedy, self._by_price = remedy, False
 
     def begin(self) -> None:
         """Forget the last run's remedies."""
@@ -78,6 +86,8 @@ class Remedies:
             self._share_again(step, wished_on)
         if self._stores and self._relieve_stores(step):
             self._share_again(step, wished_on)
+        if self._last_remedy:
+            self._last_remedy(step, partial(self._share_again, step, wished_on))
 
     def _share_again(self, step: int, wished_on: WishedOn) -> None:
         self._share_anew(step, wished_on)
