@@ -11,7 +11,7 @@ import numpy as np
 
 from hearthgrid.controllers.exact.feeder.link import FeederModel
 from hearthgrid.controllers.exact.modelling.forms import Decisions
-from hearthgrid.controllers.exact.stages.correcting import choose_on_linearised_feeder, strays
+from hearthgrid.controllers.exact.stages.correcting import CHOOSING_GAP, choose_on_linearised_feeder, strays
 from hearthgrid.controllers.exact.stages.ledger import LEAST_VIOLATION, Ledger
 from hearthgrid.controllers.exact.stages.polishing import polish, polish_nearest
 from hearthgrid.controllers.exact.stages.posing import Answer
@@ -38,9 +38,10 @@ class Branched:
 
 def branch(work: Workspace, relaxed: Relaxed) -> Branched:
     ledger, loose = work.ledger, relaxed.loose
-    if work.views and (loose or not work.provable):
+    left_to_curves = work.has_curves and loose and _is_given_away(work, relaxed.polished_value)
+    if work.views and (loose or not work.provable) and not (left_to_curves and ledger.gap_reached < CHOOSING_GAP):
         choose_on_linearised_feeder(work)
-    if not (work.provable and relaxed.needs_integers) or work.done:
+    if not (work.provable and relaxed.needs_integers) or work.done or left_to_curves:
         return Branched(loose)
     feeders, to_beat = _first_feeders(work, relaxed)
     gap = ledger.gap if ledger.gap >= CLOSE_GAP else ROUGH_GAP
@@ -77,10 +78,14 @@ def branch(work: Workspace, relaxed: Relaxed) -> Branched:
     return Branched(loose)
 
 
-def _is_futile(work: Workspace, answer: Answer, loose_value: float) -> bool:
-    """`loose_value` is what a loose feeder lets the last decisions cost. No bound on it can rise above that."""
+def _is_given_away(work: Workspace, loose_value: float) -> bool:
+    """`loose_value` is what a loose feeder lets some decisions cost. No bound on it can rise above that."""
     ledger, worth = work.ledger, WORTH_BRANCHING_ON_CURVES if work.has_curves else WORTH_BRANCHING
-    given_away = loose_value - ledger.bound < worth * (ledger.incumbent - ledger.bound) < np.inf
+    return loose_value - ledger.bound < worth * (ledger.incumbent - ledger.bound) < np.inf
+
+
+def _is_futile(work: Workspace, answer: Answer, loose_value: float) -> bool:
+    ledger, given_away = work.ledger, _is_given_away(work, loose_value)
     # Where the solver's word cannot be taken, going on would prove no more.
     claimed = ledger.within(ledger.incumbent, answer.claimed)
     # The objective of a schedule that breaks limits is not worth a second round.

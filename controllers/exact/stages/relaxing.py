@@ -8,7 +8,7 @@ from hearthgrid.controllers.exact.modelling.forms import Form
 from hearthgrid.controllers.exact.modelling.solution import Solution
 from hearthgrid.controllers.exact.stages.correcting import follow_power_flow, strays
 from hearthgrid.controllers.exact.stages.cutting import solve_with_feeder
-from hearthgrid.controllers.exact.stages.polishing import FEEDER_RADIUS, polish
+from hearthgrid.controllers.exact.stages.polishing import FEEDER_RADIUS, Polished, polish
 from hearthgrid.controllers.exact.stages.workspace import Workspace
 from hearthgrid.controllers.rolling import Levels
 from hearthgrid.sim.schedule import Schedule
@@ -22,6 +22,8 @@ class Relaxed:
     loose: bool = False
     """Whether the feeder's relaxation strayed from the real power flow."""
     schedules: list[Schedule] = field(default_factory=list)
+    polished_value: float = np.inf
+    """What the relaxed feeder allows with its decisions fixed, if that was tried."""
 
     @property
     def levels(self) -> Levels:
@@ -52,13 +54,17 @@ def relax(work: Workspace) -> Relaxed:
             return Relaxed(solution, solution.has_choices or not settled, loose, schedules)
         decisions, overlaps, tightened = solution.decisions(), solution.separate_flows(), work.tighten(solution)
         astray = settled and strays(work, solution, candidate)
+        # Beside what volt-var curves give away, a tighter enclosure is not worth another solve.
+        tightened &= not (astray and work.has_curves)
+        polished = Polished()
         if settled and (overlaps or solution.has_choices or (astray and tightened)):
-            loose |= polish(work, decisions).loose
+            polished = polish(work, decisions)
+            loose |= polished.loose
         elif astray:
             follow_power_flow(work, decisions, candidate, FEEDER_RADIUS)
             loose = True
         if overlaps or solution.has_choices or not settled:
-            return Relaxed(solution, True, loose, schedules)
+            return Relaxed(solution, True, loose, schedules, polished.value)
         relaxed = Relaxed(solution, False, loose, schedules)
         if not (tightened or (not loose and work.sharpen(solution))):
             # Branching may still prove what this solver could not.
