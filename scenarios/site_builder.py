@@ -242,11 +242,8 @@ class _Builder:
             given = set(data) if isinstance(data, dict) else set()
             if given & set(HistoryEntry.model_fields) and not given & set(ForecastError.model_fields):
                 entry = self.section(path, HistoryEntry, data)
-                if (
-                    entry
-                    and clock
-                    and (history := self.attempt(path, read_history, entry, group_key(key), clock, self.sources))
-                ):
+                group = group_key(key)
+                if entry and clock and (history := self.attempt(path, read_history, entry, group, clock, self.sources)):
                     histories[key] = history
             elif key.endswith(".available") or given & set(Outage.model_fields):
                 if outage := self.section(path, Outage, data):

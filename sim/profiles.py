@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.networks.buses import Bus
 from hearthgrid.networks.elements import Element
 from hearthgrid.networks.own_power import Departures, OwnPower
 
@@ -28,6 +29,11 @@ class Profile:
     element: Element
     is_saved: bool = False
     """Whether the series came with the network's file."""
+
+    @property
+    def bus(self) -> Bus:
+        assert self.element.bus is not None, "an element whose power has no effect is given no profile"
+        return self.element.bus
 
     @property
     def group(self) -> str:
@@ -54,13 +60,14 @@ def own_power(profiles: Sequence[Profile], series: Callable[[str], Array], load_
         return OwnPower.scaled(every_scale)
     values = [series(profile.key) for profile in profiles]
     width = max(own.shape[1] for own in (load_scale, *values))
-    row_of = {bus: row for row, bus in enumerate(dict.fromkeys(profile.element.bus for profile in profiles))}
+    row_of = {bus: row for row, bus in enumerate(dict.fromkeys(profile.bus for profile in profiles))}
     draws = {column: np.zeros((len(row_of), steps, width)) for column in ("p_mw", "q_mvar")}
     load_kw = np.zeros((steps, width))
     for profile, own in zip(profiles, values, strict=True):
-        element = profile.element
-        extra = element.departure(profile.column, own) * (_KW_PER_MW * (load_scale if profile.table == "load" else 1.0))
-        draws[profile.column][row_of[element.bus]] += extra
+        extra = profile.element.departure(profile.column, own) * (
+            _KW_PER_MW * (load_scale if profile.table == "load" else 1.0)
+        )
+        draws[profile.column][row_of[profile.bus]] += extra
         if profile.group == "load.p_mw":
             load_kw += extra
     p_kw, q_kvar = (draw.reshape(len(row_of), -1) for draw in draws.values())
