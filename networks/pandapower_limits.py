@@ -80,7 +80,8 @@ def unapplied_limits(net: Any) -> Iterator[str]:
         if stated := [column for column in columns if _stated(net, table, column).notna().any()]:
             yield f"These limits of {table} are not applied: {', '.join(stated)}. {advice}."
     if (working := _stated(net, "storage", "p_mw").abs() > 0).any():
-        yield f"{_first_of('storage', working)} keeps its p_mw in every step, whatever its energy. Use a battery asset."
+        first = _first_of("storage", working)
+        yield f"{first} follows its saved p_mw or its profile, whatever its energy. Use a battery asset."
 
 
 def tightest_limits(net: Any, slack_buses: list[int]) -> dict[str, StatedLimit]:

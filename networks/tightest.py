@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from hearthgrid.networks.element_limits import ElementLimits
 from hearthgrid.networks.network import PowerFlow
 
@@ -21,5 +19,4 @@ def with_tightest(limits: ElementLimits, solve: Callable[[slice], PowerFlow], ca
         assert flow.bus_vm_pu is not None and flow.branch_loading_percent is not None
         flow = replace(flow, tightest=limits.tightest(flow.bus_vm_pu, flow.branch_loading_percent))
         parts.append(flow if detail else replace(flow, bus_vm_pu=None, branch_loading_percent=None))
-    arrays = [name for name, values in vars(parts[0]).items() if isinstance(values, np.ndarray)]
-    return replace(parts[0], **{name: np.concatenate([getattr(own, name) for own in parts], -1) for name in arrays})
+    return PowerFlow.joined(parts)

@@ -1,6 +1,7 @@
 """A network's file, of any kind, to a `Network`."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -103,7 +104,7 @@ def _named_buses(table: Table, ends: dict[str, int]) -> dict[str, Sequence[Bus]]
     spellings: dict[str, Bus] = {}
     for row, pair in enumerate(zip(*columns.values(), strict=True)):
         for bus in pair:
-            if not str(bus).isprintable():
+            if any(unicodedata.category(char) == "Cc" for char in str(bus)):
                 raise table.error(f"bus {quoted(str(bus))} has a control character in its name", row)
             if (first := spellings.setdefault(folded(str(bus)), bus)) != bus:
                 raise table.error(f"bus {quoted(str(bus))} is {quoted(str(first))} elsewhere. Use one spelling", row)

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
 from hearthgrid.assets.kit.clock import Clock
-from hearthgrid.assets.kit.params import KeyFault, Positive, Section, Size, SizeSeries, require_order
+from hearthgrid.assets.kit.params import BusKey, KeyFault, Positive, Section, Size, SizeSeries, require_order
 from hearthgrid.assets.kit.periods import UNIT_S
 from hearthgrid.scenarios.faults import shown
 from hearthgrid.scenarios.limits import MAX_STEPS
@@ -103,7 +103,7 @@ class NetworkSection(Section):
     `max_current_a`, `status` and [others](network-files.md#branch-tables)."""
     vn_kv: Positive | None = None
     """The nominal line-to-line voltage of the `branches`."""
-    slack_bus: int | str | None = None
+    slack_bus: BusKey | None = None
     """The bus of the `branches` at which the grid connects."""
     frequency_hz: Positive | None = None
     """The frequency at which the `branches`' capacitance acts. Left out, 50."""

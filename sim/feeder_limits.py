@@ -73,10 +73,6 @@ def row_names(network: Network, elements: Sequence[object]) -> list[str]:
     return [f"{element}{phase}" for element in elements for phase in phases]
 
 
-def audit_limits(feeder: Feeder, flow: PowerFlow, trace: object, span: slice, books: Books) -> None:
-    check_limits(feeder, flow, span, books)
-
-
 def check_limits(feeder: Feeder, flow: PowerFlow, span: slice, books: Books) -> None:
     lanes = len(books.severity)
     volts = partial(books.check, rating=VOLTAGE_RATING_PU, floor=0.0, unit="p.u.")

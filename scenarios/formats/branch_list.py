@@ -33,6 +33,13 @@ def read(grid: Grid, name: str, sources: Sources) -> Table | None:
         has_number = any(kind_of(cell) == "number" for column, cell in enumerate(row) if column not in named)
         return has_ends and has_number and not row[0].startswith(("#", "//"))
 
+    def is_units(row: Row) -> bool:
+        return all(row[column : column + 1] == ("",) for column in ends) and "number" not in map(kind_of, row)
+
+    if any(map(is_units, grid.rows[start : start + 1])):
+        grid = replace(
+            grid, rows=grid.rows[:start] + grid.rows[start + 1 :], lines=grid.lines[:start] + grid.lines[start + 1 :]
+        )
     branches = {line: row for line, row in zip(grid.lines[start:], grid.rows[start:], strict=True) if is_branch(row)}
     rows = [
         tuple("0" if column in named else cell for column, cell in enumerate(row)) if line in branches else row
