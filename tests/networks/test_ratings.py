@@ -171,7 +171,7 @@ def test_controllers_relieve_a_switch(small_net, tmp_path, controller, kind):
         ("load", {"min_p_mw": 0.05}, "load 0 (and 1 more) is set past its min_p_mw"),
         ("trafo", {"tap_pos": 3}, "trafo 0 is set past its tap_max"),
         ("shunt", {"step": 2}, "shunt 0 is set past its max_step"),
-        ("storage", {"p_mw": -0.01}, "storage 0 keeps its p_mw in every step"),
+        ("storage", {"p_mw": -0.01}, "storage 0 follows its saved p_mw"),
     ],
 )
 def test_limits_that_a_power_flow_ignores_are_noted(saved, small_net, table, values, words):
