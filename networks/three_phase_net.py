@@ -34,7 +34,7 @@ _ZERO_SEQUENCE = {
     "ext_grid": ("s_sc_max_mva", "rx_max", "x0x_max", "r0x0_max"),
 }
 _VECTOR_GROUPS = ("Dyn", "YNyn", "Yzn")
-_OPTIONS = ("switch_rx_ratio", "neglect_open_switch_branches", "trafo_model")
+_OPTIONS = ("calculate_voltage_angles", "switch_rx_ratio", "neglect_open_switch_branches", "trafo_model")
 _BASE_MVA_PER_KV = 0.25
 _SCALED_TABLES = ("load", "asymmetric_load", "motor")
 

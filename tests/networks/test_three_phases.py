@@ -57,7 +57,7 @@ def test_engines_give_pandapowers_own_tables(earthed, saved, monkeypatch, engine
 
     earthed.load["scaling"] = earthed.asymmetric_load["scaling"] = 0.5
     pp.create_asymmetric_sgen(earthed, 3, p_c_mw=0.009, q_c_mvar=-0.002)
-    pp.create_sgen(earthed, 2, 0.006)
+    pp.create_sgen(earthed, 2, 0.006, type="wye")
     pp.runpp_3ph(earthed, numba=False)
     loading = pd.concat([earthed.res_line_3ph, earthed.res_trafo_3ph]).filter(regex="loading_[abc]_")
     assert flow.bus_vm_pu[:, 0] == pytest.approx(earthed.res_bus_3ph.filter(like="vm_").to_numpy().ravel(), abs=1e-6)
