@@ -58,10 +58,15 @@ def excesses(feeder: Feeder, flow: PowerFlow) -> list[Array]:
     return [side * (values - limit) for side, (values, limit) in zip(SIDES, _tightest(feeder, flow), strict=True)]
 
 
+def _by_row(flow: PowerFlow) -> tuple[Array, Array, Array]:
+    """What each kind of limit holds."""
+    assert flow.bus_vm_pu is not None and flow.branch_loading_percent is not None
+    return flow.bus_vm_pu, flow.bus_vm_pu, flow.branch_loading_percent
+
+
 def excesses_by_row(feeder: Feeder, flow: PowerFlow) -> list[Array]:
     """The same for each row of a detailed flow: (rows, cases)."""
-    assert flow.bus_vm_pu is not None and flow.branch_loading_percent is not None
-    values = flow.bus_vm_pu, flow.bus_vm_pu, flow.branch_loading_percent
+    values = _by_row(flow)
     return [
         side * (own - limit[:, None]) for side, own, limit in zip(SIDES, values, limits_by_row(feeder), strict=True)
     ]
@@ -96,5 +101,4 @@ def _places(feeder: Feeder, flow: PowerFlow, lanes: int) -> Sequence[Callable[[i
         return names[np.nanargmax(excess)] + (f" (the worst of {others + 1})" if others > 0 else "")
 
     names = buses, buses, row_names(network, network.branches)
-    values = flow.bus_vm_pu, flow.bus_vm_pu, flow.branch_loading_percent
-    return [partial(place, *own) for own in zip(names, values, SIDES, limits, strict=True)]
+    return [partial(place, *own) for own in zip(names, _by_row(flow), SIDES, limits, strict=True)]
