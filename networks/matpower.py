@@ -37,8 +37,15 @@ def network_from_matpower(name: str, text: str) -> Network:
     with quiet():
         net = _net(case, bus, gen, branch)
         notes = _notes(case, net)
-        network = network_from_pandapower(name, net)
+        network = network_from_pandapower(name, net, start=_saved_start(bus) if len(net.gen) else None)
     return replace(network, notes=(*notes, *network.notes))
+
+
+def _saved_start(bus: Any) -> dict[str, Any] | None:
+    """MATPOWER starts from the saved voltages. From elsewhere, a large grid may find no solution, or another one."""
+    if bus["VA"].nunique() == 1 or not (bus["VM"] > 0).all():
+        return None
+    return {"init_vm_pu": bus["VM"].to_numpy(), "init_va_degree": bus["VA"].to_numpy()}
 
 
 def _require(table: Any, column: str, holds: Any, cause: str) -> None:
