@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from hearthgrid.assets.kit.params import Section
 from hearthgrid.controllers.request import Proposal, Request, read_options
 from hearthgrid.controllers.search import optimiser_types
-from hearthgrid.controllers.searching import search
+from hearthgrid.controllers.searching import search, with_help
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.site import Site
 
@@ -57,7 +57,7 @@ def options_type(name: str) -> type[Section]:
         return entry.load(entry.options) if entry.options else Section
     if name not in optimiser_types():
         raise InputError(f"controller {name} is unknown. {did_you_mean(name, controller_summaries())}")
-    return optimiser_types()[name]
+    return with_help(optimiser_types()[name])
 
 
 def option_names(name: str) -> list[str]:

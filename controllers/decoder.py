@@ -1,15 +1,17 @@
-"""The one decoder that turns points of the unit box into schedules, for every search."""
+"""The direct decoder: each coordinate of a point in the unit box is one device's wish in one step."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hearthgrid.assets.bases.renewable import Renewable
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.device import AnyDevice
-from hearthgrid.controllers.genes import Gene, genes_of, renewable_genes
+from hearthgrid.controllers.genes import Gene, genes_of, reactive_genes, renewable_genes, wish_by
+from hearthgrid.controllers.search import INFEASIBLE
 from hearthgrid.sim.model import SiteModel
+from hearthgrid.sim.objective import Objective
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.steering import UNITS_FIRST, Steering, ranked_prices
 from hearthgrid.sim.tolerance import TOLERANCE
@@ -24,13 +26,17 @@ MOST_BATCHES = 5
 FULL_GENE_ON_WEAK_FEEDER = 0.8
 
 
+def ranked(objective: Objective, objectives: Mapping[str, Array], severity: Array) -> Array:
+    """One score per lane, by which any feasible lane outranks any infeasible one."""
+    violation = severity + objective.overshoot(objectives)
+    return np.asarray(np.where(violation > 0, INFEASIBLE * (1 + violation), objective.value(objectives)))
+
+
 class _Batch(NamedTuple):
     """A model of one number of lanes, ready to be run again."""
 
     steering: Steering
     genes: list[Gene]
-    steps: list[NDArray[np.intp]]
-    """Each gene's steps, by number."""
 
 
 class Decoder:
@@ -39,48 +45,33 @@ class Decoder:
         self.most_lanes = max(1, MOST_CELLS // site.clock.steps)
         self._batches: dict[int, _Batch] = {}
         self._curtailing = False
-        self.dimension = sum(map(len, self._batch(1).steps))
+        self.dimension = sum(int(gene.steps.sum()) for gene in self._batch(1).genes)
         if site.feeder:
             findings = self.run(np.full((1, self.dimension), 0.5)).books.findings
             self._curtailing = any(finding.constraint in ("voltage_max", "line_loading") for finding in findings)
             self._batches.clear()
 
-    def genes(self, device: AnyDevice) -> list[Gene]:
+    def _genes(self, device: AnyDevice) -> list[Gene]:
         if self._curtailing and isinstance(device, Renewable):
-            return renewable_genes(device, FULL_GENE_ON_WEAK_FEEDER)
-        return genes_of(device)
-
-    def steering_for(self, model: SiteModel) -> Steering:
-        return Steering(model, ranked_prices(UNITS_FIRST))
-
-    def begin(self, model: SiteModel) -> None:
-        """Make the model ready for the genes' wishes."""
-        model.reset()
+            return renewable_genes(device, FULL_GENE_ON_WEAK_FEEDER) + reactive_genes(device)
+        return genes_of(device) + reactive_genes(device)
 
     def _batch(self, lanes: int) -> _Batch:
         if lanes not in self._batches:
             if len(self._batches) >= MOST_BATCHES:
                 self._batches.clear()
             model = SiteModel(self.site, lanes, tolerance=SEARCH_TOLERANCE, steered=True)
-            genes = [gene for device in model.devices for gene in self.genes(device)]
-            self._batches[lanes] = _Batch(
-                self.steering_for(model), genes, [np.flatnonzero(gene.steps) for gene in genes]
-            )
+            genes = [gene for device in model.devices for gene in self._genes(device)]
+            self._batches[lanes] = _Batch(Steering(model, ranked_prices(UNITS_FIRST)), genes)
         return self._batches[lanes]
 
     def run(self, points: Array) -> SiteModel:
         """Simulate one lane per point. The model is reused by the next call of the same size."""
-        batch = self._batch(len(points))
-        model, rows, taken = batch.steering.model, np.ascontiguousarray(points.T), 0
-        self.begin(model)
-        for gene, steps in zip(batch.genes, batch.steps, strict=True):
-            values, taken = rows[taken : taken + len(steps)], taken + len(steps)
-            if len(steps) < model.clock.steps:
-                values, given = np.full((model.clock.steps, model.lanes), 0.5), values
-                values[steps] = given
-            gene.wish(values)
-        batch.steering.run()
-        return model
+        steering, genes = self._batch(len(points))
+        steering.model.reset()
+        wish_by(genes, points)
+        steering.run()
+        return steering.model
 
     def score(self, points: Array) -> tuple[dict[str, Array], Array]:
         """The objectives of each point, and how badly it violates the limits."""

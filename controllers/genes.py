@@ -1,6 +1,6 @@
 """What a search decides for each kind of device: its genes, each from 0 to 1, and the wishes that they stand for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import singledispatch
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from hearthgrid.assets.generation.diesel import Diesel
 from hearthgrid.assets.heat.boiler import Boiler
 from hearthgrid.assets.kit.arrays import Array, Mask, compiled, in_any_lane
 from hearthgrid.assets.kit.device import AnyDevice
+from hearthgrid.assets.kit.inverter import Q_KVAR
 from hearthgrid.assets.kit.params import Values
 from hearthgrid.assets.kit.ports import Port
 
@@ -53,6 +54,26 @@ def spreading(
     """A map from genes between `start` and `stop` onto the range from `low` to `high`: numbers or columns."""
     lows, highs = (np.array(limit, dtype=float, ndmin=2) for limit in (low, high))
     return lambda genes: _spread(genes, start, stop, lows, highs, out)
+
+
+def wish_by(genes: Sequence[Gene], points: Array) -> None:
+    """Write the wishes of one lane per point."""
+    rows, taken = np.ascontiguousarray(points.T), 0
+    for gene in genes:
+        count = np.count_nonzero(gene.steps)
+        values, taken = rows[taken : taken + count], taken + count
+        if count < len(gene.steps):
+            values, given = np.full((len(gene.steps), len(points)), 0.5), values
+            values[gene.steps] = given
+        gene.wish(values)
+
+
+def reactive_genes(device: AnyDevice) -> list[Gene]:
+    """One half means no reactive power. The simulator cuts a wish to the room that active power leaves."""
+    if Q_KVAR not in device.asked or not device.inverter:
+        return []
+    kva = device.inverter.available_kva
+    return [Gene(in_any_lane(kva), spreading(-kva, kva, device.asked[Q_KVAR]))]
 
 
 def _over_range(port: Port) -> Gene:

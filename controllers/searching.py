@@ -1,69 +1,120 @@
-"""Controllers that search: any optimiser of the unit box, on the shared decoder."""
+"""Controllers that search: any optimiser of the unit box, on either decoder."""
 
 import time
 from contextlib import suppress
-from typing import ClassVar, Literal
+from dataclasses import replace
+from functools import cache
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 from threadpoolctl import threadpool_limits
 
 from hearthgrid.assets.kit.arrays import Array
-from hearthgrid.assets.kit.device import AnyDevice
-from hearthgrid.controllers.decoder import Decoder
-from hearthgrid.controllers.genes import Gene, genes_of
-from hearthgrid.controllers.habits import habits
-from hearthgrid.controllers.merit_order import MeritOrder
+from hearthgrid.assets.kit.params import Section
+from hearthgrid.controllers.decoder import Decoder, ranked
 from hearthgrid.controllers.request import Proposal, Request, Status, interruption, read_options
-from hearthgrid.controllers.rule import in_merit_order
 from hearthgrid.controllers.search import INFEASIBLE, Optimiser, Search, minimise, optimiser_types
 from hearthgrid.controllers.search.quantum import QuantumInspired
-from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.schedule import schedule_of
 from hearthgrid.sim.site import Site
-from hearthgrid.sim.steering import Steering
+
+NOTHING_TO_SEARCH = "There is nothing to search for: one evaluation settles it."
+
+
+class Help(Section):
+    """The options that every search has beside its algorithm's own."""
+
+    decoder: Literal["structured", "direct"] = "structured"
+    """`direct` has a gene for every setpoint, and no start from `rule` or refinement."""
+    refinement: Annotated[float, Field(ge=0, le=1)] = 0.5
+    """The share of the evaluations that goes to block moves on the best schedule."""
+
+    @model_validator(mode="after")
+    def _direct_is_plain(self) -> Self:
+        if self.decoder == "direct" and self.refinement and "refinement" in self.model_fields_set:
+            raise ValueError("refinement has no effect with decoder=direct")
+        return self
+
+
+@cache
+def with_help(kind: type[Optimiser]) -> type[Optimiser]:
+    """An optimiser's options, and those of `Help`. A plug-in that has one of those names keeps it."""
+    return kind if Help.model_fields.keys() & kind.model_fields.keys() else type(kind.__name__, (kind, Help), {})
 
 
 class _Stop(BaseException):
     """Ends a search before its budget is spent."""
 
 
-def search_with(optimiser: Optimiser, decoder: Decoder, request: Request) -> Proposal:
-    site, objective = decoder.site, request.objective
-    if not decoder.dimension:
-        schedule = schedule_of(decoder.run(np.zeros((1, 0))))
-        return Proposal(schedule, evaluations=1, notes=["There is nothing to search for: one evaluation settles it."])
-    deadline = time.monotonic() + (request.time_limit_s or np.inf)
+class _Watch:
+    """Reports a search's progress, and stops it at its time limit or at Ctrl-C."""
 
-    def score(points: Array) -> Array:
-        objectives, severity = decoder.score(points)
-        violation = severity + objective.overshoot(objectives)
-        return np.asarray(np.where(violation > 0, INFEASIBLE * (1 + violation), objective.value(objectives)))
+    def __init__(self, name: str, request: Request) -> None:
+        self._task, self._progress = f"searching with {name}", request.progress
+        self._deadline = time.monotonic() + (request.time_limit_s or np.inf)
+        self._status: Status = "feasible"
 
-    def report(search: Search) -> None:
-        request.progress(f"searching with {optimiser.name}", search.progress)
-        if interruption.is_set() or time.monotonic() > deadline:
+    def __call__(self, share: float) -> None:
+        self._progress(self._task, share)
+        if share < 1 and (interruption.is_set() or time.monotonic() > self._deadline):
+            self._status = "interrupted" if interruption.is_set() else "time_limit"
             raise _Stop
 
-    search = Search(score, decoder.dimension, request.evaluations, report)
-    # Threads only slow matrices this small, and their number could change the rounding.
-    with suppress(_Stop), threadpool_limits(1):
+    def completed(self, proposal: Proposal, history: list[tuple[int, float]]) -> Proposal:
+        convergence = [(used, value) for used, value in history if value < INFEASIBLE]
+        return replace(proposal, status=self._status, convergence=convergence)
+
+
+def _search_directly(optimiser: Optimiser, decoder: Decoder, request: Request) -> Proposal:
+    def score(points: Array) -> Array:
+        return ranked(request.objective, *decoder.score(points))
+
+    watch = _Watch(optimiser.name, request)
+    search = Search(score, decoder.dimension, request.evaluations, lambda own: watch(own.progress))
+    with suppress(_Stop):
         minimise(optimiser, search, request.seed)
-    status: Status = "feasible"
-    if search.used < search.budget:
-        status = "interrupted" if interruption.is_set() else "time_limit"
-    notes = []
-    if site.feeder and not site.feeder.network.radial:
-        notes.append(f"The search used pandapower, which is slow: {site.feeder.network.why_not_radial}.")
-    convergence = [(used, value) for used, value in search.history if value < INFEASIBLE]
     schedule = schedule_of(decoder.run(search.best_point[None]))
-    return Proposal(schedule, status, search.used, convergence=convergence, notes=notes)
+    return watch.completed(Proposal(schedule, evaluations=search.used), search.history)
+
+
+def _search_in_stages(optimiser: Optimiser, site: Site, request: Request, help_: Help) -> Proposal:
+    from hearthgrid.controllers.structured.decoder import CommitmentDecoder, StructuredDecoder
+    from hearthgrid.controllers.structured.stages import Stages
+
+    kind = CommitmentDecoder if isinstance(optimiser, QuantumCommitment) else StructuredDecoder
+    watch, alone = _Watch(optimiser.name, request), help_.decoder == "direct"
+    stages = Stages(site, request, watch)
+    with suppress(_Stop):
+        stages.search(optimiser, kind, 0.0 if alone else help_.refinement, alone=alone)
+    proposal = watch.completed(stages.proposal(), stages.judge.history)
+    if not alone:
+        refined = f", and {100 * help_.refinement:g}% go to block moves on the best" if help_.refinement else ""
+        proposal.notes.append(
+            f"The search had help: its evaluations include rule's schedule as a start{refined}. "
+            "--option decoder=direct runs the algorithm alone."
+        )
+    return proposal
+
+
+def _search(kind: type[Optimiser], site: Site, request: Request) -> Proposal:
+    optimiser = read_options(with_help(kind), kind.name, request.options)
+    help_ = optimiser if isinstance(optimiser, Help) else Help()
+    decoder = Decoder(site)
+    if not decoder.dimension:
+        return Proposal(schedule_of(decoder.run(np.zeros((1, 0)))), evaluations=1, notes=[NOTHING_TO_SEARCH])
+    # Threads only slow matrices this small, and their number could change the rounding.
+    with threadpool_limits(1):
+        if help_.decoder == "direct" and kind is not QuantumCommitment:
+            return _search_directly(optimiser, decoder, request)
+        return _search_in_stages(optimiser, site, request, help_)
 
 
 def search(name: str, site: Site, request: Request) -> Proposal:
-    return search_with(read_options(optimiser_types()[name], name, request.options), Decoder(site), request)
+    return _search(optimiser_types()[name], site, request)
 
 
-class QuantumCommitment(QuantumInspired):
+class QuantumCommitment(QuantumInspired, Help):
     """The options of `qea-uc`: those of `qea`, with one bit per unit and step."""
 
     name: ClassVar[str] = "qea-uc"
@@ -71,30 +122,7 @@ class QuantumCommitment(QuantumInspired):
     """A unit is on or off."""
 
 
-class CommitmentDecoder(Decoder):
-    """One bit per unit and step says who runs. An economic dispatch by merit order sets the rest."""
-
-    def __init__(self, site: Site) -> None:
-        self._order = MeritOrder(site)
-        self._paces = in_merit_order(site).paces if site.limits else {}
-        super().__init__(site)
-
-    def genes(self, device: AnyDevice) -> list[Gene]:
-        def wish(bits: Array) -> None:
-            device.asked["on"][:] = bits > 0.5
-
-        free = device.first_stage.get("on") == "commitment" and not device.params.always_on
-        return [Gene(genes_of(device)[0].steps, wish)] if free else []
-
-    def begin(self, model: SiteModel) -> None:
-        super().begin(model)
-        model.devices.do(self._order.wish)
-
-    def steering_for(self, model: SiteModel) -> Steering:
-        return Steering(model, self._order.prices, always=True, habits=habits, paces=self._paces)
-
-
 def qea_uc(site: Site, request: Request) -> Proposal:
-    proposal = search_with(read_options(QuantumCommitment, "qea-uc", request.options), CommitmentDecoder(site), request)
-    proposal.notes.append("qea-uc is a hybrid: each evaluation is one economic dispatch, by cost, of one commitment.")
+    proposal = _search(QuantumCommitment, site, request)
+    proposal.notes.append("qea-uc is a hybrid: each of its evaluations repairs one commitment, and dispatches it.")
     return proposal

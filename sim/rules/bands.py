@@ -95,7 +95,7 @@ def _within_reach(model: SiteModel, limit: Limit) -> tuple[Array, Array]:
         return low, high
     rise, fall = np.zeros((2, model.clock.steps))
     for store, weight in zip(stores, limit.weights.values(), strict=True):
-        charge_kw, discharge_kw = _usable_rates_kw(model, store)
+        charge_kw, discharge_kw = usable_rates_kw(model, store)
         gain = store.law.stored_per_kw * charge_kw - store.limits["trip_kwh"]
         drain = store.law.drained_per_kw * discharge_kw + store.limits["trip_kwh"]
         rise += abs(weight) * (gain if weight > 0 else drain)
@@ -121,7 +121,7 @@ def _implied_range_kw(model: SiteModel, port: Port) -> tuple[Array, Array]:
     return low_kw, high_kw
 
 
-def _usable_rates_kw(model: SiteModel, store: Store[Any]) -> tuple[Array, Array]:
+def usable_rates_kw(model: SiteModel, store: Store[Any]) -> tuple[Array, Array]:
     """Of charge, and of discharge."""
     low_kw, high_kw = _implied_range_kw(model, store.port)
     return np.maximum(-low_kw, 0.0), np.maximum(high_kw, 0.0)
@@ -131,4 +131,4 @@ def narrow_corridors(model: SiteModel) -> None:
     """A store that a limit keeps from charging at night must not count on the night to reach its target."""
     for store in model.devices:
         if isinstance(store, Store) and store.port.name in model.limits_on and store.kept_within is store.corridor:
-            store.count_on(*_usable_rates_kw(model, store))
+            store.count_on(*usable_rates_kw(model, store))
