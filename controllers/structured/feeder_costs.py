@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
-from hearthgrid.controllers.relief import PERCENT_PER_PU
+from hearthgrid.controllers.strain import PERCENT_PER_PU
 from hearthgrid.controllers.structured.plans import Layout
 from hearthgrid.sim.feeder_flow import FeederFlow
 from hearthgrid.sim.feeder_limits import excesses
