@@ -31,7 +31,10 @@ class Inverter:
         self.curve = np.array(params.volt_var_curve, dtype=float) if params.reactive == "volt_var" else None
         """Rows of a voltage in p.u. and a share of `max_kva`. None if the schedule sets q."""
         self.ports = [port for port in device.ports if port.balance == POWER]
-        self.available_kva = self.max_kva * device.share_in_service()
+        if not self.ports:
+            # The feeder finds devices by their ports, so a pure compensator needs one too.
+            self.ports = [device.add_port(POWER, "p_kw", 0.0, 0.0, role="fixed")]
+        self.available_kva: Array = self.max_kva * device.share_in_service()
         """The circle's radius, unless the device is switched off."""
         if self.curve is None:
             device.add_column(Q_KVAR, optional=True)
@@ -58,11 +61,11 @@ class Inverter:
 
     def p_kw(self, span: slice) -> Array:
         first, *others = (port.delivered(span) for port in self.ports)
-        return sum(others, first)
+        return np.asarray(sum(others, first))
 
     def kva(self, span: slice) -> Array:
         on = self.device.trace.get("on")
-        return self.available_kva[span] if on is None else self.available_kva[span] * on[span]
+        return np.asarray(self.available_kva[span] * (1.0 if on is None else on[span]))
 
     def room_kvar(self, span: slice) -> Array:
         return room_kvar(self.kva(span), self.p_kw(span))

@@ -45,7 +45,7 @@ class MovingTangent:
             by_cut = zip(multipliers.reshape(len(planes), -1), planes, strict=True)
             weights = sum(own * on_current for own, (_, on_current) in by_cut)
             second = np.tile(np.ravel(2 * weights / (self._equations.voltage @ state)), self._kinds)
-            return np.maximum(second, LEAST_CURVATURE * (second.max() or 1.0))
+            return np.asarray(np.maximum(second, LEAST_CURVATURE * (second.max() or 1.0)))
 
         return Tangent(excess.matrix(self._width), -excess.constant, margins, self._bends, self._tree, curvature)
 

@@ -70,7 +70,7 @@ class VoltVarGroups:
 
     def bands(self, squared_pu: Array) -> list[Band]:
         """They hold each group's q, whatever its squared voltage within this range: (2, groups, steps)."""
-        edges, steps = np.linspace(*squared_pu, BAND_PARTS + 1), np.arange(squared_pu.shape[2])
+        edges, steps = np.linspace(squared_pu[0], squared_pu[1], BAND_PARTS + 1), np.arange(squared_pu.shape[2])
         parts = np.stack([edges[:-1], edges[1:]], axis=1)
         reach_kvar = np.array([self.reach_kvar(np.sqrt(part), steps) for part in parts])
         mean_slope = (reach_kvar[-1] - reach_kvar[0]).mean(axis=0) / np.maximum(edges[-1] - edges[0], MARGIN)
@@ -94,7 +94,7 @@ class VoltVarGroups:
             on_circle = np.abs(here) > room
             by_voltage[group] += ~on_circle * (above - below) / (2 * MARGIN)
             # Devices that share a connection are taken to share its moves by their ranges.
-            own_range_kw = sum(port.reach[1] - port.reach[0] for port in inverter.ports)[:, 0]
+            own_range_kw = sum(np.ptp(port.reach, axis=0)[:, 0] for port in inverter.ports)
             share = np.minimum(own_range_kw / np.where(ranges_kw[active] > 0, ranges_kw[active], np.inf), 1.0)
             edge = -np.sign(here) * p_kw / np.maximum(room, LEAST_ROOM * inverter.max_kva)
             by_power[group, active] += on_circle * share * edge

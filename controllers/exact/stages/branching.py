@@ -63,7 +63,9 @@ def branch(work: Workspace, relaxed: Relaxed) -> Branched:
         if polished.loose and not loose:
             loose = True
             choose_on_linearised_feeder(work)
-        if _is_futile(work, answer, polished.value if loose else np.inf):
+        # Cuts know less of volt-var curves than the cone that polishes, so this round's own value may be the lower.
+        loose_value = min(polished.value, solution.value) if work.has_curves else polished.value
+        if _is_futile(work, answer, loose_value if loose else np.inf):
             break
         # At an optimum of zero, no gap looks close, but the same round again would add nothing.
         closely = gap <= OF_GAP_ASKED * ledger.gap or _is_solved_closely(ledger, answer)
