@@ -38,13 +38,13 @@ class Paced(NamedTuple):
         return self.trouble[0] + max(round(self.unserved - least_unserved, DIGITS), 0.0)
 
 
-def paced(model: SiteModel, run: Callable[[Paces], None]) -> Paced:
+def paced(model: SiteModel, run: Callable[[Paces], None], most_runs: int = MOST_PACED_RUNS) -> Paced:
     """`run` steers `model` from its first step. Of its runs, the one that breaks the limits least is returned."""
     limits = [limit for limit in model.limits if limit.summed]
     run(dict.fromkeys(limit.name for limit in limits))
     paces = {limit.name: limit.to_come(limit.amounts[:, 0]) for limit in limits}
     tried = [outcome_of(model, paces)]
-    for _ in range(MOST_PACED_RUNS):
+    for _ in range(most_runs):
         if not {finding.asset for finding in model.books.findings if finding.of_rule} & paces.keys():
             break
         if len(tried) > 1:

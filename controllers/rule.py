@@ -5,11 +5,10 @@ from functools import partial
 import numpy as np
 
 from hearthgrid.assets.bases.store import Store
-from hearthgrid.assets.kit.arrays import Array
-from hearthgrid.assets.kit.ports import POWER, Balance
+from hearthgrid.controllers import supply
 from hearthgrid.controllers.habits import habits
 from hearthgrid.controllers.merit_order import MeritOrder
-from hearthgrid.controllers.pacing import Paced, paced
+from hearthgrid.controllers.pacing import MOST_PACED_RUNS, Paced, paced
 from hearthgrid.controllers.relief import Relief
 from hearthgrid.controllers.request import Proposal, Request
 from hearthgrid.controllers.tariff_sense import keep_under_peaks
@@ -31,7 +30,7 @@ def in_merit_order(site: Site) -> Paced:
     order = MeritOrder(site)
     _count_on_spare_supply(order.model)
     plain = _step_by_step(order)
-    if not plain.amiss(0.0) or (least_unserved := _least_unserved(order.model)) is None:
+    if not plain.amiss(0.0) or (least_unserved := supply.least_unserved(order.model)) is None:
         return plain
     if not plain.amiss(least_unserved):
         return plain
@@ -44,28 +43,12 @@ def in_merit_order(site: Site) -> Paced:
     return careful if careful.trouble[0] < WORTHWHILE_SHARE * plain.trouble[0] else plain
 
 
-def _least_unserved(model: SiteModel) -> float | None:
-    """What must be shed even with every source at its rating. None if that is not enough: no schedule is feasible."""
-    unserved_kw = 0.0
-    for balance, ports in model.ports.items():
-        short_kw, negligible_kw = -_spare_kw(model, balance), model.allowance(model.balances.peak[balance])
-        if np.any(short_kw - sum(port.high for port in ports if port.kind == "last_resort") > negligible_kw):
-            return None
-        unserved_kw += float(np.maximum(short_kw, 0.0).sum())
-    return unserved_kw / model.size_kw
-
-
-def _spare_kw(model: SiteModel, balance: Balance) -> Array:
-    """With every source at its rating."""
-    spare_kw = sum(port.high for port in model.ports[balance] if port.kind != "last_resort")
-    return np.asarray(spare_kw - (model.feeder.nominal_kw if balance == POWER and model.feeder else 0.0))
-
-
 def _step_by_step(order: MeritOrder) -> Paced:
     plain = paced(order.model, partial(_steer, order))
     if not keep_under_peaks(order.model):
         return plain
-    slowed = paced(order.model, partial(_steer, order))
+    # Where pacing could not keep the limits, it hardly will with slower stores.
+    slowed = paced(order.model, partial(_steer, order), most_runs=1 if plain.trouble[0] else MOST_PACED_RUNS)
     # Limits go before peaks.
     return slowed if slowed.trouble <= plain.trouble else plain
 
@@ -73,7 +56,7 @@ def _step_by_step(order: MeritOrder) -> Paced:
 def _count_on_spare_supply(model: SiteModel) -> None:
     """A store cannot charge with more than the sources have left, so it must begin on its target sooner."""
     for balance, ports in model.ports.items():
-        spare_kw = _spare_kw(model, balance)
+        spare_kw = supply.spare_kw(model, balance)
         for store in (port.device for port in ports if isinstance(port.device, Store)):
             if np.any((left_kw := np.maximum(spare_kw - store.port.high, 0.0)) < -store.port.low):
                 store.count_on(left_kw[:, 0], store.limits["discharge_kw"])

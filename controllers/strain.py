@@ -17,7 +17,8 @@ def worst_strain(flow: PowerFlow, limits: Feeder) -> Array:
     return np.where(flow.converged, under + over + loading / PERCENT_PER_PU, 1.0)
 
 
-def total_strain(flow: PowerFlow, limits: Feeder) -> Array:
+def total_strain(flow: PowerFlow, limits: Feeder, margin_pu: float) -> Array:
     """Of all buses and branches of a detailed flow, so that easing either of two laterals counts. Inf if unsolved."""
-    under, over, loading = (np.fmax(own, 0.0).sum(axis=0) for own in excesses_by_row(limits, flow))
-    return np.where(flow.converged, under + over + loading / PERCENT_PER_PU, np.inf)
+    under, over, loading = excesses_by_row(limits, flow)
+    strains = (np.fmax(own + margin_pu, 0.0).sum(axis=0) for own in (under, over, loading / PERCENT_PER_PU))
+    return np.where(flow.converged, sum(strains), np.inf)

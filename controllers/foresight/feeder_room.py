@@ -8,7 +8,7 @@ from hearthgrid.assets.bases.unit import Unit
 from hearthgrid.assets.kit.arrays import Array, Mask, clip
 from hearthgrid.assets.kit.inverter import Q_KVAR, room_kvar
 from hearthgrid.controllers.foresight.pins import Pins
-from hearthgrid.controllers.strain import total_strain
+from hearthgrid.controllers.strain import total_strain, worst_strain
 from hearthgrid.sim.feeder_flow import FeederFlow
 from hearthgrid.sim.levers import BalanceLevers
 
@@ -23,6 +23,8 @@ REFINEMENTS, FINER = 3, np.linspace(0.0, 1.0, 9)
 MOST_MOVES, MOST_SHARINGS = 3, 3
 # Less strain than this, in p.u., is rounding.
 LEAST_STRAIN = 1e-7
+# Trial flows hold volt-var curves still. A step that they misjudge keeps that far from the limits, up to this.
+MOST_MARGIN_PU = 2e-3
 
 
 class FeederRoom:
@@ -56,12 +58,15 @@ class FeederRoom:
         self.units = [self._ports[index].device for index in self._units]
         self.wanted = np.zeros((len(power.need), len(self.units)))
         """By step and unit: how much more power from it would ease the strain that is left."""
-        self.left = np.zeros(len(power.need))
+        self._margin_pu = np.zeros(len(power.need))
+        self.left = np.full(len(power.need), np.inf)
         """The strain that each step was left with."""
 
     def note_run(self) -> None:
         steps = len(self._power.need)
-        horizon = slice(0, steps)
+        horizon, strain = slice(0, steps), worst_strain(self._feeder.last, self._feeder.feeder)
+        misjudged = (self.left <= LEAST_STRAIN) & (strain > LEAST_STRAIN)
+        self._margin_pu[misjudged] = np.minimum(self._margin_pu + strain, MOST_MARGIN_PU)[misjudged]
         self._run_kw, run_kvar = self._feeder.host_injections(horizon)
         self._has_kvar, self._run_kvar = run_kvar is not None, 0 * self._run_kw if run_kvar is None else run_kvar
         self._flows_kw = _by_step([port.delivered(horizon) for port in self._ports], steps)
@@ -181,7 +186,8 @@ class FeederRoom:
     def _strain_of(self, step: int, p_kw: Array, q_kvar: Array) -> Array:
         feeder = self._feeder
         own = feeder.own[np.full(p_kw.shape[1], step), 0]
-        return total_strain(feeder.host_flow(own, p_kw, q_kvar if self._has_kvar else None, True), feeder.feeder)
+        flow = feeder.host_flow(own, p_kw, q_kvar if self._has_kvar else None, True)
+        return total_strain(flow, feeder.feeder, self._margin_pu[step])
 
 
 def _by_step(columns: list[Array], steps: int) -> Array:

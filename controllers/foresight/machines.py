@@ -35,6 +35,10 @@ class MachineCourse:
         else:
             self.rules = Rules(0.0, 0.0, np.inf, np.inf, params.min_up_h, params.min_down_h, False, clock.step_h)
         self.ramps = min(self.rules.up_kw, self.rules.down_kw) < self.rules.max_kw
+        flows_kw = points.flows if isinstance(device, Unit) and (points := points_of(device)) else {}
+        self._heats_kw = {
+            port: np.array([[own.min()], [own.max()]]) for port, own in flows_kw.items() if port is not self.port
+        }
         self.duty: Duty
 
     def note_run(self) -> None:
@@ -79,12 +83,8 @@ class MachineCourse:
             return Duty(on, starts, {device.output: ends_kw, device.input: -ends_kw[::-1] / device.ratio[:, 0]})
         ends_kw = np.array([low_kw, self._follow(on, self._most_before_stop_kw(on))[1]])
         ranges_kw = {device.power: ends_kw}
-        points = points_of(device)
-        assert points
-        for port in points.flows.keys() - {device.power}:
-            least_kw = device.heat_at(ends_kw[0]) if port.role == "tied" else points.flows[port].min()
-            most_kw = device.heat_at(ends_kw[1]) if port.role == "tied" else points.flows[port].max()
-            ranges_kw[port] = np.array([on * least_kw, on * most_kw])
+        for port, heats_kw in self._heats_kw.items():
+            ranges_kw[port] = on * (device.heat_at(ends_kw) if port.role == "tied" else heats_kw)
         return Duty(on, starts, ranges_kw)
 
     def starts_too_often(self, duty: Duty) -> bool:

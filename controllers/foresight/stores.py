@@ -22,7 +22,10 @@ class StoreCourse:
         self._carried_over = np.isnan(self._limits["arrival_kwh"])
         self._rates_kw = np.maximum(self._limits["charge_kw"], self._limits["discharge_kw"]) + TINY
         self._reach_kwh = self._reachable_kwh()
-        self._band_kwh, self._easy_kwh = self._reach_kwh.copy(), self._reach_kwh.copy()
+        self.note_run()
+        # At first, a store that is held up catches up with the run as soon as it can, while the price is much the same.
+        self._band_kwh = clip(np.array([self._run_kwh] * 2), *self._reach_kwh)
+        self._easy_kwh = self._reach_kwh.copy()
         self._spare_kwh = np.full(self._reach_kwh.shape[1:], -np.inf)
         """The least that each should hold before each step, for the reserve."""
 

@@ -17,6 +17,8 @@ SIDES = np.array([[-1.0], [1.0]])
 LEAST_HELP = 1e-6
 # A miss that lasts weighs this many times more each time.
 INSISTENCE = 2.0
+# Trying a step takes time in proportion to the horizon, so those that fail times the horizon's steps stop at this.
+MOST_FRUITLESS_STEPS = 1_000_000
 
 BySide = dict[Balance, Array]
 """For a surplus and for a shortfall, by step."""
@@ -75,9 +77,12 @@ class Switching:
 
     def _switch_where_lacking(self) -> None:
         for balance, lacking_kw in self._lacking_kw.items():
+            failures_left = MOST_FRUITLESS_STEPS // lacking_kw.shape[1]
             for side, step in np.argwhere(lacking_kw > 0).tolist():
-                while lacking_kw[side, step] > 0 and self._switch_best(balance, side, step):
-                    pass
+                while failures_left >= 0 and lacking_kw[side, step] > 0:
+                    if not self._switch_best(balance, side, step):
+                        failures_left -= 1
+                        break
 
     def _switch_best(self, balance: Balance, side: int, step: int) -> bool:
         """Of equally good changes, the first is taken: a start of the cheapest machine, or a stop of the dearest."""

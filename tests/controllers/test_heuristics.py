@@ -5,7 +5,7 @@ from sites import GRID, battery, best, boiler, cost, generator, grid, heat_load,
 import hearthgrid
 from hearthgrid import InputError
 
-NOTHING_RULE_CAN_DO = ("nanogrid", "nanogrid-as-published")
+NOTHING_RULE_CAN_DO = ("nanogrid-as-published",)
 
 
 def test_rule_follows_merit_order():
