@@ -16,24 +16,19 @@ from scipy import sparse
 
 from hearthgrid.networks.buses import PHASES
 from hearthgrid.networks.network import Network, NetworkError
-from hearthgrid.networks.pandapower_engine import CONTROLLED_TABLES, Solver, quiet
+from hearthgrid.networks.pandapower_engine import Solver, quiet
 from hearthgrid.networks.pandapower_ratings import Parts, loadable_parts
 from hearthgrid.networks.radial import Complexes, Indices
 from hearthgrid.networks.sequence_circuit import SequenceCircuit
+from hearthgrid.networks.three_phase_checks import (
+    UNMODELLED,
+    VECTOR_GROUPS,
+    ZERO_SEQUENCE,
+    check_for_three_phases,
+    in_service,
+)
 from hearthgrid.networks.three_phase_flow import sequence_voltages
 
-_UNMODELLED = {
-    "gen": "a generator that controls its voltage",
-    "trafo3w": "a three-winding transformer",
-    "xward": "an extended ward equivalent",
-} | dict.fromkeys(CONTROLLED_TABLES, "DC or FACTS equipment")
-_ZERO_SEQUENCE = {
-    "line": ("r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km"),
-    "trafo": ("vector_group", "vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx", "si0_hv_partial"),
-    "impedance": ("rft0_pu", "xft0_pu", "rtf0_pu", "xtf0_pu"),
-    "ext_grid": ("s_sc_max_mva", "rx_max", "x0x_max", "r0x0_max"),
-}
-_VECTOR_GROUPS = ("Dyn", "YNyn", "Yzn")
 _OPTIONS = ("calculate_voltage_angles", "switch_rx_ratio", "neglect_open_switch_branches", "trafo_model")
 _BASE_MVA_PER_KV = 0.25
 _SCALED_TABLES = ("load", "asymmetric_load", "motor")
@@ -45,7 +40,7 @@ def on_three_phases(network: Network) -> Network:
         net, options = network.pandapower.build(), network.pandapower.options
         Solver(net, options)  # Builds the balanced case, which says what is live.
         parts = loadable_parts(net, 0)
-        _check(net, network, parts)
+        check_for_three_phases(net, network, parts)
         note = "On three phases pandapower takes every load at constant power, whatever its voltage dependence."
         notes = [own for own in network.notes if "voltage dependence" not in own]
         notes += [note] * bool(net._options["voltage_depend_loads"])
@@ -57,54 +52,16 @@ def on_three_phases(network: Network) -> Network:
     return replace(network, three_phase=circuit, radial=None, circuit=None, why_not_radial=cause, notes=tuple(notes))
 
 
-def _in_service(net: Any, table: str) -> Any:
-    return net[table][net[table]["in_service"].astype(bool)]
-
-
-def _check(net: Any, network: Network, parts: list[Parts]) -> None:
-    import pandas as pd
-
-    labels = dict(
-        zip(((own.gauge.table, row) for own in parts for row in own.gauge.rows), network.branches, strict=True)
-    )
-    gaps = []
-    for table, columns in _ZERO_SEQUENCE.items():
-        cells = _in_service(net, table).reindex(columns=columns)
-        missing = ~np.isfinite(cells.apply(pd.to_numeric, errors="coerce").astype(float))
-        if "vector_group" in columns:
-            missing["vector_group"] = cells["vector_group"].isna()
-        if (rows := missing.any(axis=1)).any():
-            first, others = rows.idxmax(), f" (and {rows.sum() - 1} more)" * int(rows.sum() > 1)
-            label = labels.get((table, first), f"{table} {first}")
-            gaps.append(f"{label}{others} has no {', '.join(missing.columns[missing.loc[first]])}")
-    if gaps:
-        advice = "A pandapower file can hold it, and so can a branch table, as r0_ohm, x0_ohm and c0_nf"
-        raise NetworkError(f"{network.name} lacks zero-sequence data: {'; '.join(gaps)}. {advice}")
-    beyond = "which pandapower's three-phase flow does not model"
-    for table, description in _UNMODELLED.items():
-        if table in net and len(found := _in_service(net, table)):
-            raise NetworkError(f"{table} {found.index[0]} is {description}, {beyond}")
-    for index, group in _in_service(net, "trafo").reindex(columns=["vector_group"])["vector_group"].items():
-        if str(group).lower() not in map(str.lower, _VECTOR_GROUPS):
-            known = f"It takes {', '.join(_VECTOR_GROUPS)}, with the clock number in shift_degree"
-            raise NetworkError(f"trafo {index} has vector_group {group}, {beyond}. {known}")
-    for option, usual in (("trafo_model", "t"), ("trafo_loading", "current")):
-        if (value := net._options[option]) != usual:
-            raise NetworkError(f"the network is saved with {option} {value}. Three phases need {usual}")
-    if net._options["consider_line_temperature"] or net._options["distributed_slack"]:
-        raise NetworkError(f"the network is saved with consider_line_temperature or distributed_slack, {beyond}")
-
-
 def _draws(net: Any) -> Iterator[tuple[str, Any, Complexes]]:
     """For each table, its elements in service, and what they draw in MVA: (phases, elements)."""
     for table, sign in (("load", 1), ("sgen", -1), ("storage", 1), ("asymmetric_load", 1), ("asymmetric_sgen", -1)):
-        own = _in_service(net, table)
+        own = in_service(net, table)
         if table.startswith("asymmetric"):
             mva = np.array([own[f"p_{phase}_mw"] + 1j * own[f"q_{phase}_mvar"] for phase in PHASES], dtype=complex)
         else:
             mva = _balanced(own["p_mw"] + 1j * own["q_mvar"])
         yield table, own, sign * mva * own["scaling"].to_numpy(float)
-    wards, motors = _in_service(net, "ward"), _in_service(net, "motor")
+    wards, motors = in_service(net, "ward"), in_service(net, "motor")
     yield "ward", wards, _balanced(wards["ps_mw"] + 1j * wards["qs_mvar"])
     p_mw = motors["pn_mech_mw"] / motors["efficiency_percent"] * motors["loading_percent"] * motors["scaling"]
     yield "motor", motors, _balanced(p_mw * (1 + 1j * np.tan(np.arccos(motors["cos_phi"].to_numpy(float)))))
@@ -122,13 +79,16 @@ def _circuit(net: Any, network: Network, parts: list[Parts]) -> SequenceCircuit:
 
     draws = list(_draws(net))
     _strip(net, [table for table, _, _ in draws])
+    _free_dead_ends(net)
     options = {key: value for key, value in network.pandapower.options.items() if key in _OPTIONS}
     _correct_switches(net, options)
     # pandapower stops within 3e-8 of the base power, which can leave 6e-6 p.u. Its model of Yzn depends on that base.
-    if not _in_service(net, "trafo")["vector_group"].astype(str).str.lower().eq("yzn").any():
+    if not in_service(net, "trafo")["vector_group"].astype(str).str.lower().eq("yzn").any():
         net.sn_mva = min(net.sn_mva, _BASE_MVA_PER_KV * net.bus["vn_kv"].min())
     build = partial(_unpack, zlib.compress(pickle.dumps(net)))
     pp.runpp_3ph(net, numba=False, **options)
+    if not np.isfinite(net.res_bus_3ph["vm_a_pu"].loc[network.pandapower.bus_index]).all():
+        raise NetworkError("it finds no voltages even without load. Check the zero-sequence data")
 
     # pandapower has put the live nodes first.
     cases = net._ppc0, net._ppc1, net._ppc2
@@ -203,17 +163,29 @@ def _drawn_by_node(draws: list[tuple[str, Any, Complexes]], supplied: Indices, n
 def _strip(net: Any, drawing_tables: list[str]) -> None:
     """Take out all that is drawn, and all that is out of service, whose missing data would spoil the rest."""
     net.ward[["ps_mw", "qs_mvar"]] = 0.0
-    for table in (*drawing_tables, *_UNMODELLED):
+    for table in (*drawing_tables, *UNMODELLED):
         if table in net and table != "ward":
             net[table] = net[table].iloc[:0]
     net.switch.loc[net.switch["et"] == "t3", "closed"] = True
     for column in ("gf0_pu", "bf0_pu", "gt0_pu", "bt0_pu"):
         net.impedance[column] = net.impedance.reindex(columns=[column])[column].astype(float).fillna(0.0)
-    for table, columns in _ZERO_SEQUENCE.items():
+    for table, columns in ZERO_SEQUENCE.items():
         for column in columns:
             values = net[table].reindex(columns=[column])[column].astype(object)
-            stand_in, kind = (_VECTOR_GROUPS[0], object) if column == "vector_group" else (0.5, float)
+            stand_in, kind = (VECTOR_GROUPS[0], object) if column == "vector_group" else (0.5, float)
             net[table][column] = values.where(net[table]["in_service"].astype(bool), stand_in).astype(kind)
+
+
+def _free_dead_ends(net: Any) -> None:
+    """A line that ends at a bus out of service gives pandapower NaN on three phases. It gets a bus of its own."""
+    import pandapower as pp
+
+    for end in ("from_bus", "to_bus"):
+        buses = in_service(net, "line")[end]
+        for line, bus in buses[~buses.isin(in_service(net, "bus").index)].items():
+            own = net.line.at[line, end] = pp.create_bus(net, net.bus.at[bus, "vn_kv"])
+            switches = (net.switch["et"] == "l") & (net.switch["element"] == line) & (net.switch["bus"] == bus)
+            net.switch.loc[switches, "bus"] = own
 
 
 def _unpack(packed: bytes) -> Any:

@@ -75,6 +75,8 @@ def test_what_pandapower_would_pass_over_counts_as_in_a_balanced_flow(earthed, s
     pp.create_load(earthed, end := pp.create_bus(earthed, 0.4), 0.02)
     pp.create_switch(earthed, 3, end, "b", z_ohm=0.05, in_ka=0.1)
     pp.create_line(earthed, 1, 3, 0.1, "NAYY 4x150 SE", in_service=False)
+    dead = pp.create_line(earthed, 3, pp.create_bus(earthed, 0.4, in_service=False), 5, "NAYY 4x150 SE")
+    earthed.line.loc[dead, ["r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km"]] = 1.0
     network, case = saved(earthed), ([0.8], [2], [[5]], None, True)
     balanced = solve_power_flow(network, "sweep", *case)
     flow = solve_power_flow(on_three_phases(network), "sequence", *case)
@@ -110,7 +112,7 @@ def test_asymmetric_loads_are_noted_without_phases(small_net, tmp_path):
 
 
 def test_what_cannot_be_solved_is_refused_with_its_cause(barn, on_phase_b, earthed, saved):
-    with pytest.raises(InputError, match=r"phases is 3, but .* zero-sequence data: line station-barn has no x0_ohm"):
+    with pytest.raises(InputError, match=r"phases is 3, but .* zero-sequence data: line station-barn has no usable x0"):
         barn(LINES.replace("0.4,0", "0.4,"))
     with pytest.raises(InputError, match="sweep cannot model this network: it is solved on three phases"):
         hearthgrid.run(on_phase_b, "rule", power_flow="sweep")
