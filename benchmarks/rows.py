@@ -166,6 +166,12 @@ def optimisers(search):
     yield faster("Firefly on a cheap function", "niapy", search["fa_s"], search["fa_niapy_s"], 20)
 
 
+def search_time(searches):
+    for name, own in searches.items():
+        work = f"`{name}` on `{own['site']}`, its slowest day in proportion"
+        yield slower(work, "`decoder=direct`", own["structured_s"], own["direct_s"], 2)
+
+
 def two_cores(cores):
     memory_mb = cores["montecarlo_1_mb"]
     yield Row("200,000 samples, peak memory", f"{memory_mb:.0f} MB", "", "", "under 1,000 MB", memory_mb < 1000)
@@ -197,6 +203,7 @@ ROWS = {
     "start_up": start_up,
     "against_release": against_release,
     "optimisers": optimisers,
+    "search_time": search_time,
     "two_cores": two_cores,
     "scaling": scaling,
     "wide_file": wide_file,

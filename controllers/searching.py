@@ -98,8 +98,9 @@ def _search_in_stages(optimiser: Optimiser, site: Site, request: Request, help_:
 
 
 def _search(kind: type[Optimiser], site: Site, request: Request) -> Proposal:
-    optimiser = read_options(with_help(kind), kind.name, request.options)
-    help_ = optimiser if isinstance(optimiser, Help) else Help()
+    options = read_options(with_help(kind), kind.name, request.options)
+    help_ = options if isinstance(options, Help) else Help()
+    optimiser = kind.model_validate({key: own for key, own in request.options.items() if key in kind.model_fields})
     decoder = Decoder(site)
     if not decoder.dimension:
         return Proposal(schedule_of(decoder.run(np.zeros((1, 0)))), evaluations=1, notes=[NOTHING_TO_SEARCH])

@@ -26,7 +26,8 @@ from hearthgrid.sim.site import Site
 
 # Where cost is no objective, it still settles ties, with this share of the largest weight.
 TIE_WEIGHT = 1e-7
-CARRIERS_IN_TURN = ("cooling", "heat", "power")
+# Any carrier of a plug-in's own comes before these.
+CARRIERS_IN_TURN = {"cooling": 1, "heat": 2, "power": 3}
 # A balance that misses by less than this share of the site's size is met.
 ROUNDING_SHARE = 1e-9
 
@@ -49,7 +50,7 @@ class Dispatch:
         per_kg = {own: site.emission_price_per_kg.get(own, 0.0) + weights["emissions"] / per_cost for own in SPECIES}
         model = SiteModel(replace(site, emission_price_per_kg=per_kg), steered=True)
         self.layout = layout = Layout(model)
-        self._in_turn = [own for carrier in CARRIERS_IN_TURN for own in layout.balances if own.carrier == carrier]
+        self._in_turn = sorted(layout.balances, key=lambda balance: CARRIERS_IN_TURN.get(balance.carrier, 0))
         self.stores: list[Store[Any]] = [device for device in model.devices if isinstance(device, Store)]
         # What is owed has less choice than what only trades, so it chooses first.
         self.stores.sort(key=lambda store: (not store.due_is_demand, store.size_kwh))
@@ -110,7 +111,7 @@ class Dispatch:
             if later and later[0].balance == POWER:
                 first[POWER].append(Offer(later[0], points, adjusts=True))
                 again.append(port.balance)
-        self._passes = [self._pass(balance, offers) for balance, offers in first.items()]
+        self._passes = [self._pass(balance, offers) for balance, offers in first.items() if balance.unit == "kW"]
         alone = {balance: [offer for offer in first[balance] if len(offer.points.flows) == 1] for balance in again}
         self._second_passes = [self._pass(balance, offers) for balance, offers in alone.items()]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from hearthgrid.assets.bases.compressor import Compressor
 from hearthgrid.assets.bases.converter import Converter
+from hearthgrid.assets.bases.renewable import Renewable
 from hearthgrid.assets.bases.unit import Unit
 from hearthgrid.assets.generation.chp import Chp
 from hearthgrid.assets.heat.boiler import Boiler
@@ -129,14 +130,19 @@ def _is_straight(points: Points) -> bool:
     return bool(np.all(np.abs(fitted - follow) <= 1e-9 * np.abs(follow).max(axis=(0, 1))))
 
 
+def _goes_by_price(device: AnyDevice, moving: list[Port]) -> bool:
+    """Any other may have a state that its price does not tell of."""
+    return len(moving) == 1 and (moving[0].role == "closing" or isinstance(device, Renewable))
+
+
 def all_points(model: SiteModel) -> Iterator[Points]:
-    """Of each unit, boiler and converter, and of each other device whose one port has a plain price."""
+    """Of each unit, boiler and converter, and of each closer and renewable plant."""
     on_feeder = set(model.feeder.ports if model.feeder else ())
     for device in model.devices:
         moving = [port for port in device.ports if port.role != "fixed"]
         if points := points_of(device, SAMPLES):
             fewer = points_of(device, 2 if on_feeder.isdisjoint(moving) else FEEDER_SAMPLES)
             yield fewer if fewer and _is_straight(points) else points
-        elif len(moving) == 1 and moving[0].kind != "store" and (prices := marginal_prices(model, moving[0])):
+        elif _goes_by_price(device, moving) and (prices := marginal_prices(model, moving[0])):
             flow_kw = port_corners(moving[0], model.size_kw)
             yield Points({moving[0]: flow_kw}, flow_kw * np.where(flow_kw > 0, prices.above, prices.below))

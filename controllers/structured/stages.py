@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.ports import POWER
 from hearthgrid.controllers.request import Proposal, Request
 from hearthgrid.controllers.rule import in_merit_order
 from hearthgrid.controllers.search import INFEASIBLE, Optimiser, Search, minimise
@@ -71,7 +72,8 @@ class Stages:
     def _settled(self, kind: DecoderType) -> StructuredDecoder | CommitmentDecoder:
         judge, dispatch = self.judge, Dispatch(self._site, self._request.objective)
         given = Given(judge, dispatch.ports)
-        probe = FeederProbe(judge.layout, self._feeder, judge.best.plan) if self._feeder else None
+        feeder = self._feeder if POWER in judge.layout.balances else None
+        probe = FeederProbe(judge.layout, feeder, judge.best.plan) if feeder else None
         settle(dispatch, judge, given(np.full((1, given.dimension), 0.5)), probe)
         return kind(dispatch, given, judge.best.plan)
 

@@ -13,7 +13,7 @@ from hearthgrid.studies.ranking import holm, pairwise_tests
 
 
 def test_compare_has_equal_budgets_own_seeds_and_gaps_to_the_bound(tmp_path):
-    keys = {"runs": 5, "evaluations": 1000, "options": {"fa.population": 20}, "workers": 1}
+    keys = {"runs": 5, "evaluations": 1000, "options": {"fa.population": 20, "decoder": "direct"}, "workers": 1}
     comparison = hearthgrid.compare("chped-5", "fa,random,rule", **keys, out=tmp_path)
     runs, table = comparison.runs, comparison.table
     assert list(runs["evaluations"].dropna()) == [1000] * 10
@@ -23,7 +23,12 @@ def test_compare_has_equal_budgets_own_seeds_and_gaps_to_the_bound(tmp_path):
     assert table.loc["fa", "mean_gap"] == approx(1 - comparison.lower_bound / runs["value"][:5].mean())
     assert comparison.tests.loc[0, "better"] == "fa"
     again = hearthgrid.run(
-        "chped-5", "fa", seed=runs["seed"][2], evaluations=1000, options={"population": 20}, bound=False
+        "chped-5",
+        "fa",
+        seed=runs["seed"][2],
+        evaluations=1000,
+        options={"population": 20, "decoder": "direct"},
+        bound=False,
     )
     assert cost(again) == runs["value"][2]
     assert cost(hearthgrid.validate("chped-5", tmp_path / "best_schedule.csv")) == approx(table["best"].min())

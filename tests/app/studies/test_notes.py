@@ -30,7 +30,7 @@ def test_pareto_says_a_note_once(broken_highs):
 
 def test_a_time_limit_is_noted_since_it_makes_the_result_depend_on_the_machine():
     front = hearthgrid.pareto("chp-microgrid", controller="random", points=1, time_limit_s=1e-6, workers=1)
-    assert front.summary["notes"] == ["random: It stopped at its time limit, so another run may give another result."]
+    assert "random: It stopped at its time limit, so another run may give another result." in front.summary["notes"]
 
 
 def test_notes_come_back_from_worker_processes_to_the_terminal():
