@@ -96,7 +96,8 @@ class MeritOrder:
 
     def release(self) -> None:
         """Undo every `hold`."""
-        self.wishes, self._prices = (own.copy() for own in self._before_holds)
+        wishes, prices = self._before_holds
+        self.wishes, self._prices = dict(wishes), dict(prices)
 
     def _set_prices(self, port: Port, *four: Array) -> None:
         prices = np.nan_to_num(np.hstack([price + self._zero for price in four]), posinf=self.scarcity / 2)

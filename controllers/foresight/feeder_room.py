@@ -151,7 +151,7 @@ class FeederRoom:
         p_kw, q_kvar = self._injections(step, point[:, None])
         count, hosts = len(self._rows), np.unique(self._hosts[movers])
         if not (np.isfinite(strain) and hosts.size):
-            return float(np.sign(p_kw.sum())) * (movers & ~self._is_inverter)
+            return np.where(movers & ~self._is_inverter, np.sign(p_kw.sum()), 0.0)
         by_host = np.zeros((2, len(p_kw)))
         probes = np.zeros((len(p_kw), len(hosts)))
         probes[hosts, np.arange(len(hosts))] = self._probe_kw

@@ -72,7 +72,8 @@ class Passes:
         for stores in self._stores:
             stores.hold_back(self._reserve_short_kw())
 
-    def backward(self) -> None:
+    def backward(self, *, breaks_ramps: bool) -> None:
+        """A step that the later ramps leave short is either met regardless, with `breaks_ramps`, or left short."""
         self._wish_for_plan()
         for course in self._courses:
             course.begin_backward()
@@ -82,7 +83,7 @@ class Passes:
         for step in reversed(range(self._model.clock.steps)):
             self._share_backward(step)
             self._finish_step(step, partial(self._share_backward, step))
-            if power and not power.is_met(step):
+            if breaks_ramps and power and not power.is_met(step):
                 ramp_for(float(power.missing(step)[0]), self.machines, step)
             for course in self._courses:
                 course.follow_backward(step)

@@ -26,7 +26,7 @@ def looked_ahead(order: MeritOrder, plain: Paced, least_unserved: float) -> Pace
     switching = Switching(passes.machines, passes.tables)
     patience = min(PATIENCE if switching.machines else PATIENCE_WITHOUT_SWITCHING, _affordable_rounds(model))
     best, mark, last, stalled = None, np.inf, np.inf, 0
-    for _ in range(MOST_ROUNDS):
+    for number in range(MOST_ROUNDS):
         passes.forward()
         now = outcome_of(model, plain.paces)
         best = min(best or now, now, key=lambda each: (each.trouble[0], each.cost))
@@ -42,7 +42,8 @@ def looked_ahead(order: MeritOrder, plain: Paced, least_unserved: float) -> Pace
             rearranging.move_appliances(model, passes)
         else:
             switching.mend()
-        passes.backward()
+        # Where ramps do not fit, the fault may lie before the step or after it, so both are tried.
+        passes.backward(breaks_ramps=number % 2 == 1)
         if is_stuck:
             switching.insist(passes.misses_kw(), stalled // 2)
     assert best
