@@ -63,7 +63,9 @@ class Passes:
             port.lever.flow[:] = port.lever.low[:] = port.lever.high[:] = port.delivered(model.horizon)
         self._note_run()
 
-    def forward(self) -> None:
+    def forward(self, *, spares_ramps: bool) -> None:
+        """With `spares_ramps`, stores leave the plan before slow units do."""
+        self._set_turns(turns.SPARED if spares_ramps else turns.COUPLED)
         for stores in self._stores:
             stores.begin_forward()
         self._wish_for_plan()
@@ -74,6 +76,7 @@ class Passes:
 
     def backward(self, *, breaks_ramps: bool) -> None:
         """A step that the later ramps leave short is either met regardless, with `breaks_ramps`, or left short."""
+        self._set_turns(turns.COUPLED)
         self._wish_for_plan()
         for course in self._courses:
             course.begin_backward()
@@ -98,6 +101,13 @@ class Passes:
         if POWER in misses_kw:
             misses_kw[POWER][1] += self._reserve_short_kw()
         return misses_kw
+
+    def _set_turns(self, of_slow_units: int) -> None:
+        for port in (own.port for own in self.machines if own.ramps):
+            if turns.is_coupled(port) or turns.has_tank(port):
+                continue
+            table = self.tables[port.balance]
+            table.prices[:, table.ports.index(port)] = turns.prices_in_turn(self._order, port, of_slow_units)
 
     def _reserve_short_kw(self) -> Array:
         short_kw = (own.excess[:, 0] for own in self._model.books.findings if own.constraint == RESERVE)

@@ -27,7 +27,7 @@ def looked_ahead(order: MeritOrder, plain: Paced, least_unserved: float) -> Pace
     patience = min(PATIENCE if switching.machines else PATIENCE_WITHOUT_SWITCHING, _affordable_rounds(model))
     best, mark, last, stalled = None, np.inf, np.inf, 0
     for number in range(MOST_ROUNDS):
-        passes.forward()
+        passes.forward(spares_ramps=stalled > 0 and number % 2 == 1)
         now = outcome_of(model, plain.paces)
         best = min(best or now, now, key=lambda each: (each.trouble[0], each.cost))
         amiss = now.amiss(least_unserved)

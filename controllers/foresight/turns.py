@@ -9,7 +9,7 @@ from hearthgrid.assets.kit.ports import Port
 from hearthgrid.controllers.merit_order import MeritOrder
 
 # The further a port's change reaches into other steps or balances, the later its turn. Those of the first follow their
-# prices, not the plan. `SPARED` is the turn of coupled ports in a step that misses.
+# prices, not the plan. `SPARED` is the turn of coupled ports and slow units where their own has not helped.
 FREE, PLAIN, COUPLED, STORED, SPARED, SHED = range(6)
 # Turns lie this many times the scarcity value apart, which leaves room for the merit order within each.
 SPACING = 2.0
