@@ -83,6 +83,16 @@ def simbench_week(week):
     yield Row("`exact` on its day with a battery", gap_left(day), "", "", "a bound", day["gap"] is not None)
 
 
+def volt_var(day):
+    work = "Monte Carlo with six volt-var plants, per day"
+    yield faster(work, "a damped pandapower loop", day["sample_s"], day["pandapower_day_s"], 1000)
+
+
+def three_phases(flow):
+    work = f"A three-phase flow of the European feeder, in batches, within {flow['apart_pu']:.0e} p.u."
+    yield faster(work, "`runpp_3ph`", flow["ours_s"], flow["pandapower_s"], 50)
+
+
 def feeder_day(day):
     day_s, candidate_s, samples_s = day["pandapower_day_s"], day["candidate_s"], day["samples_10000_s"]
     yield faster("An `ieee69-chp` day, per candidate of 80", "24 pandapower solves", candidate_s, day_s, 1500)
@@ -194,6 +204,8 @@ ROWS = {
     "power_flow": power_flow,
     "meshed_samples": meshed_samples,
     "simbench_week": simbench_week,
+    "volt_var": volt_var,
+    "three_phases": three_phases,
     "feeder_day": feeder_day,
     "exact_at_scale": exact_at_scale,
     "against_pypsa": against_pypsa,

@@ -60,7 +60,7 @@ def wish_by(genes: Sequence[Gene], points: Array) -> None:
     """Write the wishes of one lane per point."""
     rows, taken = np.ascontiguousarray(points.T), 0
     for gene in genes:
-        count = np.count_nonzero(gene.steps)
+        count = int(np.count_nonzero(gene.steps))
         values, taken = rows[taken : taken + count], taken + count
         if count < len(gene.steps):
             values, given = np.full((len(gene.steps), len(points)), 0.5), values
@@ -70,9 +70,9 @@ def wish_by(genes: Sequence[Gene], points: Array) -> None:
 
 def reactive_genes(device: AnyDevice) -> list[Gene]:
     """One half means no reactive power. The simulator cuts a wish to the room that active power leaves."""
-    if Q_KVAR not in device.asked or not device.inverter:
+    if Q_KVAR not in device.asked or not device.kvar_inverter:
         return []
-    kva = device.inverter.available_kva
+    kva = device.kvar_inverter.available_kva
     return [Gene(in_any_lane(kva), spreading(-kva, kva, device.asked[Q_KVAR]))]
 
 

@@ -30,12 +30,6 @@ class Gauge(NamedTuple):
     """The value in `column` that is 100% loading. Without a rating it is inf or NaN."""
 
 
-class StatedLimit(NamedTuple):
-    value: float
-    source: str
-    """Such as "bus 3 has min_vm_pu 0.95"."""
-
-
 @dataclass(frozen=True, eq=False)
 class PandapowerModel:
     """How to state a network to pandapower, without holding a net that a solve could change."""
@@ -76,8 +70,6 @@ class Network:
     """None unless the sweep gives pandapower's answer."""
     why_not_radial: str
     pandapower: PandapowerModel = field(repr=False)
-    stated_limits: Mapping[str, StatedLimit] = field(default_factory=dict, repr=False)
-    """The tightest limit that the source gives any one element, under the scenario's key for all of them."""
     saved_limits: ElementLimits | None = field(default=None, repr=False)
     """What the source states for single buses and branches."""
     limits: ElementLimits | None = field(default=None, repr=False)
@@ -98,15 +90,6 @@ class Network:
     @property
     def phases(self) -> int:
         return len(PHASES) if self.three_phase else 1
-
-    def notes_under(self, vm_min_pu: float, vm_max_pu: float, max_loading_percent: float) -> list[str]:
-        """`notes`, and one for each of these limits that is looser than the source's own."""
-        notes = list(self.notes)
-        applied = {"vm_min_pu": vm_min_pu, "vm_max_pu": vm_max_pu, "max_loading_percent": max_loading_percent}
-        for key, stated in self.stated_limits.items():
-            if stated.value > applied[key] if key == "vm_min_pu" else stated.value < applied[key]:
-                notes.append(f"{stated.source}, but the scenario's {key} of {applied[key]:g} is what applies.")
-        return notes
 
     @cached_property
     def _position_of_bus(self) -> dict[Bus, int]:

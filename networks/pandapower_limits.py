@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from hearthgrid.networks.element_limits import ElementLimits
-from hearthgrid.networks.network import StatedLimit
 from hearthgrid.networks.pandapower_ratings import Parts
 from hearthgrid.networks.radial import Floats, Indices
 
@@ -37,12 +36,6 @@ _FOUND_LIMITS = (
     ("impedance", ("sn_mva",), "It serves only as the per-unit base"),
     ("bus_dc", ("min_vm_pu", "max_vm_pu"), "Only AC voltages are checked"),
 )
-# The scenario's keys, and the tables and column that state the same for single elements.
-_SCENARIO_KEYS = {
-    "vm_min_pu": (("bus",), "min_vm_pu"),
-    "vm_max_pu": (("bus",), "max_vm_pu"),
-    "max_loading_percent": (("line", "trafo", "trafo3w", "line_dc"), "max_loading_percent"),
-}
 # A value that passes its limit by less than this is at it.
 ROUNDING = 1e-6
 
@@ -82,22 +75,6 @@ def unapplied_limits(net: Any) -> Iterator[str]:
     if (working := _stated(net, "storage", "p_mw").abs() > 0).any():
         first = _first_of("storage", working)
         yield f"{first} follows its saved p_mw or its profile, whatever its energy. Use a battery asset."
-
-
-def tightest_limits(net: Any, slack_buses: list[int]) -> dict[str, StatedLimit]:
-    """For each limit of the scenario, the tightest that the net states for one element."""
-    tightest = {}
-    for key, (tables, column) in _SCENARIO_KEYS.items():
-        stated = [
-            StatedLimit(value, f"{table} {index} has {column} {value:g}")
-            for table in tables
-            for index, value in _stated(net, table, column).items()
-            # Converted cases pin the slack's voltage between its two limits, and write 0 for no limit.
-            if value > 0 and not (table == "bus" and index in slack_buses)
-        ]
-        if stated:
-            tightest[key] = (max if key == "vm_min_pu" else min)(stated, key=lambda limit: limit.value)
-    return tightest
 
 
 def saved_limits(net: Any, bus_index: Indices, slack_buses: list[int], parts: list[Parts]) -> ElementLimits:

@@ -13,7 +13,7 @@ from hearthgrid.networks.network import Network, NetworkError, PandapowerModel, 
 from hearthgrid.networks.pandapower_case import is_live_node
 from hearthgrid.networks.pandapower_circuit import circuit_of, obstacle_to_circuit, shunt_mva
 from hearthgrid.networks.pandapower_engine import Solver
-from hearthgrid.networks.pandapower_limits import saved_limits, tightest_limits, unapplied_limits
+from hearthgrid.networks.pandapower_limits import saved_limits, unapplied_limits
 from hearthgrid.networks.pandapower_ratings import loadable_parts, unfuse_rated_switches
 from hearthgrid.networks.radial import Complexes, Indices, radial_feeder
 
@@ -86,7 +86,6 @@ def network_from_pandapower(
             gauges=tuple(own.gauge for own in parts),
             tolerance_pu=tolerance_pu,
         ),
-        stated_limits=tightest_limits(net, slack_buses),
         saved_limits=saved_limits(net, bus_index, slack_buses, parts),
         bus_names=unique_names(net.bus["name"].loc[bus_index].tolist(), (bus_index + first_bus_number).tolist()),
         asymmetric_elements=len(_live(net, "asymmetric_load")) + len(_live(net, "asymmetric_sgen")),

@@ -91,10 +91,8 @@ class RadialFeeder:
     """The child node of each of `Network.branches`."""
     end_shunt_pu: Complexes
     """(n, 2): the branch's own share of the shunts at its parent's end, then at its child's."""
-    end_rating_pu: Floats
-    """(n, 2): the least `branch_rating_pu` of the node's branches."""
     branch_rating_pu: Floats
-    """(branches, 2): the current at those ends that loads each of `Network.branches` to 100%, or inf.
+    """(branches, 2): the current at the parent's and the child's end that loads each of `Network.branches` to 100%, or inf.
 
     That current is the node's whole series current, and what `branch_shunt_pu` adds to it.
     """
@@ -201,8 +199,6 @@ def radial_feeder(circuit: Circuit) -> RadialFeeder | None:
     listed = circuit.listed_branches
     share = merged.share[listed, None]
     branch_rating = circuit.end_rating_pu * rebase / np.abs(share)
-    end_rating = np.full((nodes, 2), np.inf)
-    np.minimum.at(end_rating, child[listed], branch_rating)
 
     branch_shunt = end_shunt[:, 1].copy()
     np.add.at(branch_shunt, parent, end_shunt[:, 0])
@@ -226,7 +222,6 @@ def radial_feeder(circuit: Circuit) -> RadialFeeder | None:
         node_of_bus=renumbered[circuit.node_of_bus],
         node_of_branch=child[listed],
         end_shunt_pu=end_shunt,
-        end_rating_pu=end_rating,
         branch_rating_pu=branch_rating,
         branch_shunt_pu=merged.end_shunt_pu[listed] * rebase / share,
     )

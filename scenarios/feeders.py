@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from hearthgrid.assets.kit.params import OnBus
 from hearthgrid.networks import Network, NetworkError, builtin_network
 from hearthgrid.networks.buses import PHASES, as_bus
 from hearthgrid.scenarios.faults import Faults, unreadable
@@ -59,7 +60,7 @@ def connected(assets: Mapping[str, Asset], feeder: Feeder | None, sources: Sourc
         if isinstance(bus := getattr(asset.params, "bus", None), str):
             known = network.bus_names.get(bus.strip(), as_bus(bus))
             found[name] = Asset(asset.device, asset.params.model_copy(update={"bus": known}))
-        if getattr(asset.params, "phase", None) in PHASES and not network.three_phase:
+        if isinstance(asset.params, OnBus) and asset.params.shared_key("phase") and not network.three_phase:
             topic = "A phase is left aside"
             sources.note(f"assets.{name}.phase is left aside: the flow is balanced, unless network.phases is 3.", topic)
     return found

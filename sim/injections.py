@@ -18,7 +18,7 @@ def on_feeder(port: Port, feeder: Feeder) -> bool:
     params, network = port.device.params, feeder.network
     if not isinstance(params, OnBus):
         return False
-    return params.bus not in (None, network.slack_bus) or bool(network.three_phase and params.phase)
+    return params.bus not in (None, network.slack_bus) or bool(network.three_phase and params.shared_key("phase"))
 
 
 def connection(port: Port, feeder: Feeder) -> tuple[Place, float]:
@@ -26,7 +26,8 @@ def connection(port: Port, feeder: Feeder) -> tuple[Place, float]:
     params = port.device.params
     assert isinstance(params, OnBus)
     bus = feeder.network.slack_bus if params.bus is None else params.bus
-    return Terminal(bus, params.phase) if feeder.network.three_phase and params.phase else bus, params.kvar_per_kw
+    phase = params.shared_key("phase") if feeder.network.three_phase else None
+    return Terminal(bus, phase) if phase else bus, params.kvar_per_kw
 
 
 class Injections:
@@ -49,7 +50,7 @@ class Injections:
         self.inverters = {
             row: inverter
             for row, port in enumerate(self.ports)
-            if (inverter := port.device.inverter) and port is inverter.ports[0]
+            if (inverter := port.device.kvar_inverter) and port is inverter.ports[0]
         }
         loads = {
             row: port.device

@@ -24,7 +24,7 @@ def reactive_charts(outcome: Outcome, groups: Mapping[str, Group], colours: Mapp
     lines = [
         (group.label, colours[group.devices[0].name], np.sum(own_kvar, axis=0))
         for group in dict.fromkeys(groups.values())
-        if (own_kvar := [device.inverter.q_kvar[:, 0] for device in group.devices if device.inverter])
+        if (own_kvar := [device.kvar_inverter.q_kvar[:, 0] for device in group.devices if device.kvar_inverter])
     ]
     if not lines:
         return

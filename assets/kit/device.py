@@ -79,7 +79,7 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
     """The keys, in both `state` and `trace`, of what it stores for later. See `aim_for`."""
     reported_columns: tuple[str, ...] = ()
     """Further keys of `trace` that `formulate` gives to `report`."""
-    inverter: Inverter | None = None
+    kvar_inverter: Inverter | None = None
     """Its reactive power, where that is `controlled` or `volt_var`."""
 
     def __init__(self, model: Host, name: str, params: ParamsT) -> None:
@@ -100,7 +100,7 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
         """One value per lane, changed in place. Whatever `setup` leaves here is the initial state."""
         self.setup()
         if isinstance(params, OnBus) and params.sets_kvar:
-            self.inverter = Inverter(self, params)
+            self.kvar_inverter = Inverter(self, params)
         self.initial_state = {key: values.copy() for key, values in self.state.items()}
 
     def free_arrays(self) -> None:
@@ -126,7 +126,7 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
     ) -> Port:
         """Connect `column`, which ranges from `low` to `high`. With `draws`, positive values consume."""
         zero = np.zeros((self.host.clock.steps, 1))
-        if role == "set" and balance == POWER and isinstance(self.params, OnBus) and self.params.max_kva:
+        if role == "set" and balance == POWER and isinstance(self.params, OnBus) and self.params.shared_key("max_kva"):
             most_kw = self.params.most_active_kw
             low, high = clip(low, -most_kw, most_kw), clip(high, -most_kw, most_kw)
         least = low + zero

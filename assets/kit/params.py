@@ -210,6 +210,11 @@ def _check_curve(points: list[list[float]]) -> None:
             raise fault(f"rises from {last_share:g} to {share:g} at {vm_pu:g} p.u., {cause}")
 
 
+@cache
+def _redeclared(kind: type["OnBus"]) -> set[str]:
+    return {key for base in kind.__mro__ if base is not OnBus for key in inspect.get_annotations(base)}
+
+
 class OnBus(Params):
     """Keys of anything with an electrical connection."""
 
@@ -231,18 +236,22 @@ class OnBus(Params):
     """Points of a voltage in p.u. and the reactive power supplied there, as a share of `max_kva`. Left out, it is
     IEEE 1547's category B."""
 
+    def shared_key(self, key: str) -> Any:
+        """None where a plug-in declares a key of that name itself, which then keeps the plug-in's meaning."""
+        return None if key in _redeclared(type(self)) else getattr(self, key)
+
     @model_validator(mode="after")
     def _reactive_keys_agree(self) -> Self:
         if not self.can_set_kvar and (self.sets_kvar or self.max_kva):
             key, value = ("reactive", self.reactive) if self.sets_kvar else ("max_kva", f"{self.max_kva:g}")
             raise KeyFault(key, f"is {value}, but that is for plants, units, batteries and vehicles. Use power_factor")
-        if self.sets_kvar and self.max_kva is None:
+        if self.sets_kvar and self.shared_key("max_kva") is None:
             raise KeyFault("reactive", f"is {self.reactive}, which needs max_kva")
         if self.sets_kvar and self.power_factor != 1:
             raise KeyFault("power_factor", f"has no effect with reactive: {self.reactive}. Leave one of them out")
         if self.reactive == "volt_var":
             _check_curve(self.volt_var_curve)
-        elif self.volt_var_curve != CATEGORY_B:
+        elif self.shared_key("volt_var_curve") not in (None, CATEGORY_B):
             raise KeyFault("volt_var_curve", "has no effect without reactive: volt_var")
         return self
 

@@ -52,7 +52,7 @@ class Owner(Protocol):
     ports: list["Port"]
     asked: dict[str, Array]
     trace: dict[str, Array]
-    inverter: Any
+    kvar_inverter: Any
 
     def step(self) -> None: ...
     def series(self, key: str) -> Array: ...

@@ -77,7 +77,7 @@ class FeederRoom:
         levers, count = self._power.levers, len(self._rows)
         shares = np.zeros(len(self._inverters))
         for index, device in self._switched:
-            self._kva[step, index] = device.inverter.available_kva[step, 0] * device.asked["on"][step, 0]
+            self._kva[step, index] = device.kvar_inverter.available_kva[step, 0] * device.asked["on"][step, 0]
         can_end = True
         for sharing in range(MOST_SHARINGS + 1):
             point = np.append(levers.flow[self._rows, step, 0], shares)

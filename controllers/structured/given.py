@@ -7,6 +7,7 @@ from hearthgrid.assets.kit.inverter import Q_KVAR
 from hearthgrid.assets.kit.ports import Port
 from hearthgrid.controllers.genes import Gene, genes_of, reactive_genes, wish_by
 from hearthgrid.controllers.structured.judge import Judge
+from hearthgrid.controllers.structured.plans import controls_kvar
 from hearthgrid.sim.model import SiteModel
 
 
@@ -18,9 +19,7 @@ class Given:
         priced = {port.device.name for port in dispatched}
         self._names = {port.device.name for port in layout.ports if port.role == "set"} - priced
         self._rows = [number for number, row in enumerate(layout.rows) if row.device in self._names]
-        self._reactive = [
-            (number, f"{row.device}.{row.key}") for number, row in enumerate(layout.rows) if row.key == Q_KVAR
-        ]
+        self._reactive = {own.name: layout.row(own, Q_KVAR) for own in layout.model.devices if controls_kvar(own)}
         self._usual = np.zeros(layout.shape)
         self._usual[[row.key == "on" for row in layout.rows]] = 1.0
         fuel_rows = [row for row, port in enumerate(layout.ports) if port.balance.carrier == "fuel"]
@@ -44,7 +43,7 @@ class Given:
             # The dispatch must meet what they really draw.
             model.move(model.devices.select(lambda device: device.name in self._names))
             plans[:, self._rows] = binding.done()[:, self._rows]
-        for row, column in self._reactive:
-            device, key = model.columns[column]
+        for name, row in self._reactive.items():
+            device, key = model.columns[f"{name}.{Q_KVAR}"]
             plans[:, row] = device.asked[key].T
         return plans

@@ -13,7 +13,7 @@ from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.assets.kit.inverter import Q_KVAR
 from hearthgrid.assets.kit.ports import Port
-from hearthgrid.controllers.structured.plans import NO_ROW, Layout, is_switched
+from hearthgrid.controllers.structured.plans import NO_ROW, Layout, controls_kvar, is_switched
 from hearthgrid.controllers.structured.points import points_of, port_corners
 
 HANDLE = np.dtype(
@@ -77,8 +77,8 @@ def _grips(device: AnyDevice) -> Iterator[_Grip]:
         # An appliance draws all or nothing, so it has nowhere to head for.
         ends = ends[:, :0] if isinstance(device, Appliance) else ends
         yield _Grip(device, port, None, np.stack([ends, 0 * ends], axis=2))
-    if device.inverter and Q_KVAR in device.asked:
-        ends = device.inverter.available_kva * np.array([-1.0, 1.0]) + np.zeros((device.host.clock.steps, 1))
+    if device.kvar_inverter and controls_kvar(device):
+        ends = device.kvar_inverter.available_kva * np.array([-1.0, 1.0]) + np.zeros((device.host.clock.steps, 1))
         yield _Grip(device, None, None, np.stack([ends, 0 * ends], axis=2))
 
 

@@ -30,6 +30,10 @@ def is_switched(device: Owner) -> bool:
     return isinstance(device, Compressor) and device.cycles
 
 
+def controls_kvar(device: Owner) -> bool:
+    return bool(device.kvar_inverter) and Q_KVAR in device.asked
+
+
 class Layout:
     """Which row is which. The ports come first, then the other decisions, then what the stores hold."""
 
@@ -46,7 +50,7 @@ class Layout:
         self.rows += [
             Row(own.name, "on", 1.0, True) for own in model.devices if isinstance(own, Unit) or is_switched(own)
         ]
-        self.rows += [Row(own.name, Q_KVAR, 1.0, True) for own in model.devices if Q_KVAR in own.asked]
+        self.rows += [Row(own.name, Q_KVAR, 1.0, True) for own in model.devices if controls_kvar(own)]
         self.rows += [Row(own.name, "energy_kwh", 1.0, False) for own in model.devices if isinstance(own, Store)]
         self._numbers = {row[:2]: number for number, row in enumerate(self.rows)}
         self._balance_numbers = {balance: number for number, balance in enumerate(self.balances)}
@@ -89,4 +93,5 @@ class Binding:
         plans = np.empty((len(range(self._lanes)[lanes]), *self._shape))
         for number, trace in enumerate(self._traces):
             plans[:, number] = trace[:, lanes].T
-        return np.multiply(plans, self._signs, out=plans)
+        plans *= self._signs
+        return plans

@@ -68,7 +68,7 @@ def _kinks_kw(producer: Unit[Any] | Boiler) -> list[float]:
     params = producer.params
     kinks_kw = [output_kw for output_kw, _ in params.cost.points or ()]
     if (valve := getattr(params, "valve_point", None)) and valve.frequency_per_kw:
-        kinks_kw += list(params.min_kw + np.pi / valve.frequency_per_kw * np.arange(MOST_VALVE_POINTS))
+        kinks_kw += list(getattr(params, "min_kw", 0.0) + np.pi / valve.frequency_per_kw * np.arange(MOST_VALVE_POINTS))
     return kinks_kw
 
 

@@ -85,7 +85,7 @@ class Columns:
             return port.column_range
         if own and own.key == "on":
             return 0.0, 1.0
-        if own and own.key == Q_KVAR and (inverter := own.device.inverter):
+        if own and own.key == Q_KVAR and (inverter := own.device.kvar_inverter):
             return -inverter.most_kvar, inverter.most_kvar
         return 0.0 if name.endswith(NEVER_NEGATIVE) or name in self.unserved else -np.inf, np.inf
 

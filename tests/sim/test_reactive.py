@@ -10,6 +10,8 @@ from pytest import approx
 from sites import audit, battery, faults, generator, grid, load, site
 
 import hearthgrid
+from hearthgrid.assets import POWER, Device, OnBus
+from hearthgrid.assets.kit import registry
 from hearthgrid.scenarios import feeders
 from hearthgrid.sim import volt_var
 from hearthgrid.sim.recourse import carry_out
@@ -169,3 +171,26 @@ ON_CURVE = CONTROLLED | {"reactive": "volt_var"}
 def test_bad_keys_are_named(asset, message):
     with pytest.raises(hearthgrid.InputError, match=message):
         on_feeder(1, {"asset": asset})
+
+
+def test_a_plug_in_keeps_its_own_keys_and_attributes_of_these_names(monkeypatch):
+    class RigParams(OnBus):
+        max_kva: float
+        phase: str
+
+    class Rig(Device):
+        type_name, Params = "rig", RigParams
+
+        def setup(self):
+            self.inverter = "its own"
+            self.add_port(POWER, "input_kw", 0, 2 * self.params.max_kva, draws=True)
+
+        def account(self):
+            self.pay("sales", -self.trace["input_kw"][self.span])
+
+    monkeypatch.setattr(registry, "_types", registry.device_types() | {"rig": Rig})
+    scenario = on_feeder(1, {"rig": {"type": "rig", "bus": 18, "max_kva": 10, "phase": "a"}})
+    result = hearthgrid.run(scenario, "fa", evaluations=200, power_flow="sweep")
+    assert result.feasible
+    assert list(result.schedule["rig.input_kw"]) == approx([20])
+    assert not any("phase" in note for note in result.summary["notes"])

@@ -28,7 +28,9 @@ class Connections:
 
     def __init__(self, flow: Injections, steps: int) -> None:
         self._flow, self._steps = flow, steps
-        on_curve = [bool(port.device.inverter) and port.device.inverter.curve is not None for port in flow.ports]
+        on_curve = [
+            bool(port.device.kvar_inverter) and port.device.kvar_inverter.curve is not None for port in flow.ports
+        ]
         ratios = flow.kvar_per_kw[:, 0].tolist()
         sources = [Connection(bus, 1.0, *own) for bus, *own in zip(flow.buses, ratios, on_curve, strict=True)]
         sources += [Connection(flow.buses[row], 0.0, 1.0, on_curve[row]) for row, _ in flow.own_kvar(slice(0))]

@@ -139,7 +139,7 @@ class SiteStatement(Statement):
             if first := stated.get(first_of.get(device.name, "")):
                 self._flows |= {own: self._flows[like] for own, like in zip(device.ports, first.ports, strict=True)}
                 self._results[f"{device.name}.on"] = self._results[f"{first.name}.on"]
-                self._kvar |= {device.name: self._kvar[first.name]} if first.inverter else {}
+                self._kvar |= {device.name: self._kvar[first.name]} if first.kvar_inverter else {}
                 continue
             self._device = stated[device.name] = device
             self.owner, self.copies = f"{label}/{device.name}", copies.get(device.name, 1)
@@ -149,8 +149,8 @@ class SiteStatement(Statement):
                 from hearthgrid.controllers.exact.modelling.plug_ins import InCvxpy  # cvxpy is slow to import.
 
                 device.formulate(InCvxpy(self, device.name))
-            if device.inverter:
-                self._add_inverter(device.inverter)
+            if device.kvar_inverter:
+                self._add_inverter(device.kvar_inverter)
         self.owner, self.copies = label, 1
 
     def _add_inverter(self, inverter: Inverter) -> None:
