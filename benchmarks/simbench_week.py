@@ -48,7 +48,7 @@ def our_week(path):
     return hearthgrid.run(scenario_of(path, STEPS, {"grid": GRID}), "rule").voltages.to_numpy()
 
 
-def measure(rounds=3):
+def measure(rounds=2):
     """Each side's time includes reading the file. Imports and compilation are done before."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / f"{CODE}.json"

@@ -92,7 +92,7 @@ class RadialFeeder:
     end_shunt_pu: Complexes
     """(n, 2): the branch's own share of the shunts at its parent's end, then at its child's."""
     branch_rating_pu: Floats
-    """(branches, 2): the current at the parent's and the child's end that loads each of `Network.branches` to 100%, or inf.
+    """(branches, 2): the current, parent's end first, that loads each of `Network.branches` to 100%, or inf.
 
     That current is the node's whole series current, and what `branch_shunt_pu` adds to it.
     """

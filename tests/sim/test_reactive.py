@@ -188,7 +188,7 @@ def test_a_plug_in_keeps_its_own_keys_and_attributes_of_these_names(monkeypatch)
         def account(self):
             self.pay("sales", -self.trace["input_kw"][self.span])
 
-    monkeypatch.setattr(registry, "_types", registry.device_types() | {"rig": Rig})
+    monkeypatch.setitem(registry._TYPES, "rig", Rig)
     scenario = on_feeder(1, {"rig": {"type": "rig", "bus": 18, "max_kva": 10, "phase": "a"}})
     result = hearthgrid.run(scenario, "fa", evaluations=200, power_flow="sweep")
     assert result.feasible
