@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from hearthgrid.assets.kit.params import Section
 from hearthgrid.controllers.request import Proposal, Request, read_options
-from hearthgrid.controllers.search import optimiser_types
-from hearthgrid.controllers.searching import search, with_help
+from hearthgrid.controllers.search import Optimiser, optimiser_types
+from hearthgrid.controllers.searching import Help, search, search_options
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.site import Site
 
@@ -57,21 +57,21 @@ def options_type(name: str) -> type[Section]:
         return entry.load(entry.options) if entry.options else Section
     if name not in optimiser_types():
         raise InputError(f"controller {name} is unknown. {did_you_mean(name, controller_summaries())}")
-    return with_help(optimiser_types()[name])
+    return optimiser_types()[name]
 
 
 def option_names(name: str) -> list[str]:
-    return list(options_type(name).model_fields)
+    return list(options_type(name).model_fields | (Help.model_fields if is_search(name) else {}))
 
 
 def check_options(name: str, options: Mapping[str, Any]) -> None:
     """Refuse bad options before any work is done. A dotted one is checked by whoever it is passed on to."""
-    known = option_names(name)
-    read_options(
-        options_type(name),
-        name,
-        {key: value for key, value in options.items() if "." not in key or key.partition(".")[0] not in known},
-    )
+    kind, known = options_type(name), option_names(name)
+    own = {key: value for key, value in options.items() if "." not in key or key.partition(".")[0] not in known}
+    if issubclass(kind, Optimiser):
+        search_options(kind, own)
+    else:
+        read_options(kind, name, own)
 
 
 def controller_named(name: str) -> Controller:

@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
@@ -67,9 +67,12 @@ class Proposal:
 SectionT = TypeVar("SectionT", bound=Section)
 
 
-def read_options(kind: type[SectionT], controller: str, options: Mapping[str, Any]) -> SectionT:
+def read_options(
+    kind: type[SectionT], controller: str, options: Mapping[str, Any], others: Iterable[str] = ()
+) -> SectionT:
+    """`others` are the controller's further options, which a typo may have meant."""
     for key in options.keys() - kind.model_fields.keys():
-        raise InputError(f"{controller} has no option {key}. {did_you_mean(key, kind.model_fields)}")
+        raise InputError(f"{controller} has no option {key}. {did_you_mean(key, [*kind.model_fields, *others])}")
     try:
         return kind.model_validate(dict(options))
     except ValidationError as error:

@@ -1,10 +1,10 @@
 """Controllers that search: any optimiser of the unit box, on either decoder."""
 
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -37,10 +37,11 @@ class Help(Section):
         return self
 
 
-@cache
-def with_help(kind: type[Optimiser]) -> type[Optimiser]:
-    """An optimiser's options, and those of `Help`. A plug-in that has one of those names keeps it."""
-    return kind if Help.model_fields.keys() & kind.model_fields.keys() else type(kind.__name__, (kind, Help), {})
+def search_options(kind: type[Optimiser], options: Mapping[str, Any]) -> tuple[Optimiser, Help]:
+    """A plug-in that has an option of its own with one of `Help`'s names keeps it."""
+    for_help = {key: own for key, own in options.items() if key in Help.model_fields.keys() - kind.model_fields.keys()}
+    others = {key: own for key, own in options.items() if key not in for_help}
+    return read_options(kind, kind.name, others, Help.model_fields), read_options(Help, kind.name, for_help)
 
 
 class _Stop(BaseException):
@@ -98,9 +99,7 @@ def _search_in_stages(optimiser: Optimiser, site: Site, request: Request, help_:
 
 
 def _search(kind: type[Optimiser], site: Site, request: Request) -> Proposal:
-    options = read_options(with_help(kind), kind.name, request.options)
-    help_ = options if isinstance(options, Help) else Help()
-    optimiser = kind.model_validate({key: own for key, own in request.options.items() if key in kind.model_fields})
+    optimiser, help_ = search_options(kind, request.options)
     decoder = Decoder(site)
     if not decoder.dimension:
         return Proposal(schedule_of(decoder.run(np.zeros((1, 0)))), evaluations=1, notes=[NOTHING_TO_SEARCH])
@@ -115,7 +114,7 @@ def search(name: str, site: Site, request: Request) -> Proposal:
     return _search(optimiser_types()[name], site, request)
 
 
-class QuantumCommitment(QuantumInspired, Help):
+class QuantumCommitment(QuantumInspired):
     """The options of `qea-uc`: those of `qea`, with one bit per unit and step."""
 
     name: ClassVar[str] = "qea-uc"

@@ -96,7 +96,7 @@ def test_a_worker_runs_each_studys_own_version_of_an_optimiser(cluster, monkeypa
     for level in (0.3, 0.7):
         monkeypatch.setattr(registry, "_types", dict(built_in))
         register_optimiser(stuck_at(level))
-        keys = {"runs": 8, "evaluations": 1, "bound": False}
+        keys = {"runs": 8, "evaluations": 1, "options": {"decoder": "direct"}, "bound": False}
         remote, local = here_and_there(address, hearthgrid.compare, "chped-4", "mine", **keys)
         assert list(remote.runs["value"]) == list(local.runs["value"])
         costs.append(local.runs["value"][0])
