@@ -1,6 +1,6 @@
 """How near the searches come to `exact`, as the tables of docs/searches.md: python benchmarks/search_quality.py
 
-It times nothing, so it uses every core. It takes about ten minutes on two.
+It times nothing, so it uses every core. It takes about twenty minutes on two.
 """
 
 import tempfile
