@@ -178,7 +178,7 @@ def optimisers(search):
 
 def search_time(searches):
     for name, own in searches.items():
-        work = f"`{name}` on `{own['site']}`, its slowest day in proportion"
+        work = f"`{name}` on `{own['site']}`, the worse of two days"
         yield slower(work, "`decoder=direct`", own["structured_s"], own["direct_s"], 2)
 
 
