@@ -1,7 +1,7 @@
 """The direct decoder: each coordinate of a point in the unit box is one device's wish in one step."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,8 @@ MOST_BATCHES = 5
 # Most of a plant's gene means full output. Where that overloads the feeder, the search needs finer control.
 FULL_GENE_ON_WEAK_FEEDER = 0.8
 
+Attached = TypeVar("Attached")
+
 
 def ranked(objective: Objective, objectives: Mapping[str, Array], severity: Array) -> Array:
     """One score per lane, by which any feasible lane outranks any infeasible one."""
@@ -32,20 +34,33 @@ def ranked(objective: Objective, objectives: Mapping[str, Array], severity: Arra
     return np.asarray(np.where(violation > 0, INFEASIBLE * (1 + violation), objective.value(objectives)))
 
 
-class _Batch(NamedTuple):
-    """A model of one number of lanes, ready to be run again."""
+class Batches(Generic[Attached]):
+    """A steered model for each number of lanes, ready to be run again, with what `attach` makes of it."""
 
-    steering: Steering
-    genes: list[Gene]
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._by_lanes: dict[int, tuple[Steering, Attached]] = {}
+
+    def of(self, lanes: int, attach: Callable[[SiteModel], Attached]) -> tuple[Steering, Attached]:
+        if lanes not in self._by_lanes:
+            if len(self._by_lanes) >= MOST_BATCHES:
+                self.clear()
+            model = SiteModel(self._site, lanes, tolerance=SEARCH_TOLERANCE, steered=True)
+            attached = attach(model)
+            self._by_lanes[lanes] = Steering(model, ranked_prices(UNITS_FIRST)), attached
+        return self._by_lanes[lanes]
+
+    def clear(self) -> None:
+        self._by_lanes.clear()
 
 
 class Decoder:
     def __init__(self, site: Site) -> None:
         self.site = site
         self.most_lanes = max(1, MOST_CELLS // site.clock.steps)
-        self._batches: dict[int, _Batch] = {}
+        self._batches = Batches[list[Gene]](site)
         self._curtailing = False
-        self.dimension = sum(int(gene.steps.sum()) for gene in self._batch(1).genes)
+        self.dimension = sum(int(gene.steps.sum()) for gene in self._batch(1)[1])
         if site.feeder:
             findings = self.run(np.full((1, self.dimension), 0.5)).books.findings
             self._curtailing = any(finding.constraint in ("voltage_max", "line_loading") for finding in findings)
@@ -56,14 +71,8 @@ class Decoder:
             return renewable_genes(device, FULL_GENE_ON_WEAK_FEEDER) + reactive_genes(device)
         return genes_of(device) + reactive_genes(device)
 
-    def _batch(self, lanes: int) -> _Batch:
-        if lanes not in self._batches:
-            if len(self._batches) >= MOST_BATCHES:
-                self._batches.clear()
-            model = SiteModel(self.site, lanes, tolerance=SEARCH_TOLERANCE, steered=True)
-            genes = [gene for device in model.devices for gene in self._genes(device)]
-            self._batches[lanes] = _Batch(Steering(model, ranked_prices(UNITS_FIRST)), genes)
-        return self._batches[lanes]
+    def _batch(self, lanes: int) -> tuple[Steering, list[Gene]]:
+        return self._batches.of(lanes, lambda model: [gene for own in model.devices for gene in self._genes(own)])
 
     def run(self, points: Array) -> SiteModel:
         """Simulate one lane per point. The model is reused by the next call of the same size."""

@@ -1,18 +1,19 @@
 """Having the simulator score plans, within a budget."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
-from hearthgrid.controllers.decoder import MOST_BATCHES, MOST_CELLS, SEARCH_TOLERANCE, ranked
+from hearthgrid.controllers.decoder import MOST_CELLS, Batches, ranked
 from hearthgrid.controllers.structured.plans import Binding, Layout
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.objective import Objective
 from hearthgrid.sim.replay import simulate
 from hearthgrid.sim.schedule import Schedule, schedule_of
-from hearthgrid.sim.steering import UNITS_FIRST, Steering, ranked_prices
+from hearthgrid.sim.steering import Steering
 
 # Rows times steps times lanes in one batch, which bounds memory on large sites.
 MOST_VALUES = 10_000_000
@@ -66,7 +67,7 @@ class Judge:
         self.layout, self.objective, self.budget, self._on_batch = Layout(model), objective, budget, on_batch
         rows, steps = self.layout.shape
         self.most_lanes = max(1, min(MOST_CELLS // steps, MOST_VALUES // (max(rows, 1) * steps)))
-        self._batches: dict[int, tuple[Steering, Binding]] = {}
+        self._batches = Batches[Binding](model.site)
         self.used = 0
         self.history: list[tuple[int, float]] = []
         self.best: Best
@@ -91,12 +92,7 @@ class Judge:
             self.history.append((self.used, self.best.score))
 
     def batch(self, lanes: int) -> tuple[Steering, Binding]:
-        if lanes not in self._batches:
-            if len(self._batches) >= MOST_BATCHES:
-                self._batches.clear()
-            model = SiteModel(self.layout.model.site, lanes, tolerance=SEARCH_TOLERANCE, steered=True)
-            self._batches[lanes] = Steering(model, ranked_prices(UNITS_FIRST)), Binding(self.layout, model)
-        return self._batches[lanes]
+        return self._batches.of(lanes, partial(Binding, self.layout))
 
     def __call__(self, plans: Array) -> Verdict:
         plans = plans[: self.budget - self.used]
