@@ -26,13 +26,17 @@ def bundled_scenarios() -> dict[str, str]:
 
 
 def load_scenario(
-    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    allow_code: bool = False,
 ) -> Scenario:
     """Load a file, a bundled scenario or a mapping. `overrides` sets values by `key.path`; None removes one.
 
+    A scenario that names native code, such as an FMU, is refused without `allow_code`.
     Raises `InputError` with every fault found, one to a line.
     """
-    sources = Sources(Path.cwd())
+    sources = Sources(Path.cwd(), allow_code)
     if isinstance(source, Mapping):
         document, default_name = mapping_document(source, "scenario"), "scenario"
     else:

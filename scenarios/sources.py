@@ -16,8 +16,8 @@ _MOST_ALIKE = 3
 class Sources:
     """Reads files named relative to `folder`, and collects what the user should be told about them."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, allow_code: bool = False) -> None:
+        self.folder, self.allow_code = folder, allow_code
         self.contents: dict[Path, bytes] = {}
         self._notes: dict[str, None] = {}
         self._alike: dict[str, set[str]] = {}

@@ -5,7 +5,7 @@ import shlex
 
 from typer.testing import CliRunner
 
-from hearthgrid.cli.commands import app
+from hearthgrid.cli import app
 
 
 def call(words):

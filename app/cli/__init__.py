@@ -3,7 +3,8 @@
 import gc
 import logging
 
-from hearthgrid.cli.commands import app
+from hearthgrid.cli import commands as commands
+from hearthgrid.cli.application import app as app
 from hearthgrid.cli.terminal import reserve_stdout
 
 

@@ -1,73 +1,14 @@
 """The commands. Each passes its flags to the Python function of the same name."""
 
 import gc
-import time
-from collections.abc import Callable
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
-import typer
 from typer import Argument, Option
 
 import hearthgrid
 from hearthgrid.cli import flags
-from hearthgrid.cli.terminal import VIOLATIONS, console, guarded, print_page, print_table, progress_bar
-
-if TYPE_CHECKING:
-    from hearthgrid.results.base import ResultBase
-
-app = typer.Typer(
-    help="Schedule, audit and stress-test heat-and-power microgrids.",
-    epilog="Exit status: 0 feasible, 1 violations, 2 bad input.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"hearthgrid {hearthgrid.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[
-        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    pass
-
-
-def _carry_out(command: str, source: str, changes: list[str] | None, as_json: bool, **arguments: Any) -> None:
-    with guarded(as_json), progress_bar() as progress:
-        # Mesa inspects the call stack as it loads, which takes twice as long from deep within our own imports.
-        import mesa  # noqa: F401
-
-        from hearthgrid.api.argument_checks import loading_s
-        from hearthgrid.results.folder import to_json
-        from hearthgrid.scenarios import parse_overrides
-
-        load, began = hearthgrid.load_scenario, time.monotonic()
-        scenario = load(source, parse_overrides(changes or []))
-        loading_s.set(time.monotonic() - began)
-        gc.freeze()
-        gc.enable()
-        if command != "validate":
-            arguments |= {"options": parse_overrides(arguments["options"] or [], "--option"), "progress": progress}
-        function: Callable[..., ResultBase] = getattr(hearthgrid, command)
-        product = function(scenario, **arguments)
-        page = product._page()
-    screen = console(stderr=as_json)
-    print_page(screen, page)
-    if arguments["out"] is not None:
-        screen.print(f"\nReport: {Path(arguments['out'], 'report.html')}", soft_wrap=True)
-    if as_json:
-        print(to_json(product.summary), end="")
-    raise typer.Exit(0 if product.summary.get("feasible", True) else VIOLATIONS)
+from hearthgrid.cli.application import app, carry_out
+from hearthgrid.cli.terminal import console, guarded, print_table
 
 
 @app.command()
@@ -90,13 +31,15 @@ def run(
     out: flags.Out = None,
     as_json: flags.Json = False,
     changes: flags.Set = None,
+    allow_code: flags.AllowCode = False,
 ) -> None:
     """Find a schedule, and say how far from optimal it can be."""
-    _carry_out(
+    carry_out(
         "run",
         scenario,
         changes,
         as_json,
+        allow_code,
         controller=controller,
         objective=objective,
         seed=seed,
@@ -123,13 +66,15 @@ def validate(
     out: flags.Out = None,
     as_json: flags.Json = False,
     changes: flags.Set = None,
+    allow_code: flags.AllowCode = False,
 ) -> None:
     """Check a schedule from any tool against the physics."""
-    _carry_out(
+    carry_out(
         "validate",
         scenario,
         changes,
         as_json,
+        allow_code,
         schedule=schedule,
         column_map=column_map,
         tolerance=tolerance,
@@ -167,13 +112,15 @@ def montecarlo(
     out: flags.Out = None,
     as_json: flags.Json = False,
     changes: flags.Set = None,
+    allow_code: flags.AllowCode = False,
 ) -> None:
     """Measure what forecast error and outages do to a plan."""
-    _carry_out(
+    carry_out(
         "montecarlo",
         scenario,
         changes,
         as_json,
+        allow_code,
         schedule=schedule,
         controller=controller,
         samples=samples,
@@ -214,13 +161,15 @@ def compare(
     out: flags.Out = None,
     as_json: flags.Json = False,
     changes: flags.Set = None,
+    allow_code: flags.AllowCode = False,
 ) -> None:
     """Compare controllers at equal budgets, and against the proven bound."""
-    _carry_out(
+    carry_out(
         "compare",
         scenario,
         changes,
         as_json,
+        allow_code,
         controllers=controllers,
         runs=runs,
         objective=objective,
@@ -259,13 +208,15 @@ def pareto(
     out: flags.Out = None,
     as_json: flags.Json = False,
     changes: flags.Set = None,
+    allow_code: flags.AllowCode = False,
 ) -> None:
     """Trace the trade-off between objectives, and mark the compromise."""
-    _carry_out(
+    carry_out(
         "pareto",
         scenario,
         changes,
         as_json,
+        allow_code,
         objectives=objectives,
         method=method,
         controller=controller,

@@ -32,3 +32,4 @@ ColumnMap = Annotated[str | None, Option("--map", metavar="FILE", help="A column
 Workers = Annotated[int | None, Option(metavar="N", help="Local processes. By default, all cores if the work is long.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")]
 Restart = Annotated[bool, Option("--restart", help="Discard an unfinished study in the --out folder.")]
+AllowCode = Annotated[bool, Option("--allow-code", help="Run the native code of the FMUs that the scenario names.")]

@@ -1,0 +1,1 @@
+"""How large to build each device."""

@@ -1,0 +1,1 @@
+"""How long a site lasts once the grid is cut."""
