@@ -1,8 +1,8 @@
 """The Mesa model: it steps a site's devices through a span of steps, in any number of lanes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import mesa
 import numpy as np
@@ -11,7 +11,7 @@ from mesa.agent import AgentSet
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.device import Device
 from hearthgrid.assets.kit.params import Values
-from hearthgrid.assets.kit.ports import POWER
+from hearthgrid.assets.kit.ports import POWER, Balance
 from hearthgrid.networks.power_flow import Engine
 from hearthgrid.sim.balances import Balances, peak_demands, site_size_kw
 from hearthgrid.sim.books import Books
@@ -24,6 +24,8 @@ from hearthgrid.sim.rules.limit import Limit
 from hearthgrid.sim.rules.reserve import Reserve
 from hearthgrid.sim.site import LOAD_SCALE, Site
 from hearthgrid.sim.tolerance import TOLERANCE, Tolerance
+
+T = TypeVar("T")
 
 
 class _SharedNumbering:
@@ -40,7 +42,7 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
     """A site in `lanes` parallel lanes.
 
     `actual` replaces series by arrays with one column per lane. A `steered` model takes setpoints as wishes.
-    A `detailed` one keeps bus voltages and each cost on its own.
+    A `detailed` one keeps bus voltages and each cost on its own. One that goes on from another is given its `kept`.
     """
 
     numbering: Any = _SharedNumbering()
@@ -56,6 +58,7 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         steered: bool = False,
         detailed: bool = False,
         rng: Any = 0,
+        kept: dict[str, Any] | None = None,
     ) -> None:
         super().__init__(rng=rng)
         self.site, self.clock, self.lanes, self.steered = site, site.clock, lanes, steered
@@ -64,6 +67,8 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         self.books = Books(site, lanes, Tolerance(tolerance), detailed=detailed, expects_few=steered)
         self._engine = engine or fastest_engine(site)
         self._series = dict(actual or {})
+        self.kept = {} if kept is None else kept
+        """What devices have given to `lasting`."""
         self.limits: list[Limit] = []
         with collector_paused():
             create_devices(self, site)
@@ -81,11 +86,15 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         if self.site.feeder:
             own = own_power(list(self.site.feeder.profiles.values()), self.series, self.series(LOAD_SCALE), self.lanes)
             self.feeder = FeederFlow(self.site.feeder, self.ports[POWER], own, self._engine, self.books.detailed)
-        peaks = peak_demands(self.ports, self.feeder)
-        self.size_kw = site_size_kw(self.ports, peaks)
+        peaks, self.size_kw = self._measure()
         self.books.tolerance = Tolerance(self.books.tolerance.share, self.size_kw)
         self.balances = Balances(self.ports, peaks, self.feeder, self.books, steered=self.steered)
         self._connect_rules()
+
+    def _measure(self) -> tuple[dict[Balance, Values], float]:
+        """Each balance's peak demand and the site's size, which tolerances are shares of."""
+        peaks = peak_demands(self.ports, self.feeder)
+        return peaks, site_size_kw(self.ports, peaks)
 
     def _connect_rules(self) -> None:
         site, feeder_kw = self.site, self.feeder.load_kw if self.feeder else 0.0
@@ -157,6 +166,13 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         if values is None:
             values = self._series[key] = self.site.series[key][:, None]
         return values
+
+    def lasting(self, key: str, make: Callable[[], T]) -> T:
+        """What `make` gave the first time. Inputs have devices set up anew in each step, and this outlasts that."""
+        if key not in self.kept:
+            self.kept[key] = make()
+        found: T = self.kept[key]
+        return found
 
     def allowance(self, rating: Values) -> Values:
         """How far past a limit still counts as within it."""

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, Protocol
 
+import numpy as np
+
 from hearthgrid.assets.kit.arrays import Array
 
 
@@ -91,6 +93,18 @@ class Port:
     def column_range(self) -> tuple[Array, Array]:
         """`low` and `high` in the terms of its column."""
         return (self.low, self.high) if self.sign > 0 else (-self.high, -self.low)
+
+    @cached_property
+    def rating(self) -> Array:
+        """The greatest finite size in its range over the horizon: one for each lane, or one for all."""
+        sizes = np.abs(np.broadcast_arrays(self.low, self.high))
+        return np.asarray(np.where(np.isfinite(sizes), sizes, 0.0).max(axis=(0, 1)))
+
+    @cached_property
+    def mean_prices(self) -> tuple[float, float]:
+        """Its `Prices` over the horizon, by which closing ports take their turns."""
+        prices = self.device.port_prices(self)
+        return (float(np.mean(prices.below)), float(np.mean(prices.above))) if prices else (0.0, 0.0)
 
     def delivered(self, span: slice) -> Array:
         values = self.device.trace[self.column][span]
