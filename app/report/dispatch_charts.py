@@ -18,6 +18,8 @@ from hearthgrid.report.style import GREY, INK, add_legend, edges_h, held, new_fi
 from hearthgrid.sim.model import SiteModel
 
 MOST_LAYERS = 17
+# A week of quarter hours, which is about as many as a chart has pixels.
+MOST_COLUMNS = 700
 Entries = list[tuple[str, Artist]]
 
 
@@ -58,7 +60,7 @@ class Flows:
                 ("price_per_kwh", "price"),
             ):
                 if POWER in balances and np.any(price := model.site.series.get(f"{name}.{key}", 0.0)):
-                    prices.append((label, "--" if label == "sell price" else "-", np.asarray(price)))
+                    prices.append((label, "--" if label == "sell price" else "-", np.round(price, 9)))
         layers = [
             (f"{group.label} unserved" if unserved else group.label, colours[group.devices[0].name], flow_kw)
             for (group, _, unserved), flow_kw in delivered_kw.items()
@@ -71,6 +73,20 @@ class Flows:
                 ("others", GREY, np.sum(small, axis=0)),
             ]
         return cls(model.clock, layers, demand_kw, prices[:2], violated)
+
+    def during(self, steps: slice) -> "Flows":
+        """Those steps alone, without the assets that rest in them."""
+        return Flows(
+            self.clock.window(steps.start, steps.stop),
+            [(name, colour, flow[steps]) for name, colour, flow in self.layers if np.abs(flow[steps]).max() > 1e-6],
+            self.demand_kw[steps],
+            [(label, style, price[steps]) for label, style, price in self.prices],
+            [step - steps.start for step in self.violated if steps.start <= step < steps.stop],
+        )
+
+    @property
+    def steps_per_column(self) -> int:
+        return -(-self.clock.steps // MOST_COLUMNS)
 
 
 def mark_violations(axes: Axes, clock: Clock, steps: list[int]) -> Entries:
@@ -102,18 +118,25 @@ def _swatches(flows: Flows) -> Entries:
 
 def dispatch(flows: Flows, carrier: str, currency: str) -> Figure:
     figure, panels = new_figure((2.9, 1.1) if flows.prices else (3.0,), len(flows.layers) + 3)
-    hours, axes = edges_h(flows.clock), panels[0]
+    firsts = np.arange(0, flows.clock.steps, flows.steps_per_column)
+    hours, axes = edges_h(flows.clock)[[*firsts, -1]], panels[0]
+
+    def drawn(values: Array) -> Array:
+        return held(np.add.reduceat(values, firsts) / np.diff(firsts, append=len(values)))
+
+    # Lines that suit a day would hide a week's narrow columns.
+    fine = len(firsts) > 100
     for colour, bottom, top in _stacked(flows.layers):
         axes.fill_between(
-            hours, held(bottom), held(top), step="post", facecolor=colour, edgecolor="white", linewidth=0.3
+            hours, drawn(bottom), drawn(top), step="post", facecolor=colour, ec="white", lw=0.0 if fine else 0.3
         )
-    (demand,) = axes.step(hours, held(flows.demand_kw), where="post", color=INK, linewidth=1.5)
+    (demand,) = axes.step(hours, drawn(flows.demand_kw), where="post", color=INK, linewidth=0.9 if fine else 1.5)
     axes.axhline(0, color=INK, linewidth=0.6)
     axes.set_ylabel(f"{text(carrier).capitalize()} (kW)")
     entries = [*_swatches(flows), ("demand", demand), *mark_violations(axes, flows.clock, flows.violated)]
     for label, style, price in flows.prices:
         entries.append(
-            (label, panels[1].step(hours, held(price), style, where="post", color="#56606A", linewidth=1)[0])
+            (label, panels[1].step(hours, drawn(price), style, where="post", color="#56606A", linewidth=1)[0])
         )
         panels[1].set_ylabel(f"{currency}/kWh")
     time_axis(panels[-1], flows.clock)

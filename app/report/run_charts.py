@@ -13,6 +13,7 @@ from hearthgrid.assets.generation.chp import Chp
 from hearthgrid.assets.kit.ports import POWER, Balance
 from hearthgrid.controllers.request import Proposal
 from hearthgrid.report import network_charts
+from hearthgrid.report.close_ups import close_ups
 from hearthgrid.report.crowds import Group, device_groups, gather, is_large
 from hearthgrid.report.dispatch_charts import Entries, Flows, dispatch, duration, mark_violations, totals
 from hearthgrid.report.page import Chart
@@ -35,7 +36,7 @@ from hearthgrid.report.style import (
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.replay import Outcome
 
-# Longer horizons are shown as totals and duration curves.
+# Longer horizons are shown as totals, duration curves and close-ups.
 MOST_STACKED_STEPS = 400
 MOST_OF_A_KIND = 8
 MOST_BARS = 16
@@ -154,6 +155,11 @@ def _balance_charts(
     else:
         yield Chart(name, f"{title}: totals", partial(totals, flows, balance.carrier), caption, not index)
         yield Chart(f"{name}_duration", f"{title}: duration curves", partial(duration, flows, balance.carrier))
+        for close_up in close_ups(flows):
+            part = flows.during(close_up.steps)
+            means = f" Each column is the mean of {part.steps_per_column} steps." * (part.steps_per_column > 1)
+            draw = partial(dispatch, part, balance.carrier, currency)
+            yield Chart(f"{name}_{close_up.name}", f"{title}: {close_up.title}", draw, (close_up.rule + means).strip())
 
 
 def _levels(holders: list[Group], key: str, label: str, colours: dict[str, str], violated: list[int]) -> Figure:

@@ -126,15 +126,23 @@ def time_axis(axes: Axes, clock: Clock) -> None:
     """Label an axis that counts hours since the start with local times or dates."""
     hours, start = clock.steps * clock.step_h, clock.stamps[0]
     spacing = next((size for size in (0.25, 0.5, 1, 2, 3, 4, 6, 12, 24, 48, 96, 168) if hours / size <= 6.5), None)
+    is_week = 6 * 24 < hours < 8 * 24
+    spacing = 24 if is_week else spacing
     axes.xaxis.set_major_locator(MultipleLocator(spacing) if spacing else MaxNLocator(6, steps=[1.2, 2.4, 4.8, 7.2]))
     axes.set_xlim(0, hours)
     if clock.start is None:
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda hour, _: f"{clock.first * clock.step_h + hour:.10g}"))
         axes.set_xlabel("Time since the start (h)")
         return
     if hours > 24 * 90:
         firsts = np.flatnonzero(np.diff(clock.month, prepend=-1))
         axes.set_xticks(firsts[:: -(-len(firsts) // 6)] * clock.step_h)
-    form = "%H:%M" if hours <= 40 else "%a %Hh" if hours <= 78 else "%d %b"
+    elif spacing and spacing >= 24 >= clock.step_h:
+        # Not every 24 hours: after the clocks go back, those ticks would name the day before.
+        midnights = np.flatnonzero(clock.hour_of_day < clock.step_h)
+        firsts = midnights[np.unique(clock.day[midnights], return_index=True)[1]]
+        axes.set_xticks(firsts[:: int(spacing) // 24] * clock.step_h)
+    form = "%H:%M" if hours <= 40 else "%a %Hh" if hours <= 78 else "%a %d" if is_week else "%d %b"
     axes.xaxis.set_major_formatter(
         FuncFormatter(lambda hour, _: (start + np.timedelta64(round(hour * 3600), "s")).strftime(form))
     )
