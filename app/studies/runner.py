@@ -19,6 +19,7 @@ from hearthgrid.controllers.search import Optimiser, optimiser_types
 from hearthgrid.controllers.search.registry import borrowing
 from hearthgrid.sim.errors import InputError
 from hearthgrid.studies.checkpoint import Checkpoint, Record
+from hearthgrid.studies.failures import Failure
 
 Task = Callable[[], Record]
 
@@ -27,12 +28,15 @@ WORTH_WORKERS_S = 10.0
 CONNECT_TIMEOUT_S = 10
 
 
-def _in_worker(task: Task, optimisers: list[type[Optimiser]]) -> Record:
+def _in_worker(task: Task, optimisers: list[type[Optimiser]]) -> Record | Failure:
     """A user's optimiser may be registered only in the process that started the study."""
     # Never lifted: the limit is the whole process's, so a task that ended would lift it under its neighbour.
     threadpool_limits(1)
-    with borrowing(optimisers):
-        return task()
+    try:
+        with borrowing(optimisers):
+            return task()
+    except (Exception, SystemExit) as error:
+        return Failure.of(error)
 
 
 def _prepare_worker() -> None:
@@ -109,7 +113,7 @@ class Runner:
     def run(self, label: str, tasks: Mapping[str, Task], *, heavy: bool = False) -> Iterator[Record]:
         """Each task's record, in the order given. `heavy` says that workers are worth starting at once."""
         waiting = deque(key for key in tasks if not (self._checkpoint and self._checkpoint.has(key)))
-        running: dict[Future[Record], str] = {}
+        running: dict[Future[Record | Failure], str] = {}
         finished: dict[str, Record] = {}
         done, last_s = len(tasks) - len(waiting), [0.0, 0.0]
         for key in tasks:
@@ -135,7 +139,7 @@ class Runner:
             yield finished.pop(key)
 
     def _advance(
-        self, tasks: Mapping[str, Task], waiting: deque[str], running: dict[Future[Record], str]
+        self, tasks: Mapping[str, Task], waiting: deque[str], running: dict[Future[Record | Failure], str]
     ) -> Iterator[tuple[str, Record]]:
         """Finish at least one task, here or elsewhere."""
         foreign = [kind for kind in optimiser_types().values() if not kind.__module__.startswith("hearthgrid.")]
@@ -148,4 +152,6 @@ class Runner:
             key = waiting.popleft()
             yield key, tasks[key]()
         for future in wait(running, 0 if here and waiting else None, FIRST_COMPLETED).done:
-            yield running.pop(future), future.result()
+            if isinstance(record := future.result(), Failure):
+                record.raise_here()
+            yield running.pop(future), record

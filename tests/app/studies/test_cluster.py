@@ -4,7 +4,9 @@ import json
 import os
 import subprocess
 import sys
+import threading
 import time
+from urllib.error import ContentTooShortError
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from threadpoolctl import threadpool_info
 
 import hearthgrid
 from hearthgrid.controllers.search import Optimiser, register_optimiser, registry
+from hearthgrid.studies.runner import Runner
 
 
 @pytest.fixture(scope="module")
@@ -101,3 +104,27 @@ def test_a_worker_runs_each_studys_own_version_of_an_optimiser(cluster, monkeypa
         assert list(remote.runs["value"]) == list(local.runs["value"])
         costs.append(local.runs["value"][0])
     assert costs[0] != costs[1]
+
+
+def test_any_error_on_a_worker_ends_the_study(cluster):
+    def holding_a_lock(kind):
+        error = kind("valve stuck")
+        error.lock = threading.Lock()
+        return error
+
+    cases = [
+        (lambda: KeyError("valve"), KeyError, "valve"),
+        (lambda: holding_a_lock(OSError), RuntimeError, "^OSError: valve stuck$"),
+        (lambda: holding_a_lock(hearthgrid.InputError), hearthgrid.InputError, "^valve stuck$"),
+        # This one pickles, but cannot be unpickled.
+        (lambda: ContentTooShortError("no valve", ()), RuntimeError, "ContentTooShortError.*no valve"),
+    ]
+    with Runner({}, workers=None, scheduler=cluster[0], out=None, restart=False, progress=None) as runner:
+        for make, kind, message in cases:
+
+            def task(make=make):
+                raise make()
+
+            with pytest.raises(kind, match=message) as raised:
+                list(runner.run("failing", {"only": task}))
+            assert "in task" in str(raised.value.__cause__)
