@@ -38,6 +38,7 @@ def _as_list(given: Any) -> Any:
     return [given] if isinstance(given, (str, int, float)) else given
 
 
+Encoding = Annotated[str, AfterValidator(_known_encoding)]
 FileName = Annotated[str, Field(min_length=1)]
 Column = str | int
 Label = str | int | float | bool
@@ -49,7 +50,7 @@ class TableOptions(Section):
 
     sheet: str | None = None
     """The sheet of a workbook, or the table of an HTML or JSON file, that has data in several."""
-    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    encoding: Encoding | None = None
     """The code page of a file that is neither Unicode nor Windows-1252, such as `cp1250`."""
     separator: Annotated[str, AfterValidator(_known_separator)] | None = None
     """The character between cells, or `tab`, `space`, `comma`, `semicolon` or `none`."""
