@@ -79,8 +79,7 @@ class Closers:
         self._allocate((len(ports), 0, 0))
         rungs = []
         for index, port in enumerate(ports):
-            prices = port.device.port_prices(port) if len(ports) > 1 else None
-            below, above = (float(np.mean(price)) for price in prices) if prices else (0.0, 0.0)
+            below, above = port.mean_prices if len(ports) > 1 else (0.0, 0.0)
             if port.low.min() < 0:
                 rungs.append((False, min(below, above), index, False))
             if port.high.max() > 0:

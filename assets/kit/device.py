@@ -1,6 +1,6 @@
 """The base of every device: a Mesa agent whose state has one entry per lane."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Generic, Literal, Protocol, TypeVar
 
 import mesa
@@ -15,6 +15,7 @@ from hearthgrid.assets.kit.params import SPECIES, OnBus, Params, Values
 from hearthgrid.assets.kit.ports import POWER, Balance, Kind, Port, Prices, Role
 
 ParamsT = TypeVar("ParamsT", bound=Params)
+T = TypeVar("T")
 
 
 class Accounts(Protocol):
@@ -59,6 +60,7 @@ class Host(Protocol):
         """What Mesa numbers new agents under."""
 
     def series(self, key: str) -> Array: ...
+    def lasting(self, key: str, make: Callable[[], T]) -> T: ...
     def allowance(self, rating: Values) -> Values: ...
     def register_agent(self, agent: Any) -> None: ...
 
@@ -234,8 +236,7 @@ class Device(mesa.Agent, Generic[ParamsT]):  # type: ignore[misc]
         asked = self.asked[port.column][span]
         if not ((asked > high[span]) | (asked < low[span])).any():
             return
-        sizes = np.abs(np.broadcast_arrays(low, high))
-        rating = np.where(np.isfinite(sizes), sizes, 0.0).max(axis=(0, 1))
+        rating = port.rating
         noun = "delivery" if port.balance.carrier == "fuel" else "power"
         told = f"is set to {port.column} = {{value}} {unit}, {{excess}} {unit}"
         over, under = f"{told} over its maximum of {{limit}}", f"{told} under its minimum of {{limit}}"
