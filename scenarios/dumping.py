@@ -18,6 +18,10 @@ from hearthgrid.sim.site import LOAD_SCALE, Site
 
 
 def dump_scenario(scenario: Scenario, series: Mapping[str, Array]) -> str:
+    return block_yaml(scenario_document(scenario, series))
+
+
+def scenario_document(scenario: Scenario, series: Mapping[str, Array]) -> dict[str, Any]:
     """The scenario without its uncertainty, with `series` in place of its own and files' values inline."""
     site, document = scenario.site, plain(scenario.document)
     document.pop("uncertainty", None)
@@ -52,7 +56,7 @@ def dump_scenario(scenario: Scenario, series: Mapping[str, Array]) -> str:
             raise InputError(f"{name} is not a series of {site.name}. {did_you_mean(name, places)}")
         keys, key = places[name]
         keys[key] = np.broadcast_to(np.asarray(values, dtype=float), site.clock.steps).tolist()
-    return block_yaml(document)
+    return dict(document)
 
 
 def _inline_profiles(

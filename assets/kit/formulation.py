@@ -81,6 +81,15 @@ class Formulation(Protocol):
     def previous(self, value: Expr, first: float) -> Expr:
         """`value` one step earlier, with `first` before the first step."""
 
+    def opening(self, key: str, level: float) -> Expr:
+        """A stored level of the device's state in the first step, and zero in the others.
+
+        It is `level`, except in an outage that `size` plans for, which starts from what the plan holds.
+        """
+
+    def implied(self, narrow: Values, plain: Values) -> Values:
+        """`narrow`, a bound or scale that only helps the solver. Where sizes or `opening` are decisions, `plain`."""
+
     def counts(self, what: str) -> bool:
         """Whether `cost`, an emitted species, or one of the device's columns matters to the objective or a limit."""
 

@@ -78,6 +78,14 @@ class Statement:
     def previous(self, value: Expr, first: float) -> Expr:
         return value.delayed(first) if isinstance(value, Linear) else np.concatenate([[first], value[:-1]])
 
+    def implied(self, narrow: Values, plain: Values) -> Values:
+        return narrow
+
+    def opening(self, key: str, level: float) -> Expr:
+        first = np.zeros(self.program.steps)
+        first[0] = level
+        return first
+
     def either(self, first: Expr, first_max: Values, second: Expr, second_max: Values) -> None:
         key, flows = self._key("either"), (self._per_step(first), self._per_step(second))
         if any(flow.is_constant and not flow.constant.any() for flow in flows):
