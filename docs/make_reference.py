@@ -30,6 +30,7 @@ SECTIONS = {
     "ForecastError": "`uncertainty`: a distribution",
     "HistoryEntry": "`uncertainty`: past errors",
     "Outage": "`uncertainty`: outages",
+    "Investment": "`investment`",
 }
 
 

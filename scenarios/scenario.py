@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hearthgrid.scenarios.records import SeriesRecord
+from hearthgrid.scenarios.yaml_reader import Document
 from hearthgrid.sim.site import Site
 
 
@@ -27,6 +28,9 @@ class Scenario:
     """Where the document's relative paths start."""
     _file_series: Mapping[str, SeriesRecord] = field(default_factory=dict, repr=False)
     """How each series from a file was understood."""
+    _source: Document = field(default_factory=lambda: Document("scenario"), repr=False)
+    """The document with its line numbers, for faults that are found later."""
+    _allows_code: bool = field(default=False, repr=False)
 
     @property
     def name(self) -> str:

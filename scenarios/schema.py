@@ -10,6 +10,7 @@ from hearthgrid.assets.kit.registry import device_types
 from hearthgrid.scenarios.sections import EmissionPrices, HistoryEntry, NetworkSection, ScenarioFile, Time
 from hearthgrid.scenarios.series import FORMS
 from hearthgrid.scenarios.visit_files import VisitFile
+from hearthgrid.sim.investment.keys import Investment
 from hearthgrid.sim.rules.keys import LimitKeys, ReserveKeys
 from hearthgrid.sim.uncertainty import ForecastError, Outage
 
@@ -28,7 +29,7 @@ def scenario_schema() -> dict[str, Any]:
     from hearthgrid.scenarios.element_profiles import GROUPS, ProfileFile
 
     devices = device_types()
-    models: list[type[Section]] = [Time, NetworkSection, Fuel, EmissionPrices, LimitKeys, ReserveKeys]
+    models: list[type[Section]] = [Time, NetworkSection, Fuel, EmissionPrices, LimitKeys, ReserveKeys, Investment]
     models += [*_ENTRIES, *FORMS.values(), VisitFile, ProfileFile]
     models += [device.Params for device in devices.values()]
     found, shared = models_json_schema([(model, "validation") for model in models], schema_generator=_Untitled)
@@ -69,6 +70,7 @@ def scenario_schema() -> dict[str, Any]:
         "assets": _named({"$ref": "#/$defs/Asset"}) | {"propertyNames": {"not": {"enum": ["", "network"]}}},
         "limits": _named(reference[LimitKeys]),
         "reserve": reference[ReserveKeys],
+        "investment": reference[Investment],
         "uncertainty": _named({"anyOf": [reference[entry] for entry in _ENTRIES]}),
     }
     for key, section in sections.items():

@@ -207,3 +207,5 @@ class ScenarioFile(Section):
     uncertainty: dict[str, Any] | None = None
     """Forecast errors by `<asset>.<series key>`, `network.load_scale` or `network.profiles.<key>`.
     Outages by `<asset>.available`."""
+    investment: dict[str, Any] | None = None
+    """The ratings that `size` chooses, their costs, and the discount rate."""

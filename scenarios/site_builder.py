@@ -21,6 +21,7 @@ from hearthgrid.scenarios.sources import Sources
 from hearthgrid.scenarios.visit_files import visits_from_file
 from hearthgrid.scenarios.yaml_reader import Document, KeyPath
 from hearthgrid.sim.errors import InputError, did_you_mean
+from hearthgrid.sim.investment.keys import Investment
 from hearthgrid.sim.profiles import PROFILES, group_key
 from hearthgrid.sim.rules.keys import LimitKeys, ReserveKeys
 from hearthgrid.sim.sampling import uncertainty_faults
@@ -98,6 +99,8 @@ class _Builder:
         reserve = self.optional("reserve", ReserveKeys)
         limits = {name: limit for name in self.entries("limits") if (limit := self.limit(name))}
         series |= self.rule_series(clock, limits, reserve) if clock else {}
+        # What it names is checked only by `size`, so that other commands may leave a sized asset out.
+        self.optional("investment", Investment)
         site = Site(
             name=(top and top.name) or default_name,
             clock=any_clock,

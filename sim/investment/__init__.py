@@ -1,0 +1,1 @@
+"""What a scenario says of sizes and of money over the years, and the site that a design makes of it."""
