@@ -1,6 +1,7 @@
 """The controllers by name, and their options."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -74,10 +75,27 @@ def check_options(name: str, options: Mapping[str, Any]) -> None:
         read_options(kind, name, own)
 
 
+def _without_proofs(proposal: Proposal, site: Site) -> Proposal:
+    """What is proven of the stand-ins is not proven of the FMUs."""
+    unbounded = f"There is no bound, since the plan was made on a stand-in for {', '.join(site.plants)}."
+    notes = [*proposal.notes, unbounded]
+    if proposal.details:
+        notes.append("The controller's own figures are those of the stand-ins.")
+    return replace(
+        proposal,
+        status="feasible" if proposal.status == "optimal" else proposal.status,
+        lower_bound=None,
+        proven_infeasible=False,
+        notes=list(dict.fromkeys(notes)),
+        details={key: None if key == "lower_bound" else value for key, value in proposal.details.items()},
+    )
+
+
 def controller_named(name: str) -> Controller:
     def propose(site: Site, request: Request) -> Proposal:
         check_options(name, request.options)
-        return controller(site, request)
+        proposal = controller(site, request)
+        return _without_proofs(proposal, site) if site.plants else proposal
 
     options_type(name)
     controller: Controller = (

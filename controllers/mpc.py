@@ -1,8 +1,10 @@
 """The `mpc` controller: a rolling horizon over any planning controller."""
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -80,7 +82,8 @@ def mpc(site: Site, request: Request, actual: Mapping[str, Array] | None = None)
         latest.update(outlook.safe_plan(window, proposal.schedule) if outlook else proposal.schedule)
         return latest | {column: values[window.clock.first :] for column, values in request.pinned.items()}
 
-    schedule = roll(site, plan, size, kept, request.progress, actual, revise)
+    with _feedback(site.with_series(actual or {})) as measure:
+        schedule = roll(site, plan, size, kept, request.progress, actual, revise, measure)
     notes = [f"{name} planned {len(proposals)} windows of up to {size * clock.step_h:g} h."]
     if outlook:
         notes += ["Each took its end levels from an outlook over the whole horizon.", *whole_plans[0].notes]
@@ -98,6 +101,15 @@ def mpc(site: Site, request: Request, actual: Mapping[str, Array] | None = None)
         proven_infeasible=(whole_plans or proposals)[0].proven_infeasible,
         notes=notes,
     )
+
+
+def _feedback(site: Site) -> AbstractContextManager[Any]:
+    """Each window starts from the levels that the FMUs have reached."""
+    if not site.plants:
+        return nullcontext()
+    from hearthgrid.sim.plants.following import Feedback
+
+    return closing(Feedback(site))
 
 
 def _whole_plan(planner: str, site: Site, request: Request) -> Proposal:

@@ -11,7 +11,7 @@ from hearthgrid.controllers.request import Progress
 from hearthgrid.sim.recourse import carry_out
 from hearthgrid.sim.replay import simulate
 from hearthgrid.sim.schedule import Schedule, schedule_of
-from hearthgrid.sim.site import Site
+from hearthgrid.sim.site import Site, State
 
 Levels = Mapping[tuple[str, str], Array]
 """See `SiteModel.levels`. They are of a whole horizon, by asset and state key."""
@@ -49,10 +49,12 @@ def roll(
     progress: Progress,
     actual: Mapping[str, Array] | None = None,
     revise: Callable[[Site], Site] | None = None,
+    measure: Callable[[int, int, Schedule, State], State] | None = None,
 ) -> Schedule:
     """Plan `window_steps` ahead, carry out the first `kept_steps`, and plan again from where that leaves the site.
 
     `plan` sees the forecast, as `revise` leaves it. Where `actual` differs, stores and running units cover for it.
+    `measure` corrects the state that some steps and their schedule have led to.
     """
     steps, state, parts = site.clock.steps, site.state, []
     for begin in range(0, steps, kept_steps):
@@ -67,5 +69,5 @@ def roll(
             happened = {key: values[begin:end, None] for key, values in actual.items()}
             model = carry_out(kept, done.traces, happened, 1, rebalance=True)
         parts.append(schedule_of(model))
-        state = model.state_of()
+        state = measure(begin, end, parts[-1], model.state_of()) if measure else model.state_of()
     return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}

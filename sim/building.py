@@ -3,10 +3,11 @@
 import gc
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from hearthgrid.assets.kit.device import AnyDevice, Host
 from hearthgrid.assets.kit.ports import POWER, Balance, Port
-from hearthgrid.sim.site import Site
+from hearthgrid.sim.site import Asset, Site
 
 
 @contextmanager
@@ -21,10 +22,31 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+def plant_key(asset: str) -> str:
+    return f"{asset}.fmu"
+
+
+def plant_courses(site: Site, lanes: int = 1) -> dict[str, Any]:
+    """A model with this as its `kept` runs the site's FMUs. Any other has their stand-ins."""
+    if not site.plants:
+        return {}
+    from hearthgrid.sim.plants.course import Course
+
+    return {plant_key(name): Course(name, plant, site.clock, lanes) for name, plant in site.plants.items()}
+
+
+def _device(host: Host, name: str, asset: Asset) -> AnyDevice:
+    if not (course := host.kept.get(plant_key(name))):
+        return asset.device(host, name, asset.params)
+    from hearthgrid.sim.plants.devices import plant_type
+
+    return plant_type(asset.device)(host, name, asset.params, course)
+
+
 def create_devices(host: Host, site: Site) -> None:
     """Each joins `host` as an agent, in the state that the site is entered in, and owing its targets."""
     for name, asset in site.assets.items():
-        device = asset.device(host, name, asset.params)
+        device = _device(host, name, asset)
         for key, value in site.state.get(name, {}).items():
             device.initial_state[key][:] = device.state[key][:] = value
         if name in site.targets:

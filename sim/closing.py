@@ -74,7 +74,7 @@ class Closers:
     """The closing ports of one balance. Shortfalls go to the cheapest first, surpluses to the best paid."""
 
     def __init__(self, ports: list[Port], peak: Values, tolerance: Tolerance, steered: bool) -> None:
-        self.ports, self._steered = ports, steered
+        self.ports, self._steered, self._are_wishes = ports, steered, steered
         self._position = {port: index for index, port in enumerate(ports)}
         self._allocate((len(ports), 0, 0))
         rungs = []
@@ -117,6 +117,10 @@ class Closers:
             low[:], high[:] = (port.low[span], port.high[span]) if self._steered else port.device.closing_range(port)
             np.multiply(port.sign, port.device.asked[port.column][span], out=start)
 
+    def loosen(self) -> None:
+        """From now on their setpoints are only where they start from, within their ranges under orders."""
+        self._are_wishes = True
+
     def in_turn(self) -> list[Port]:
         """Those that can move, from the cheapest up."""
         return [self.ports[index] for index in dict.fromkeys(self._ladder.port.tolist())]
@@ -129,7 +133,7 @@ class Closers:
         """Set the ports to deliver `need` as far as they can. Given setpoints stay, unless they are only wishes."""
         if not self.ports:
             return
-        _close(need.flatten(), self._by_cell, self._ladder, self._steered)
+        _close(need.flatten(), self._by_cell, self._ladder, self._are_wishes)
         for port, (_, _, start, flow) in zip(self.ports, self._by_port, strict=True):
-            settled = flow if self._steered else np.where(np.isnan(start), flow, start)
+            settled = flow if self._are_wishes else np.where(np.isnan(start), flow, start)
             np.multiply(port.sign, settled, out=port.device.asked[port.column][self._span])

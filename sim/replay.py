@@ -8,6 +8,7 @@ import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.networks.power_flow import Engine
+from hearthgrid.sim.building import plant_courses
 from hearthgrid.sim.engines import choose_engine, fallback_notes, fastest_engine
 from hearthgrid.sim.feeder_flow import MOST_PANDAPOWER_STEPS, RECHECKED_STEPS
 from hearthgrid.sim.model import SiteModel
@@ -58,13 +59,30 @@ class Outcome:
 
 
 def simulate(site: Site, schedule: Schedule, engine: Engine | None = None, tolerance: float = TOLERANCE) -> Outcome:
-    """Run a schedule, by default on the fastest engine that models the network exactly."""
-    model = SiteModel(site, engine=engine, tolerance=tolerance, detailed=True)
+    """Run a schedule, by default on the fastest engine that models the network exactly. FMUs are stood in for."""
+    model = _ordered(SiteModel(site, engine=engine, tolerance=tolerance, detailed=True), schedule)
+    model.step()
+    return Outcome(model)
+
+
+def _ordered(model: SiteModel, schedule: Schedule) -> SiteModel:
     for column, values in schedule.items():
         device, key = model.columns[column]
         device.asked[key][:, 0] = values
-    model.step()
-    return Outcome(model)
+    return model
+
+
+def simulate_plants(
+    site: Site, schedule: Schedule, engine: Engine | None = None, tolerance: float = TOLERANCE, *, is_plan: bool = False
+) -> Outcome:
+    """Like `simulate`, but on the site's FMUs. A controller's plan leaves the closers free to make up for them."""
+    if not site.plants:
+        return simulate(site, schedule, engine, tolerance)
+    from hearthgrid.sim.plants.following import follow, plant_notes
+
+    model = SiteModel(site, engine=engine, tolerance=tolerance, detailed=True, kept=plant_courses(site))
+    (follow if is_plan else SiteModel.step)(_ordered(model, schedule))
+    return Outcome(model, plant_notes(model, is_plan))
 
 
 def prepare_replay(site: Site, power_flow: str | None) -> float:
@@ -77,16 +95,23 @@ def prepare_replay(site: Site, power_flow: str | None) -> float:
     return flow_s * (site.clock.steps if every_step else RECHECKED_STEPS)
 
 
-def replay(site: Site, schedule: Schedule, power_flow: str | None = None, tolerance: float = TOLERANCE) -> Outcome:
-    """Run a schedule for reporting: with pandapower, or over long horizons with pandapower checking."""
+def replay(
+    site: Site,
+    schedule: Schedule,
+    power_flow: str | None = None,
+    tolerance: float = TOLERANCE,
+    *,
+    is_plan: bool = False,
+) -> Outcome:
+    """Run a schedule for reporting, on any FMUs: with pandapower, or over long horizons with pandapower checking."""
     default = fastest_engine(site) if site.clock.steps > MOST_PANDAPOWER_STEPS else "pandapower"
     engine = choose_engine(site, power_flow, default)
-    outcome = simulate(site, schedule, engine, tolerance)
+    outcome = simulate_plants(site, schedule, engine, tolerance, is_plan=is_plan)
     feeder = outcome.model.feeder
     if feeder and engine != "pandapower" and power_flow is None:
         apart_pu = feeder.disagreement_pu()
         if apart_pu > ENGINES_AGREE_PU:
-            outcome = simulate(site, schedule, "pandapower", tolerance)
+            outcome = simulate_plants(site, schedule, "pandapower", tolerance, is_plan=is_plan)
             outcome.notes.append(f"pandapower disagreed with the {engine} engine on a sample, so it solved every step.")
         else:
             outcome.notes.append(f"pandapower re-checked the extreme steps and a sample: within {apart_pu:.0e} p.u.")

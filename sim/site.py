@@ -15,6 +15,7 @@ from hearthgrid.assets.kit.params import Fuel, OnBus, Params
 from hearthgrid.networks import Network
 from hearthgrid.networks.buses import bus_hint
 from hearthgrid.sim.errors import did_you_mean
+from hearthgrid.sim.plants.plant import Plant
 from hearthgrid.sim.profiles import Profile
 from hearthgrid.sim.rules.keys import LimitKeys, ReserveKeys
 from hearthgrid.sim.uncertainty import Uncertainty
@@ -59,6 +60,8 @@ class Site:
     """The least that stores and tanks must hold after the last step, for the sake of the steps beyond it."""
     limits: Mapping[str, LimitKeys] = field(default_factory=dict)
     reserve: ReserveKeys | None = None
+    plants: Mapping[str, Plant] = field(default_factory=dict)
+    """The FMUs, by the name under which `assets` has their stand-ins."""
 
     def window(self, begin: int, end: int, state: State) -> "Site":
         """The steps from `begin` up to `end`, entered in `state`."""
@@ -71,6 +74,11 @@ class Site:
     @property
     def has_rules(self) -> bool:
         return bool(self.limits or self.reserve)
+
+    @property
+    def plant_series(self) -> list[str]:
+        """The series that only FMUs read."""
+        return [f"{name}.{key}" for name, plant in self.plants.items() for key in plant.series]
 
     def faults(self) -> Iterator[tuple[tuple[str, ...], str]]:
         """References that lead nowhere, each as a key path and a cause."""

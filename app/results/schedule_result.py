@@ -16,7 +16,7 @@ from hearthgrid.results.base import ResultBase, step_file, step_frame, step_inde
 from hearthgrid.results.bill import bill_frame, grids_of, minimum_notes
 from hearthgrid.results.folder import SUMMARY, Content
 from hearthgrid.scenarios import Scenario
-from hearthgrid.sim.replay import Outcome, simulate
+from hearthgrid.sim.replay import Outcome, simulate_plants
 from hearthgrid.sim.violations import Violation
 
 if TYPE_CHECKING:
@@ -125,7 +125,7 @@ class Result(ResultBase):
         if self.controller == "rule":
             return self._outcome
         site = self.scenario.site
-        return simulate(site, self._proposal.rule_schedule or rule(site, Request()).schedule)
+        return simulate_plants(site, self._proposal.rule_schedule or rule(site, Request()).schedule, is_plan=True)
 
     @cached_property
     def _baseline(self) -> dict[str, Any]:

@@ -66,7 +66,7 @@ def unpack_notes(record: Record) -> Any:
 
 
 def judged(site: Site, proposal: Proposal, seconds: float = 0.0, controller: str = "") -> Record:
-    outcome = replay(site, proposal.schedule)
+    outcome = replay(site, proposal.schedule, is_plan=True)
     facts = {"feasible": outcome.feasible, "objectives": outcome.objectives, "seconds": seconds}
     verdict = (
         [infeasibility_note(proposal.proven_infeasible, controller)] if controller and not outcome.feasible else []

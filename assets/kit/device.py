@@ -52,6 +52,8 @@ class Host(Protocol):
     emission_price_per_kg: Mapping[str, float]
     size_kw: float
     """How large the site's flows are. It is known once all devices are set up."""
+    kept: dict[str, Any]
+    """What `lasting` holds."""
 
     @property
     def books(self) -> Accounts: ...
