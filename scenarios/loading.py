@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,18 @@ def load_scenario(
     if not isinstance(document.data, dict):
         cause = "must be a mapping with the keys time and assets"
         raise InputError(f"{document.name}:1: is {shown(document.data)}, but a scenario {cause}.")
-    apply_overrides(document, overrides or {})
+    return _built(document, overrides or {}, sources, default_name)
+
+
+def reloaded(scenario: Scenario, overrides: Mapping[str, Any], data: dict[str, Any] | None = None) -> Scenario:
+    """The scenario with further overrides. `data` takes the place of its document."""
+    source = scenario._source
+    document = replace(source, data=plain(data or scenario.document), faults=[], overridden=dict(source.overridden))
+    return _built(document, overrides, Sources(scenario.folder, scenario._allows_code), scenario.name)
+
+
+def _built(document: Document, overrides: Mapping[str, Any], sources: Sources, default_name: str) -> Scenario:
+    apply_overrides(document, overrides)
     site, records = build_site(document, sources, default_name)
     digest = hashlib.sha256(json.dumps(document.data).encode())
     for content in sources.contents.values():
@@ -54,7 +66,16 @@ def load_scenario(
     description = (document.data.get("description") or "").strip()
     inputs = tuple(sources.contents)
     return Scenario(
-        site, description, document.data, inputs, digest.hexdigest(), sources.notes, sources.folder, records
+        site,
+        description,
+        document.data,
+        inputs,
+        digest.hexdigest(),
+        sources.notes,
+        sources.folder,
+        records,
+        document,
+        sources.allow_code,
     )
 
 
