@@ -66,6 +66,11 @@ class Fleet:
         low_kw, high_kw, energy_kwh = self.levers.low, self.levers.high, self.energy_kwh
         _offer(step, self._plain, self._laws, self.limits, energy_kwh, self._respite_kw, self.rows, low_kw, high_kw)
 
+    def let_off(self, step: int, stores: Mask) -> None:
+        """Spare these stores the charge or discharge that their offers force, from their next offers on."""
+        low_kw, high_kw = self.levers.low[self.rows, step], self.levers.high[self.rows, step]
+        self._respite_kw[:, step] = -clip(0.0, low_kw, high_kw) * stores[:, None]
+
     def within_corridors(self, step: int, wish_kw: Array) -> Array:
         """Fit wishes, in place, into what keeps every later target within reach."""
         _fit(step, self._plain, self._laws, self._corridors, self.energy_kwh, self._respite_kw, wish_kw)

@@ -32,6 +32,8 @@ class BalanceLevers:
         self.need = self.fixed_need + self.feeder_kw
         self.prices = np.zeros((model.clock.steps, len(self.ports), len(SupplyCurve._fields)))
         self.clearing = np.zeros(shape)
+        self.lanes: Array = np.arange(model.lanes)
+        """Those that are shared out. The others keep their flows."""
         self.levers = Lever(*np.zeros((len(Lever._fields), len(self.ports), *shape)))
         self._unoffered: Array | None = None
         for port, own in zip(self.ports, zip(*self.levers, strict=True), strict=True):
@@ -95,7 +97,7 @@ class BalanceLevers:
         np.copyto(wish, 0.0, where=np.isnan(wish))
 
     def share(self, begin: int, end: int) -> None:
-        share_out(begin, end, self.prices, self.need, self.levers, self.clearing)
+        share_out(begin, end, self.lanes, self.prices, self.need, self.levers, self.clearing)
 
     def missing(self, step: int) -> Array:
         """What the shared-out flows lack in each lane: negative for a surplus, and zero for rounding."""

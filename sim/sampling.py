@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from hearthgrid.assets.bases.unit import Unit
 from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array, clip
 from hearthgrid.assets.kit.params import Section, SeriesKind, Values
 from hearthgrid.sim.correlations import Errors, ScoreProcess, correlated_groups, covariances
@@ -50,6 +51,11 @@ def uncertainty_faults(site: Site) -> Iterator[Fault]:
         if key in uncertainty.outages:
             if key not in switches:
                 yield path, f"has outages, but is no asset's availability. {did_you_mean(key, switches)}"
+            elif uncertainty.outages[key].start_failure_probability:
+                device = site.assets[key.removesuffix(".available")].device
+                if not issubclass(device, Unit):
+                    cause = f"is for units that make power, and a {device.type_name} is none"
+                    yield (*path, "start_failure_probability"), cause
         elif key in switches:
             yield path, "takes mean_time_between_failures_h and mean_repair_h, not a forecast error"
         elif key not in forecast:
@@ -169,7 +175,9 @@ class Sampler:
 
     def _working(self, outage: Outage, draws: Array) -> Array:
         """A two-state Markov chain, stationary from the first step and exact at any step length."""
-        failing, mending = 1 / outage.mean_time_between_failures_h, 1 / outage.mean_repair_h
+        failing, mending = outage.failures_per_h, outage.repairs_per_h
+        if not failing:
+            return np.ones_like(draws)
         down_share, memory = (failing / (failing + mending), np.exp(-(failing + mending) * self.site.clock.step_h))
         working, chance_down = np.empty_like(draws), np.full(draws.shape[1], down_share)
         for step, row in enumerate(draws):

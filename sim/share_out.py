@@ -30,8 +30,8 @@ def _offered(price: float, curves: Array, room: Array, port: int) -> float:
 
 
 @compiled
-def share_out(begin: int, end: int, curves: Array, need: Array, levers: Lever, clearing: Array) -> None:
-    """Find, in each step and lane, the price at which the levers deliver `need`, and set their flows.
+def share_out(begin: int, end: int, lanes: Array, curves: Array, need: Array, levers: Lever, clearing: Array) -> None:
+    """Find, in each step and in each of `lanes`, the price at which the levers deliver `need`, and set their flows.
 
     The levers' arrays are by port, step and lane. `curves` holds a `SupplyCurve` by step and port. Ports with
     equal prices share in proportion to their room.
@@ -42,7 +42,7 @@ def share_out(begin: int, end: int, curves: Array, need: Array, levers: Lever, c
     for step in range(begin, end):
         own = curves[step]
         ladder = np.sort(own.ravel())
-        for lane in range(need.shape[1]):
+        for lane in lanes:
             under, over = 0, ladder.size - 1
             supply_under, supply_over = 0.0, 0.0
             for port in range(ports):

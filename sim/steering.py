@@ -68,7 +68,10 @@ class Sharing:
     The remedies hold this and not the `Steering`, since a circle of references would keep its arrays from being freed.
     """
 
-    def __init__(self, offers: Sequence[Habit], tables: Mapping[Balance, BalanceLevers]) -> None:
+    def __init__(
+        self, offers: Sequence[Habit], tables: Mapping[Balance, BalanceLevers], *, power_first: bool = False
+    ) -> None:
+        """With `power_first`, chillers learn what power can be spared before cooling is shared out."""
         self._offers = offers
         # Cooling sets a demand for heat. Power goes before heat, and again after it if heat can move it.
         order = ["fuel", "cooling", "power", "heat"]
@@ -76,6 +79,8 @@ class Sharing:
         self._passes = [(tables[balance], tables[balance].revisers) for balance in ranked]
         if POWER in tables and tables[POWER].revisers:
             self._passes.append((tables[POWER], []))
+            if power_first and any(balance.carrier == "cooling" for balance in tables):
+                self._passes.insert(0, (tables[POWER], tables[POWER].revisers))
 
     def __call__(self, step: int, mend: Callable[[BalanceLevers], None] | None = None) -> None:
         for offer in self._offers:

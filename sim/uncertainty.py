@@ -63,10 +63,28 @@ class ForecastError(Section):
 class Outage(Section):
     """Random failures of a unit or a grid connection, under the key `<asset>.available`."""
 
-    mean_time_between_failures_h: Positive
-    """Mean time that the asset works before it fails."""
-    mean_repair_h: Positive
-    """Mean length of an outage."""
+    mean_time_between_failures_h: Positive | None = None
+    """Mean time that the asset works before it fails. Goes with `mean_repair_h`."""
+    mean_repair_h: Positive | None = None
+    """Mean length of an outage. Left out, a unit that fails to start stays out."""
+    start_failure_probability: Fraction = 0.0
+    """The chance that a unit fails at a start. Only [`outage`](outages.md#failures) draws it."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.mean_time_between_failures_h is None and "start_failure_probability" not in self.model_fields_set:
+            raise KeyFault("mean_time_between_failures_h", "is missing")
+        if self.mean_time_between_failures_h is not None and self.mean_repair_h is None:
+            raise KeyFault("mean_repair_h", "is missing")
+        return self
+
+    @property
+    def failures_per_h(self) -> float:
+        return 1 / (self.mean_time_between_failures_h or np.inf)
+
+    @property
+    def repairs_per_h(self) -> float:
+        return 1 / (self.mean_repair_h or np.inf)
 
 
 @dataclass(frozen=True, eq=False)

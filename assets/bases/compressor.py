@@ -102,7 +102,7 @@ class Compressor(Converter[CompressorT]):
         )
         on = self.trace["on"]
         no_kw = np.zeros_like(on)
-        self._traces = UnitTraces(
+        self.traces = UnitTraces(
             available=(self.output.high > 0) + no_kw, asked_on=self.asked["on"], on=on, p_kw=no_kw, was_on=no_kw.copy()
         )
         self._before = Before(lowest_kw=no_kw, highest_kw=no_kw, held_h=no_kw.copy())
@@ -116,7 +116,7 @@ class Compressor(Converter[CompressorT]):
         if not self.cycles:
             super().step()
             return
-        span, traces = self.span, self._traces
+        span, traces = self.span, self.traces
         self._fill_on(span)
         commitment.obey(span.start, span.stop, self._rules, self._state, traces.p_kw, traces, self._before)
         self._trace_output()
@@ -125,7 +125,7 @@ class Compressor(Converter[CompressorT]):
         if not self.cycles:
             super().step()
             return
-        span, traces = self.span, self._traces
+        span, traces = self.span, self.traces
         self._fill_on(span)
         commitment.follow_wishes(span.start, span.stop, self._rules, self._state, traces.p_kw, traces)
         self._trace_output()
@@ -141,12 +141,12 @@ class Compressor(Converter[CompressorT]):
             super().audit_setpoints()
             return
         span, params, rating = self.span, self.params, self._top_kw
-        asked_kw, on, was_on = self.asked[self.output.column][span], self.trace["on"][span], self._traces.was_on[span]
+        asked_kw, on, was_on = self.asked[self.output.column][span], self.trace["on"][span], self.traces.was_on[span]
         over = "is set to {value} kW, {excess} kW over the {limit} that it can give"
         under = "is set to {value} kW, {excess} kW under its minimum of {limit}"
         self.check("max_power", asked_kw, "max", on * self.output.high[span], over, rating=rating)
         self.check("min_power", asked_kw, "min", on * self.least_kw[span], under, rating=rating)
-        held_h, stops = self._before.held_h[span], (on < was_on) & (self._traces.available[span] > 0)
+        held_h, stops = self._before.held_h[span], (on < was_on) & (self.traces.available[span] > 0)
         early = "stops after {value} h, {excess} h short of its minimum run of {limit} h"
         self.check("min_up", held_h, "min", params.min_up_h, early, rating=1, unit="h", when=stops)
         early = "starts after {value} h off, {excess} h short of its minimum pause of {limit} h"
@@ -156,14 +156,14 @@ class Compressor(Converter[CompressorT]):
         super().offer(step)
         if self.cycles:
             self._fill_on(step)
-            commitment.offer_range(step, self._rules, self._state, self._traces, self.output.lever)
+            commitment.offer_range(step, self._rules, self._state, self.traces, self.output.lever)
             on = self.asked["on"][step]
             self.narrow(step, on * self.least_kw[step], on * self.output.high[step])
 
     def formulate(self, model: Formulation) -> None:
         output_kw = self.formulate_conversion(model)
         if self.cycles:
-            available = self._traces.available[:, 0]
+            available = self.traces.available[:, 0]
             on = formulate_commitment(model, self._rules, self._state, available, available > 0, free_to_idle=False).on
             most_kw = model.range(self.output)[1]
             model.require(output_kw >= model.times(self.least_kw, on), output_kw <= model.times(most_kw, on))

@@ -6,11 +6,18 @@ import numpy as np
 
 from hearthgrid.assets.kit.device import Device
 from hearthgrid.assets.kit.formulation import Formulation
-from hearthgrid.assets.kit.params import Params, Size
+from hearthgrid.assets.kit.params import Fraction, Params, Size
 from hearthgrid.assets.kit.ports import Balance, Port, Prices
 
 
-class DemandParams(Params):
+class Sheddable(Params):
+    """Keys of anything whose demand is cut back while the grid is out."""
+
+    critical_share: Fraction = 1.0
+    """The share of its demand that is served while the [grid is out](outages.md)."""
+
+
+class DemandParams(Sheddable):
     unserved_price_per_kwh: Size | None = None
     """With a price, demand may go unserved at that cost (column `unserved_kw`) without a violation."""
 

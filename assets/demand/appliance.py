@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
+from hearthgrid.assets.bases.demand import Sheddable
 from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array, Mask, clip, compiled
 from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.daily_windows import DailyWindow, Weekdays, days_among, real_spans_h, window_hours
@@ -39,7 +40,7 @@ class Windows(NamedTuple):
     """How long the window's run lasts."""
 
 
-class ApplianceParams(OnBus):
+class ApplianceParams(Sheddable, OnBus):
     """An appliance that runs once a day, in one block. Its column is `input_kw`."""
 
     can_set_kvar = False

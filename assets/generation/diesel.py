@@ -144,15 +144,19 @@ class Diesel(Generator[DieselParams]):
             limits = TankLimits(float(tank.min_l), float(tank.max_l), float(self.host.allowance(tank.max_l)))
             fill_and_burn(span.start, span.stop, limits, self.state["tank_l"], self._tank)
 
-    def _ration(self, step: int, delivered_l: Values) -> Array:
-        """The most power that the fuel allows in `step`. Where that is under the minimum, wish the unit off."""
+    def fuelled_kw(self, step: int, delivered_l: Values) -> Array:
+        """The most power that the tank allows in the coming step. Negative if the unit cannot even idle."""
         tank, use = self.params.tank, self.params.fuel_use_l_per_h
         assert tank
         spare_l = np.minimum(self.state["tank_l"] + delivered_l, tank.max_l) - self._floor_l[step, 0]
         spare_l += ROUNDING_SHARE * self.host.allowance(tank.max_l)
         if self.params.start_fuel_l:
             spare_l -= self.params.start_fuel_l * (1 - self.state["on"])
-        most_kw = power_from_kw(spare_l / self.host.clock.step_h, float(use.const), float(use.p), float(use.p2))
+        return power_from_kw(spare_l / self.host.clock.step_h, float(use.const), float(use.p), float(use.p2))
+
+    def _ration(self, step: int, delivered_l: Values) -> Array:
+        """Returns `fuelled_kw`. Where that is under the minimum, wish the unit off."""
+        most_kw = self.fuelled_kw(step, delivered_l)
         self.asked["on"][step] *= most_kw >= self.min_kw
         return most_kw
 

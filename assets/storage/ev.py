@@ -20,6 +20,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from hearthgrid.assets.bases.band import FinalChargeParams
+from hearthgrid.assets.bases.demand import Sheddable
 from hearthgrid.assets.bases.stays import DatedVisit, Stay, calendar_days, daily_stays, dated_stays, named
 from hearthgrid.assets.bases.storage_law import StorageLaw, storage_law
 from hearthgrid.assets.bases.store import Store
@@ -34,7 +35,7 @@ ALONE_KEYS = ("energy_due_kwh", "soc_arrival", "due_by")
 CARRIED_KEYS = ("trip_kwh", "soc_departure", "soc_final", "final_value_per_kwh")
 
 
-class EvParams(FinalChargeParams, OnBus):
+class EvParams(Sheddable, FinalChargeParams, OnBus):
     """A vehicle. Its column is `charge_kw`, or `p_kw` if it can discharge to the site."""
 
     max_charge_kw: Size

@@ -1,0 +1,49 @@
+"""The state that a plan has before each step, from which an outage sets out."""
+
+import numpy as np
+
+from hearthgrid.assets.demand.demand_shift import DemandShiftParams
+from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.device import AnyDevice
+from hearthgrid.sim.books import Books
+from hearthgrid.sim.critical_demand import shifted_share
+from hearthgrid.sim.model import SiteModel
+from hearthgrid.sim.outages.island import grids_of
+from hearthgrid.sim.rules.limit import SO_FAR
+
+States = dict[tuple[str, str], Array]
+"""By a device's or limit's name and a key of its state: one value for each start."""
+
+
+def plan_states(model: SiteModel) -> States:
+    """`model` has run the plan. Its devices take their steps again, so its books and traces stay as they are."""
+    states: States = {}
+    grids = grids_of(model.site)
+    for device in model.devices:
+        if device.state and device.name not in grids:
+            states |= {(device.name, key): values for key, values in _stepped(model, device).items()}
+            if isinstance(device.params, DemandShiftParams):
+                states[device.name, "energy_kwh"] *= shifted_share(model.site, device.params)
+    for limit in model.limits:
+        carried = np.where(limit.period_steps > 0, 0.0, limit.trace["sum"][:, 0])
+        states[limit.owner, SO_FAR] = np.append(limit.first_sum, carried[:-1])
+    return states
+
+
+def _stepped(model: SiteModel, device: AnyDevice) -> dict[str, Array]:
+    """Not all of a state is traced, so it is read between steps."""
+    before = {key: np.empty(model.clock.steps) for key in device.state}
+    for key, values in device.state.items():
+        values[:] = device.initial_state[key]
+    books, model.books = model.books, Books(model.site, 1, model.books.tolerance, detailed=False, expects_few=False)
+    for step in range(model.clock.steps):
+        for key, values in device.state.items():
+            before[key][step] = values[0]
+        model.span = slice(step, step + 1)
+        device.step()
+        if not device.is_built_in():
+            # A plug-in may move its state on here too.
+            device.audit()
+            device.account()
+    model.span, model.books = model.horizon, books
+    return before
