@@ -12,7 +12,9 @@ from hearthgrid.assets.kit.params import OnBus
 from hearthgrid.controllers.request import Request
 from hearthgrid.controllers.rule import rule
 from hearthgrid.sim.errors import InputError
+from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.objective import parse_objective
+from hearthgrid.sim.observation import Observer
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.stepping import SteppedModel
 from hearthgrid.stepping.simulation import Simulation
@@ -69,7 +71,7 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
         if not (ranges := self.simulation.required | _reactive_ranges(site)):
             raise InputError(f"{site.name} has no setpoint for an agent to choose")
         self.action_names, (self._low, self._high) = list(ranges), np.array(list(ranges.values())).T
-        self.observation_names = [name for name in self.simulation.observe() if name != "time"]
+        self.observation_names = ["step", *Observer(site).basics(SiteModel(site), 0)]
         self._sums = _sizes_of_sums(site)
         self._sizes = np.array([self._typical_size(name) or 1.0 for name in self.observation_names])
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (len(ranges),), np.float32)

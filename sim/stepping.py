@@ -1,8 +1,9 @@
 """A site that goes one step at a time, on setpoints from outside."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -12,7 +13,7 @@ from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.networks.power_flow import Engine
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.model import SiteModel
-from hearthgrid.sim.sampling import series_kinds
+from hearthgrid.sim.observation import Observation, Observer
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.violations import Violation
 
@@ -30,43 +31,82 @@ class Step:
     """The sum of the excesses, each relative to its rating."""
 
 
+def items_of(given: Any, subject: str) -> Iterable[tuple[Any, Any]]:
+    """Of a mapping, or of a row of a pandas table."""
+    if not hasattr(given, "items"):
+        raise InputError(f"{subject} are {given!r:.60}, but must be a mapping from names to numbers")
+    items: Iterable[tuple[Any, Any]] = given.items()
+    return items
+
+
+def is_finite_number(value: Any) -> bool:
+    try:
+        return isinstance(value, Real | np.bool_) and math.isfinite(value)
+    except OverflowError:
+        return False
+
+
+def required_ranges(model: SiteModel) -> dict[str, tuple[float, float]]:
+    """The columns that every step needs, each with the widest range that it can take."""
+    ranges = {}
+    for device in model.devices:
+        for port in device.ports:
+            if port.role == "set" and port.column not in device.optional:
+                low, high = sorted([port.sign * float(port.low.min()), port.sign * float(port.high.max())])
+                ranges[port.name] = low + 0.0, high + 0.0
+    return ranges
+
+
 class SteppedModel(SiteModel):
     """`day` replaces the forecast's series, with one value per step."""
 
-    def __init__(self, forecast: Site, day: Mapping[str, Array], engine: Engine | None = None, rng: Any = 0) -> None:
-        super().__init__(forecast.with_series(day), engine=engine, detailed=True, rng=rng)
-        self.next_step = 0
-        uncertain = forecast.uncertainty.series_keys
-        self._observed = [key for key in series_kinds(forecast) if forecast.series[key].any() or key in uncertain]
+    def __init__(self, forecast: Site, day: Mapping[str, Array], engine: Engine | None = None, **keys: Any) -> None:
+        super().__init__(forecast.with_series(day), engine=engine, detailed=True, **keys)
+        self.next_step, self._forecast = 0, forecast
+
+    @cached_property
+    def observer(self) -> Observer:
+        return Observer(self._forecast)
 
     @property
     def done(self) -> bool:
         return self.next_step == self.clock.steps
 
-    def observe(self) -> dict[str, Any]:
-        """The coming step's `step`, `time` and series, and each device's state as `<asset>.<key>`."""
-        step = min(self.next_step, self.clock.steps - 1)
-        series = {key: float(self.site.series[key][step]) for key in self._observed}
-        state = {f"{name}.{key}": value for name, own in self.state_of().items() for key, value in own.items()}
-        return {"step": self.next_step, "time": None if self.done else self.clock.label(step)} | series | state
+    def observe(self) -> Observation:
+        """The coming step's `step`, `time` and series, each device's state, and the feeder in the last step."""
+        observer, step, row = self.observer, self.next_step, min(self.next_step, self.clock.steps - 1)
+        seen = observer.basics(self, row) | observer.outlook(self, row) | self._measured()
+        when = {"step": step, "time": None if self.done else self.clock.label(step)}
+        values = when | {key: float(lanes[0]) for key, lanes in seen.items()}
+        return Observation(values, step, self.clock, observer.forecasts)
+
+    def _measured(self) -> dict[str, Array]:
+        return self.observer.measured(self if self.next_step else None)
 
     def check_setpoints(self, setpoints: Mapping[str, float]) -> None:
         place = f"step {self.next_step}"
-        for column, value in setpoints.items():
+        for column, value in items_of(setpoints, f"{place}: the setpoints"):
             if column not in self.columns:
-                raise InputError(f"{place}: {column} is no setpoint. {did_you_mean(column, self.columns)}")
-            if not (isinstance(value, Real | np.bool_) and math.isfinite(value)):
+                raise InputError(f"{place}: {column} is no setpoint. {did_you_mean(str(column), self.columns)}")
+            if not is_finite_number(value):
                 raise InputError(f"{place}: {column} is {value!r}, but must be a finite number")
             if self.columns[column][1] == "on" and value not in (0, 1):
                 raise InputError(f"{place}: {column} is {value}, but must be 0 or 1")
 
     def advance(self, setpoints: Mapping[str, float]) -> Step:
         """Apply one row of a schedule. Bad setpoints raise `InputError`, and leave the model as it was."""
-        step, books = self.next_step, self.books
         self.check_setpoints(setpoints)
+        self.check_complete(setpoints)
+        return self.apply(setpoints)
+
+    def check_complete(self, setpoints: Mapping[str, float]) -> None:
         required = [column for column, (device, key) in self.columns.items() if key not in device.optional]
         if missing := [column for column in required if column not in setpoints]:
-            raise InputError(f"step {step}: no setpoint for {', '.join(missing)}")
+            raise InputError(f"step {self.next_step}: no setpoint for {', '.join(missing)}")
+
+    def apply(self, setpoints: Mapping[str, float]) -> Step:
+        """Like `advance`, for a row that has been checked."""
+        step, books = self.next_step, self.books
         for column, value in setpoints.items():
             device, key = self.columns[column]
             device.asked[key][step] = value

@@ -236,10 +236,17 @@ def pareto(
 
 @app.command()
 def inspect(
-    file: Annotated[str, Argument(metavar="FILE", help="A meter, price or weather export, or any other table.")],
+    file: Annotated[
+        str,
+        Argument(metavar="FILE", help="A meter, price or weather export, any other table, a URDB record or a network."),
+    ],
     keys: Annotated[
         list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="A key of a series, such as unit=kWh; or time.timezone, time.step."),
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="A key of a series, such as unit=kWh, or of a network; or time.timezone, time.step.",
+        ),
     ] = None,
     as_json: flags.Json = False,
 ) -> None:

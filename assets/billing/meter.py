@@ -77,20 +77,59 @@ class Meter:
         self.rates = rates = terms.rates(buy, sell)
         self.by_period = Rates(np.zeros(0), np.zeros(0), [])
         """With net metering, the mean rates of each month's periods."""
-        self.sums: dict[str, tuple[Array, Array | None]] = {}
-        """The registers that add up, each with what a kW of import, and of export, adds in each piece."""
-        hours = self.table.hours[:, None]
-        if terms.has_minimum:
-            self.sums[ENERGY_COST] = rates.buy * hours, -(rates.buy if netting else rates.sell) * hours
         if netting:
             extras = [netting.means(own) for own in rates.extras]
             self.by_period = Rates(netting.means(rates.buy), netting.means(rates.sell), extras)
+        self.sums = self._sums_in(slice(None), rates)
+        """The registers that add up, each with what a kW of import, and of export, adds in each piece."""
+        self._credits_kwh: dict[int, Array] = {}
+        """What each month was last entered with."""
+
+    def _sums_in(self, pieces: slice, rates: Rates) -> dict[str, tuple[Array, Array | None]]:
+        terms, netting, hours = self.terms, self.terms.netting, self.table.hours[pieces, None].copy()
+        sums: dict[str, tuple[Array, Array | None]] = {}
+        if terms.has_minimum:
+            sums[ENERGY_COST] = rates.buy * hours, -(rates.buy if netting else rates.sell) * hours
+        if netting:
             for period in range(netting.periods):
-                inside_h = hours * (netting.period == period)[:, None]
-                self.sums[period_key(period)] = inside_h, -inside_h
+                inside_h = hours * (netting.period[pieces] == period)[:, None]
+                sums[period_key(period)] = inside_h, -inside_h
         elif terms.tiers:
-            self.sums[IMPORT_KWH] = hours, None
-            self.sums |= {tier_key(tier): (extra * hours, None) for tier, extra in enumerate(rates.extras)}
+            sums[IMPORT_KWH] = hours, None
+            sums |= {tier_key(tier): (extra * hours, None) for tier, extra in enumerate(rates.extras)}
+        return sums
+
+    # Prices that come late
+
+    def reprice(self, state: Mapping[str, Array], step: int, buy: Array, sell: Array) -> dict[str, Values]:
+        """Take other prices, each as (1, lanes), for the coming step. Returns what that adds to each kind of line.
+
+        Net metering values a month's surplus and credit at mean prices, so there the bill to date moves too.
+        """
+        pieces, netting = self.table.pieces(step, 1), self.terms.netting
+        if np.all(self.rates.buy[pieces] == buy) and np.all(self.rates.sell[pieces] == sell):
+            return {}
+        month, registers = int(self.table.month[pieces.start]), {key: values[None] for key, values in state.items()}
+        is_under_way = netting and not self.opens_month(pieces.start)
+        before = self.lines(month, registers) if is_under_way else []
+        self._set_rates(pieces, self.terms.rates_in(pieces, buy, sell))
+        if netting and (is_under_way or not step):
+            state[CREDIT][:] = self._credited(month, self._credits_kwh[month])[CREDIT][0]
+        added: dict[str, Values] = {}
+        for old, new in zip(before, self.lines(month, registers) if before else [], strict=True):
+            added[new.kind] = added.get(new.kind, 0.0) + new.cost - old.cost
+        return added
+
+    def _set_rates(self, pieces: slice, rates: Rates) -> None:
+        if netting := self.terms.netting:
+            for means, old, new in zip(self.by_period.rows, self.rates.rows, rates.rows, strict=True):
+                netting.raise_means(means, pieces, new - old[pieces])
+        for old, new in zip(self.rates.rows, rates.rows, strict=True):
+            old[pieces] = new
+        for key, (per_import, per_export) in self._sums_in(pieces, rates).items():
+            self.sums[key][0][pieces] = per_import
+            if (exported := self.sums[key][1]) is not None:
+                exported[pieces] = per_export
 
     # Registers
 
@@ -107,6 +146,7 @@ class Meter:
 
     def _credited(self, month: int, credit_kwh: Array) -> Registers:
         """`credit_kwh` is (periods, lanes)."""
+        self._credits_kwh[month] = credit_kwh
         periods = {period_key(period): 0.0 - own[None] for period, own in enumerate(credit_kwh)}
         return periods | {CREDIT: (self.by_period.buy[month] * credit_kwh).sum(axis=0, keepdims=True)}
 

@@ -62,3 +62,10 @@ class Netting:
         means = (averaging @ by_piece).reshape(*self.hours.shape, -1)
         latest = np.maximum.accumulate(np.arange(len(means))[:, None] * (self.hours > 0), axis=0)
         return np.asarray(means[latest, np.arange(self.periods)])
+
+    def raise_means(self, means: Array, pieces: slice, rises: Array) -> None:
+        """Move `means` in place, as the values of some pieces rise."""
+        for piece, rise in enumerate(rises, pieces.start):
+            month, period = self._table.month[piece], self.period[piece]
+            lasts = 1 + np.argmax(np.append(self.hours[month + 1 :, period] > 0, True))
+            means[month : month + lasts, period] += rise * self._table.hours[piece] / self.hours[month, period]

@@ -77,6 +77,10 @@ class Rates(NamedTuple):
     extras: list[Array]
     """What each tier adds to the one before."""
 
+    @property
+    def rows(self) -> list[Array]:
+        return [self.buy, self.sell, *self.extras]
+
 
 class Terms:
     """`clock` is the scenario's own. Windows of it share these terms, and so know what lies beyond them."""
@@ -137,14 +141,17 @@ class Terms:
 
     def rates(self, buy: Array, sell: Array) -> Rates:
         """From the prices by step, as (steps, lanes)."""
-        table, extras = self.table, []
-        buy = price = table.by_piece(buy)
+        return self.rates_in(slice(None), self.table.by_piece(buy), self.table.by_piece(sell))
+
+    def rates_in(self, pieces: slice, buy: Array, sell: Array) -> Rates:
+        """From the prices of those pieces."""
+        steps, months, price, extras = self.table.step[pieces], self.table.month[pieces], buy, []
         for keys, tier in zip(self._keys.energy_tiers, self.tiers, strict=True):
             given = keys.extra_per_kwh if keys.price_per_kwh is None else keys.price_per_kwh
-            own = table.by_piece(np.full(self.steps, given, dtype=float))[:, None]
-            extras.append((own if keys.price_per_kwh is None else own - price) * tier.applies[table.month, None])
+            own = np.broadcast_to(given, self.steps)[steps, None]
+            extras.append((own if keys.price_per_kwh is None else own - price) * tier.applies[months, None])
             price = price + extras[-1]
-        return Rates(buy, table.by_piece(sell), extras)
+        return Rates(buy, sell, extras)
 
     def peak_matters(self, index: int) -> Mask:
         """The months whose peak, under this demand charge, can change a bill."""

@@ -104,6 +104,9 @@ class Grid(Tie[GridParams]):
 
     @cached_property
     def meter(self) -> Meter:
+        return self.host.lasting(f"{self.name}.meter", self._new_meter)
+
+    def _new_meter(self) -> Meter:
         clock = self.host.clock
         terms = self.params.terms(clock.window(-clock.first, int(self.series("steps_left")[0, 0])))
 
@@ -134,6 +137,11 @@ class Grid(Tie[GridParams]):
 
     def _account_months(self) -> None:
         clock, p_kw = self.host.clock, self.trace["p_kw"][self.span]
+        if clock.steps == 1:
+            # The meter may be older than this step's inputs.
+            prices = self.series("buy_price_per_kwh"), self.series("sell_price_per_kwh")
+            for kind, added in self.meter.reprice(self._registers, clock.first, *prices).items():
+                self.pay(kind, added / clock.step_h)
         costs = self.meter.step_costs(self._registers, clock.first + self.span.start, p_kw)
         if len(self.ahead_kw) and self.span.stop == clock.steps:
             registers = {key: values[None] for key, values in self._registers.items()}

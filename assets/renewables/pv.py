@@ -97,11 +97,11 @@ class Pv(Renewable[PvParams]):
     def from_weather(self) -> Array:
         return pv_power_kw(self.params, self.series("irradiance_w_per_m2"), self.series("temperature_c"))
 
-    def _limits_kw(self) -> list[Array]:
-        limits = [self.series("forecast_lower"), self.series("forecast_upper")]
+    def _limits_kw(self, span: slice = slice(None)) -> list[Array]:
+        limits = [self.series("forecast_lower")[span], self.series("forecast_upper")[span]]
         if self.params.available_kw is not None:
             return limits
-        return [pv_power_kw(self.params, limit, self.series("temperature_c")) for limit in limits]
+        return [pv_power_kw(self.params, limit, self.series("temperature_c")[span]) for limit in limits]
 
     def _risk_per_h(self, p_kw: Array, low_kw: Array, high_kw: Array) -> tuple[Array, Array]:
         short_kw, over_kw = expected_misses_kw(p_kw, low_kw, high_kw, *self.params.forecast_beta)
@@ -110,7 +110,7 @@ class Pv(Renewable[PvParams]):
     def account(self) -> None:
         super().account()
         if self.params.priced:
-            low_kw, high_kw = (limit[self.span] for limit in self._limits_kw())
+            low_kw, high_kw = self._limits_kw(self.span)
             reserve, penalty = self._risk_per_h(self.trace["p_kw"][self.span], low_kw, high_kw)
             self.pay("reserve", reserve)
             self.pay("penalty", penalty)
