@@ -40,6 +40,8 @@ class Feeder:
     max_loading_percent: float = 100.0
     profiles: Mapping[str, Profile] = field(default_factory=dict)
     """By the key of their series."""
+    critical_share: float = 1.0
+    """The share of the network's own loads that is served while the grid is out."""
 
 
 @dataclass(frozen=True, eq=False)
