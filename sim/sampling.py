@@ -27,7 +27,7 @@ def series_kinds(site: Site) -> dict[str, SeriesKind]:
     owners: dict[str, Section] = {name: asset.params for name, asset in site.assets.items()}
     owners |= {f"fuels.{name}": fuel for name, fuel in site.fuels.items()}
     kinds = {f"{name}.{key}": kind for name, owner in owners.items() for key, kind in owner.series_kinds().items()}
-    kinds |= dict.fromkeys(site.feeder.profiles if site.feeder else (), SeriesKind())
+    kinds |= dict.fromkeys((*(site.feeder.profiles if site.feeder else ()), *site.plant_series), SeriesKind())
     return {key: kind for key, kind in (kinds | {LOAD_SCALE: _LOAD_SCALE_KIND}).items() if key in site.series}
 
 
@@ -35,6 +35,8 @@ def physical_range(site: Site, key: str) -> tuple[Values, Values]:
     if site.feeder and key in site.feeder.profiles:
         return site.feeder.profiles[key].series_range(site.series[key])
     owner, _, name = key.rpartition(".")
+    if owner in site.plants and name in site.plants[owner].series:
+        return -np.inf, np.inf
     if owner in site.assets:
         return site.assets[owner].params.series_range(name, site.series[key][:, None])
     kind = _LOAD_SCALE_KIND if key == LOAD_SCALE else site.fuels[owner.removeprefix("fuels.")].series_kinds()[name]
