@@ -86,7 +86,7 @@ class Cost(Section):
             cube = [lambda x, _: self.p3 * x**3]
             model.pay(*model.curves(p_kw, *p_range, on, cube, convex=self.p3 > 0))
         # Along its principal axes the quadratic part is a sum of squares, each convex or concave.
-        sizes = np.array([p_range[1] or 1.0, heat_range[1] or 1.0])
+        sizes = np.asarray(model.implied(np.array([p_range[1] or 1.0, heat_range[1] or 1.0]), np.ones(2)))
         matrix = np.array([[self.p2, self.ph / 2], [self.ph / 2, self.h2]]) * np.outer(sizes, sizes)
         weights, axes = np.linalg.eigh(matrix)
         for weight, axis in zip(weights, (axes / sizes[:, None]).T, strict=True):

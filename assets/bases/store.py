@@ -228,7 +228,7 @@ class Store(Device[StoreT]):
         )
         energy_kwh = formulate_level(model, law, flows, levels, model.excess if self.due_is_demand else model.lag)
         arrival_kwh = self.limits["arrival_kwh"]
-        carried_kwh = model.previous(energy_kwh, float(self.state["energy_kwh"][0]))
+        carried_kwh = model.previous(energy_kwh, 0.0) + model.opening("energy_kwh", float(self.state["energy_kwh"][0]))
         start_kwh = model.times(np.isnan(arrival_kwh) * 1.0, carried_kwh) + np.nan_to_num(arrival_kwh)
         if (trip_kwh := self.limits["trip_kwh"]).any():
             start_kwh = start_kwh - trip_kwh + model.excess(trip_kwh)

@@ -77,12 +77,12 @@ def formulate_tank(
     """The level after each step, stated independently of `fill_and_burn`."""
     most_delivered_l = -delivery.low[:, 0] if delivery else np.zeros_like(floor_l)
     # Of a vast tank, only the part that can be burnt or delivered is a decision.
-    least_l = np.maximum(start_l - burn.flat_out_l * np.arange(1, len(floor_l) + 1), floor_l)
-    most_l = clip(start_l + np.cumsum(most_delivered_l), least_l, max_l)
+    least_l = model.implied(np.maximum(start_l - burn.flat_out_l * np.arange(1, len(floor_l) + 1), floor_l), floor_l)
+    most_l = model.implied(clip(start_l + np.cumsum(most_delivered_l), least_l, max_l), max_l)
     level_l = least_l + model.variable(0.0, most_l - least_l)
     if start_l < floor_l.max():
         level_l = level_l - model.excess(floor_l.max() - start_l)
-    filled_l = model.previous(level_l, start_l)
+    filled_l = model.previous(level_l, 0.0) + model.opening("tank_l", start_l)
     if delivery:
         filled_l = filled_l + model.flow(delivery) - model.excess(most_delivered_l.max())
         model.require(filled_l <= max_l)
