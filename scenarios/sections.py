@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
 from hearthgrid.assets.kit.clock import Clock
-from hearthgrid.assets.kit.params import BusKey, KeyFault, Positive, Section, Size, SizeSeries, require_order
+from hearthgrid.assets.kit.params import BusKey, Fraction, KeyFault, Positive, Section, Size, SizeSeries, require_order
 from hearthgrid.assets.kit.periods import UNIT_S
 from hearthgrid.scenarios.faults import shown
 from hearthgrid.scenarios.limits import MAX_STEPS
@@ -113,6 +113,8 @@ class NetworkSection(Section):
     """The decimal mark of the `branches`, where their numbers do not show it."""
     load_scale: SizeSeries = 1.0
     """Multiplies the active and reactive power of the network's own loads."""
+    critical_share: Fraction = 1.0
+    """The share of the network's own loads that is served while the grid is out."""
     profiles: dict[str, Any] | None = None
     """[Profiles](networks.md#profiles) of single elements, under `load.p_mw`, `sgen.q_mvar` and so on."""
     saved_profiles: bool | None = None
