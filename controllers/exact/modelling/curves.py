@@ -35,6 +35,8 @@ class Curves:
     value: Linear
     on: Linear
     outputs: Sequence[Linear]
+    whole: bool = True
+    """Whether `on` is 0 or 1."""
 
     def enter(self, program: Program, form: Form) -> Entry:
         if form.integers != "fixed" or self.segments.convex:
@@ -50,9 +52,10 @@ class Curves:
         choose = not (segments.convex or segments.single)
         if choose:
             # A binary for "this far or further" halves the range when branched on; one per segment would not.
-            chosen = segments.differences() @ program.whole_number(0, 1, count)
-        else:
+            chosen = picked = segments.differences() @ program.whole_number(0, 1, count)
+        if not (choose and self.whole):
             chosen = program.variable(0.0, 1.0, count)
+            program.require(*([chosen <= picked] if choose else []))
         along, opened = program.variable(0.0, 1.0, count), program.variable(0.0, 1.0, count)
         program.require(summed(1.0) @ chosen == on)
         program.require(opened <= chosen, opened <= 4 * along, opened <= 4 * (chosen - along))
@@ -60,7 +63,7 @@ class Curves:
         for output, ends, under, over in zip(self.outputs, segments.ends, segments.under, segments.over, strict=True):
             off_chord = output - summed(ends[:, 0]) @ chosen - summed(ends[:, 1] - ends[:, 0]) @ along
             if under.any() or over.any():
-                stray = program.variable(-under.max(), over.max())
+                stray = program.variable(-under.max(), over.max(), value.size)
                 program.require(stray >= -summed(under) @ opened, stray <= summed(over) @ opened)
                 off_chord = off_chord - stray
             program.require(off_chord == 0)

@@ -1,8 +1,9 @@
 """A whole site, stated once: the devices' constraints, the balances and the objective."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,15 @@ class Case:
     link: FeederLink | None
     amounts: dict[Limit, Linear]
     """What each step adds to each limit."""
+
+
+def formulate_on(statement: Any, device: AnyDevice) -> None:
+    if device.is_built_in():
+        device.formulate(statement)
+    else:
+        from hearthgrid.controllers.exact.modelling.plug_ins import InCvxpy  # cvxpy is slow to import.
+
+        device.formulate(InCvxpy(statement, device.name))
 
 
 class SiteStatement(Statement):
@@ -143,19 +153,23 @@ class SiteStatement(Statement):
                 continue
             self._device = stated[device.name] = device
             self.owner, self.copies = f"{label}/{device.name}", copies.get(device.name, 1)
-            if device.is_built_in():
-                device.formulate(self)
-            else:
-                from hearthgrid.controllers.exact.modelling.plug_ins import InCvxpy  # cvxpy is slow to import.
-
-                device.formulate(InCvxpy(self, device.name))
+            self._formulate(device)
             if device.kvar_inverter:
                 self._add_inverter(device.kvar_inverter)
         self.owner, self.copies = label, 1
 
+    def _formulate(self, device: AnyDevice) -> None:
+        formulate_on(self, device)
+
+    def at_size(self, device: AnyDevice, value: Callable[[Any], Expr]) -> Expr:
+        """Something that depends on a device's ratings, which are decisions in a statement for `size`."""
+        return value(device)
+
     def _add_inverter(self, inverter: Inverter) -> None:
         name, p_kw = inverter.device.name, total([self._flows[port] for port in inverter.ports])
-        self._kvar[name] = formulate_kvar(self, inverter, p_kw, self._per_step(self._results.get(f"{name}.on", 1.0)))
+        on = self._per_step(self._results.get(f"{name}.on", 1.0))
+        share = self.at_size(inverter.device, lambda own: on * (own.kvar_inverter.max_kva / inverter.max_kva))
+        self._kvar[name] = formulate_kvar(self, inverter, p_kw, share)
         if inverter.curve is None:
             self.setpoint(Q_KVAR, self._kvar[name])
 
@@ -192,7 +206,7 @@ class SiteStatement(Statement):
         if not (reserve := self._model.reserve):
             return 0.0
         required_kw = reserve.required_kw[:, 0]
-        held_kw = reserve_held_kw(self.program, reserve, self._flows, self._results)
+        held_kw = reserve_held_kw(self.program, reserve, self._flows, self._results, self.at_size)
         # A battery under its floor, or in a pulse, takes from the reserve.
         most_kw = np.maximum(self.program.most(required_kw - held_kw), 0.0)
         if self.goal.imbalance_price is None:

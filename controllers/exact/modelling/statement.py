@@ -81,7 +81,7 @@ class Statement:
     def implied(self, narrow: Values, plain: Values) -> Values:
         return narrow
 
-    def opening(self, key: str, level: float) -> Expr:
+    def opening(self, key: str, level: Expr) -> Expr:
         first = np.zeros(self.program.steps)
         first[0] = level
         return first
@@ -122,7 +122,9 @@ class Statement:
         *,
         kinks: Sequence[float] = (),
         convex: bool = False,
+        whole: bool = True,
     ) -> list[Expr]:
+        """Unless `on` is `whole`, it is a share of the device, and both axes of each curve shrink with it."""
         key, program = self._key("curves"), self.program
         if not functions:
             return []
@@ -134,5 +136,5 @@ class Statement:
         if segments.straight:
             return tangent_outputs(program, segments.tangents((segments.low + segments.high) / 2, 1.0), value, on)
         outputs = [program.variable(least, most, scale=most) for least, most in segments.output_ranges()]
-        self.parts.append(Curves(key, segments, value, on, outputs))
+        self.parts.append(Curves(key, segments, value, on, outputs, whole))
         return list(outputs)

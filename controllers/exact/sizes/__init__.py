@@ -1,0 +1,1 @@
+"""One program for the sizes of some devices and the dispatch of all."""
