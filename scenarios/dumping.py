@@ -43,6 +43,14 @@ def scenario_document(scenario: Scenario, series: Mapping[str, Array]) -> dict[s
         # A series that was taken from another asset must not follow that asset's replacement.
         taken = section.model_fields_set.intersection(section.series_kinds()) - keys.keys()
         keys |= {key: np.asarray(getattr(section, key)).tolist() for key in sorted(taken)}
+    for name, plant in site.plants.items():
+        keys = document["assets"][name]
+        keys["file"] = str(Sources(scenario.folder).locate(keys["file"]))
+        for key in plant.series:
+            keys["input_series"][key], places[f"{name}.{key}"] = (
+                site.series[f"{name}.{key}"].tolist(),
+                (keys["input_series"], key),
+            )
     if network := document.get("network"):
         places[LOAD_SCALE] = (network, "load_scale")
         if isinstance(network.get("load_scale"), dict):

@@ -13,7 +13,7 @@ from hearthgrid.assets.kit.params import BusKey, Fraction, KeyFault, Positive, S
 from hearthgrid.assets.kit.periods import UNIT_S
 from hearthgrid.scenarios.faults import shown
 from hearthgrid.scenarios.limits import MAX_STEPS
-from hearthgrid.scenarios.tables.options import Column, FileName, MeterOptions, StampOptions, Where
+from hearthgrid.scenarios.tables.options import Column, Encoding, FileName, MeterOptions, StampOptions, Where
 from hearthgrid.scenarios.tables.stamp_text import StampError, read_stamps
 from hearthgrid.scenarios.zones import DAY_S, YEARS, ZoneName, find_zone
 
@@ -111,6 +111,8 @@ class NetworkSection(Section):
     """The sheet that holds the `branches`, if their workbook has several."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark of the `branches`, where their numbers do not show it."""
+    encoding: Encoding | None = None
+    """The code page of the `branches` or of a MATPOWER case, if neither Unicode nor Windows-1252, such as `gbk`."""
     load_scale: SizeSeries = 1.0
     """Multiplies the active and reactive power of the network's own loads."""
     critical_share: Fraction = 1.0
@@ -140,6 +142,8 @@ class NetworkSection(Section):
         for key in ("vn_kv", "slack_bus", "frequency_hz", "sheet", "decimal"):
             if self.branches is None and getattr(self, key) is not None:
                 raise KeyFault(key, "goes only with branches")
+        if self.case is not None and self.encoding is not None:
+            raise KeyFault("encoding", "goes only with file or branches")
         require_order(self, "vm_min_pu", "vm_max_pu")
         return self
 

@@ -3,8 +3,9 @@
 import unicodedata
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from hearthgrid.assets.connections.fmu import Fmu
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.params import Fuel, KeyFault, Section
@@ -28,6 +29,9 @@ from hearthgrid.sim.sampling import uncertainty_faults
 from hearthgrid.sim.site import Asset, Feeder, Site, collect_series
 from hearthgrid.sim.uncertainty import ForecastError, Outage, Uncertainty
 
+if TYPE_CHECKING:
+    from hearthgrid.scenarios.fmus.reading import FmuAsset
+
 T = TypeVar("T")
 S = TypeVar("S", bound=Section)
 
@@ -46,6 +50,7 @@ class _Builder:
         self.document, self.data, self.sources = document, document.data, sources
         self.faults = list(document.faults)
         self.reader = SeriesReader(None, sources)
+        self.fmus: dict[str, FmuAsset] = {}
 
     def attempt(self, path: KeyPath, action: Callable[..., T], *arguments: Any) -> T | None:
         """The result of `action`, or None with its faults recorded under `path`."""
@@ -96,6 +101,7 @@ class _Builder:
         uncertainty, entry_of = self.by_element(self.uncertainty(clock), feeder)
         any_clock = clock or Clock(1, 1.0)
         series = self.series(clock, assets, fuels, network, profile_series) if clock else {}
+        series |= {f"{name}.{key}": values for name, fmu in self.fmus.items() for key, values in fmu.series.items()}
         reserve = self.optional("reserve", ReserveKeys)
         limits = {name: limit for name in self.entries("limits") if (limit := self.limit(name))}
         series |= self.rule_series(clock, limits, reserve) if clock else {}
@@ -111,10 +117,15 @@ class _Builder:
             emission_price_per_kg=prices.model_dump(exclude_unset=True) if prices else {},
             uncertainty=uncertainty,
             currency=(top and top.currency) or "",
+            plants={name: fmu.plant for name, fmu in self.fmus.items()},
             limits=limits,
             reserve=reserve,
         )
         self.check_references(site, entry_of)
+        if self.fmus and not self.faults:
+            from hearthgrid.scenarios.fmus.reading import with_wired_plants
+
+            site = with_wired_plants(site, self.fmus, self.faults)
         # Which columns there are is known only of a site that is whole.
         self.faults += column_faults(site) if limits and not self.faults else ()
         return site
@@ -195,9 +206,21 @@ class _Builder:
         elif not (device := types.get(type_name := str(data["type"]).strip()) or types.get(type_name.lower())):
             cause = f"is {shown(data['type'])}, which is no device type. {did_you_mean(type_name, types)}"
             self.faults.append(((*path, "type"), cause))
+        elif device is Fmu:
+            return self.stand_in(name)
         elif params := self.section(path, device.Params, {key: data[key] for key in data if key != "type"}):
             return Asset(device, params)
         return None
+
+    def stand_in(self, name: str) -> Asset | None:
+        from hearthgrid.scenarios.fmus.reading import read_fmu
+
+        path = ("assets", name)
+        fmu = self.attempt(path, read_fmu, name, self.data["assets"][name], self.reader)
+        if not (fmu and (params := self.section(path, fmu.stand_in.Params, fmu.stand_in_keys))):
+            return None
+        self.fmus[name] = fmu
+        return Asset(fmu.stand_in, params)
 
     def completed(self, assets: dict[str, Asset]) -> dict[str, Asset]:
         named = {name: asset.params for name, asset in assets.items()}
