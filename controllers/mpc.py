@@ -136,5 +136,5 @@ def corrected_forecast(site: Site, actual: Mapping[str, Array], window: Site) ->
         corrected[key] = clip(moved[:, None], *physical_range(window, key))[:, 0]
     for key, outage in site.uncertainty.outages.items():
         if actual[key][last] < site.series[key][last]:
-            corrected[key] = window.series[key] * (ahead_h > max(outage.mean_repair_h, clock.step_h))
+            corrected[key] = window.series[key] * (ahead_h > max(outage.mean_repair_h or np.inf, clock.step_h))
     return window.with_series(corrected)
