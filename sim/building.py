@@ -35,6 +35,13 @@ def plant_courses(site: Site, lanes: int = 1) -> dict[str, Any]:
     return {plant_key(name): Course(name, plant, site.clock, lanes) for name, plant in site.plants.items()}
 
 
+def stop_plants(host: Host, site: Site) -> None:
+    """End the processes of a run that is left unfinished. If it goes on after all, they start again."""
+    for name in site.plants:
+        if course := host.kept.get(plant_key(name)):
+            course.stop()
+
+
 def _device(host: Host, name: str, asset: Asset) -> AnyDevice:
     if not (course := host.kept.get(plant_key(name))):
         return asset.device(host, name, asset.params)

@@ -16,7 +16,8 @@ from hearthgrid.results.base import ResultBase, step_file, step_frame, step_inde
 from hearthgrid.results.bill import bill_frame, grids_of, minimum_notes
 from hearthgrid.results.folder import SUMMARY, Content
 from hearthgrid.scenarios import Scenario
-from hearthgrid.sim.replay import Outcome, simulate_plants
+from hearthgrid.sim.plants.plant import PlantError
+from hearthgrid.sim.replay import Outcome, simulate, simulate_plants
 from hearthgrid.sim.violations import Violation
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ class Result(ResultBase):
     ) -> None:
         self.scenario, self.controller = scenario, controller
         self._outcome, self._proposal, self._request = outcome, proposal, request
+        self._rule_failure: list[str] = []
         self._clock, self._value = scenario.site.clock, float(request.objective.value(outcome.objectives))
 
     @property
@@ -125,14 +127,20 @@ class Result(ResultBase):
         if self.controller == "rule":
             return self._outcome
         site = self.scenario.site
-        return simulate_plants(site, self._proposal.rule_schedule or rule(site, Request()).schedule, is_plan=True)
+        schedule = self._proposal.rule_schedule or rule(site, Request()).schedule
+        try:
+            return simulate_plants(site, schedule, is_plan=True)
+        except PlantError as error:
+            # A mere comparison must not cost the result.
+            self._rule_failure = [f"There is no saving, and rule's figures are the stand-ins'. On its plan, {error}"]
+            return simulate(site, schedule)
 
     @cached_property
     def _baseline(self) -> dict[str, Any]:
         outcome = self._rule_outcome
         value = self._request.objective.value(outcome.objectives)
         # Against a schedule that breaks limits, a saving means nothing.
-        saving = value - self._value if self.feasible and outcome.feasible else None
+        saving = value - self._value if self.feasible and outcome.feasible and not self._rule_failure else None
         return {
             "rule": {"feasible": outcome.feasible, "objectives": outcome.objectives},
             "saving": saving,
@@ -161,7 +169,13 @@ class Result(ResultBase):
             "final_state": model.state_of(),
             "power_flow": model.feeder.engine if model.feeder else None,
             "file_series": {name: vars(record) for name, record in self.scenario._file_series.items()},
-            "notes": [*self.scenario.notes, *proposal.notes, *outcome.notes, *minimum_notes(model)],
+            "notes": [
+                *self.scenario.notes,
+                *proposal.notes,
+                *outcome.notes,
+                *minimum_notes(model),
+                *self._rule_failure,
+            ],
         }
         return facts | ({str(self.controller): proposal.details} if proposal.details else {})
 

@@ -50,10 +50,6 @@ class PlantDevice(Device[Any]):
         """Its class is made on demand, so it cannot be found by name."""
         return _blank, (self.stand_in,), vars(self)
 
-    def free_arrays(self) -> None:
-        self.course.stop()
-        super().free_arrays()
-
     def step(self) -> None:
         super().step()
         self.record(self.exchange({column: self.trace[column][self.span] for column in self.told}))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
-from hearthgrid.sim.building import plant_courses
+from hearthgrid.sim.building import plant_courses, stop_plants
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.plants.devices import PlantDevice
 from hearthgrid.sim.site import Site, State
@@ -54,8 +54,7 @@ class Feedback:
         return {**state, **{store.name: reached[store.name] for store in self._stores}}
 
     def close(self) -> None:
-        for store in self._stores:
-            store.course.stop()
+        stop_plants(self._model, self._model.site)
 
 
 def plant_notes(model: SiteModel, is_plan: bool) -> list[str]:
