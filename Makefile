@@ -8,12 +8,13 @@ TREE ?= build/tree
 LOWEST ?= build/lowest
 # Between them, these use every dependency.
 LOWEST_TESTS := tests/app/cli/test_command_line.py tests/app/report tests/app/stepping tests/app/studies \
+	tests/app/test_mosaik.py \
 	tests/assets/billing/test_bills_by_hand.py \
 	tests/controllers/exact/test_exact.py tests/controllers/exact/test_plug_ins.py \
 	tests/controllers/exact/test_scale.py tests/controllers/exact/test_stages.py \
 	tests/networks/test_pandapower_copies.py tests/networks/test_power_flow.py tests/networks/test_ratings.py \
 	tests/networks/test_pandapower_nets.py \
-	tests/scenarios
+	tests/scenarios tests/sim/plants
 
 # setuptools announces every editable install with a warning.
 $(VENV)/.product $(LOWEST)/.installed: export PYTHONWARNINGS = ignore:Editable installation
@@ -56,7 +57,7 @@ $(LOWEST)/.installed: pyproject.toml .ci/lowest.py
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) .ci/lowest.py >$(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python $(PIP_INSTALL) "pip>=25.1"
-	$(LOWEST)/bin/python $(PIP_INSTALL) --constraint $(LOWEST)/constraints.txt --editable ".[dask,gym]" --group test
+	$(LOWEST)/bin/python $(PIP_INSTALL) --constraint $(LOWEST)/constraints.txt --editable ".[dask,fmi,gym,mosaik]" --group test
 	touch $@
 
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.product

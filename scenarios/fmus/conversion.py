@@ -44,7 +44,8 @@ def _unit(description: Description, given: FmuVariable, target: Unit) -> Unit:
         raise ValueError(f"{lack}. Write {{variable: {given.variable}, unit: {target.name}}}, with its true unit")
     if not (unit := _named(given.unit)):
         raise ValueError(f"the unit {given.unit} is not known here")
-    if stated and not stated.is_same_as(unit):
+    # Some exporters write 1 for every signal that was given no unit.
+    if stated and stated is not _WHOLE and not stated.is_same_as(unit):
         raise ValueError(f"the FMU states it in {stated.name}, not in {given.unit}")
     return unit
 
@@ -66,6 +67,7 @@ def link(description: Description, given: FmuVariable, key: str, reading: Readin
         return Link(variable, sign * unit.factor * full_kwh, reading=reading)
     # In SI units a var is a watt.
     if unit.kind != target.kind and (unit.kind, target.kind) != ("power", "reactive power"):
-        raise ValueError(f"that is in {unit.name}, which cannot be converted to {target.name}")
+        hint = ". If that is not its true unit, give the key unit" if unit is _WHOLE and not given.unit else ""
+        raise ValueError(f"that is in {unit.name}, which cannot be converted to {target.name}{hint}")
     offset = 0.0 if description.stated(given.variable, "relativeQuantity") else unit.offset - target.offset
     return Link(variable, sign * unit.factor / target.factor, sign * offset / target.factor, reading)

@@ -17,7 +17,9 @@ SEEDS = range(15)
 
 def test_the_random_sites_hold_every_device_type():
     drawn = {asset["type"] for seed in SEEDS for asset in random_document(seed)["assets"].values()}
-    assert drawn | {"fmu"} == {name for name, device in device_types().items() if device.__module__.startswith("hearthgrid.")}
+    assert drawn | {"fmu"} == {
+        name for name, device in device_types().items() if device.__module__.startswith("hearthgrid.")
+    }
 
 
 def wild_schedules(site, lanes, rng):
