@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from hearthgrid.networks.buses import Bus, bus_hint
 from hearthgrid.networks.elements import bus_loads
 from hearthgrid.networks.network import Gauge, Network, NetworkError, PandapowerModel, distinct_labels
+from hearthgrid.networks.pandapower_engine import empty_net
 from hearthgrid.networks.radial import CIRCUIT_BASE_KW, Circuit, Complexes, Indices, radial_feeder, walk_from_slack
 
 BUS_COLUMNS = ("from_bus", "to_bus")
@@ -206,7 +207,7 @@ def _circuit(
 def _pandapower_net(table: _Table, ends: Indices, load_kva: Complexes, vn_kv: float, frequency_hz: float) -> Any:
     import pandapower as pp
 
-    net = pp.create_empty_network(f_hz=frequency_hz, add_stdtypes=False)
+    net = empty_net(f_hz=frequency_hz, add_stdtypes=False)
     pp.create_buses(net, len(load_kva), vn_kv)
     pp.create_ext_grid(net, 0, vm_pu=1.0, s_sc_max_mva=_STIFF_GRID_MVA, rx_max=0.1, x0x_max=1.0, r0x0_max=0.1)
     pp.create_lines_from_parameters(

@@ -5,6 +5,7 @@ import inspect
 import random
 from collections.abc import Callable
 from difflib import get_close_matches
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -19,9 +20,9 @@ def builtin_network(name: str) -> Network:
     if name == "ieee69":
         return _ieee69()
     with quiet():
-        makers = _pandapower_makers()
         if name == "ieee33":
-            return _ieee33(makers["case33bw"]())
+            return _ieee33()
+        makers = _pandapower_makers()
         if name in makers:
             return network_from_pandapower(name, _make_repeatably(makers[name]))
     names = ["ieee69", "ieee33", *makers]
@@ -30,8 +31,10 @@ def builtin_network(name: str) -> Network:
     raise NetworkError(f"there is no built-in network {name!r}. {hint}")
 
 
-def _ieee33(net: Any) -> Network:
+@cache
+def _ieee33() -> Network:
     """The published feeder has none of the limits that pandapower's copy holds for an optimal power flow."""
+    net = _pandapower_makers()["case33bw"]()
     for table in ("bus", "line", "ext_grid"):
         net[table] = net[table].drop(columns=net[table].filter(regex="^(min|max)_(vm|p|q|loading)_").columns)
     return network_from_pandapower("ieee33", net, first_bus_number=1)

@@ -10,7 +10,7 @@ from hearthgrid.networks.matpower_case import COLUMNS, Case
 from hearthgrid.networks.matpower_statements import LineError
 from hearthgrid.networks.network import Network, NetworkError
 from hearthgrid.networks.pandapower_checks import MAX_INDEX
-from hearthgrid.networks.pandapower_engine import quiet
+from hearthgrid.networks.pandapower_engine import empty_net, quiet
 from hearthgrid.networks.pandapower_net import network_from_pandapower
 
 _PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
@@ -85,7 +85,7 @@ def _net(case: Case, bus: Any, gen: Any, branch: Any) -> Any:
     """A bus and its load have the bus's number for an index, and a generator has its row's, from 1."""
     import pandapower as pp
 
-    net = pp.create_empty_network(sn_mva=case.base_mva, add_stdtypes=False)
+    net = empty_net(sn_mva=case.base_mva, add_stdtypes=False)
     bus = bus.set_index(bus["BUS_I"].to_numpy(np.int64))
     pp.create_buses(
         net,

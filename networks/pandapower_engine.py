@@ -50,6 +50,18 @@ def quiet() -> Iterator[None]:
             logging.disable(disabled)
 
 
+def empty_net(**keys: Any) -> Any:
+    """`create_empty_network`, which takes ten times as long as a copy of its result."""
+    return copy.deepcopy(_empty_net(**keys))
+
+
+@lru_cache(maxsize=8)
+def _empty_net(**keys: Any) -> Any:
+    import pandapower as pp
+
+    return pp.create_empty_network(**keys)
+
+
 class Solver:
     """Runs one net at different load scales. Use it inside `quiet()`."""
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from hearthgrid.networks.network import Network, NetworkError
 from hearthgrid.networks.pandapower_checks import check_tables
-from hearthgrid.networks.pandapower_engine import quiet
+from hearthgrid.networks.pandapower_engine import empty_net, quiet
 from hearthgrid.networks.pandapower_net import network_from_pandapower
 
 MAX_FILE_BYTES = 100_000_000
@@ -76,7 +76,7 @@ def _net(entries: dict[str, Any]) -> Any:
     import pandapower as pp
     import pandas as pd
 
-    net = pp.create_empty_network()
+    net = empty_net()
     for key in ("f_hz", "sn_mva"):
         net[key] = _scalar(entries.get(key, net[key]))
         if not isinstance(net[key], int | float) or not 0 < net[key] < np.inf:

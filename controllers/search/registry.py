@@ -1,10 +1,12 @@
 """Optimisers by name: the built-in ones, those registered in code, and those of installed packages."""
 
 import inspect
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from importlib.metadata import entry_points
+from functools import lru_cache
+from importlib.metadata import EntryPoints, entry_points
 from typing import TypeVar
 
 from hearthgrid.controllers.search.annealing import Annealing
@@ -69,13 +71,19 @@ def register_optimiser(cls: OptimiserType) -> OptimiserType:
 
 def optimiser_types() -> dict[str, type[Optimiser]]:
     """Every optimiser by name, with those of the entry-point group `hearthgrid.optimisers`."""
-    for entry in entry_points(group=ENTRY_POINT_GROUP):
+    for entry in _installed(tuple(sys.path)):
         try:
             register_optimiser(entry.load())
         except Exception as error:  # A plug-in's import can raise anything.
             cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             raise InputError(f"{ENTRY_POINT_GROUP} plug-in {entry.name} = {entry.value}: {cause}") from error
     return _types | {cls.name: cls for cls in _borrowed.get()}
+
+
+@lru_cache(maxsize=1)
+def _installed(search_path: tuple[str, ...]) -> EntryPoints:
+    """Finding them reads every package's metadata, so that is done again only if the search path has changed."""
+    return entry_points(group=ENTRY_POINT_GROUP)
 
 
 @contextmanager
