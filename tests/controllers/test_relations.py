@@ -1,6 +1,7 @@
 """Relations that must hold on any site. HEARTHGRID_SITES, such as 0:2000, sets the seeds of a longer run."""
 
 import os
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,11 @@ def solved(document):
     return result
 
 
+@lru_cache(maxsize=15)
+def as_drawn(seed):
+    return solved(random_document(seed, kits=2))
+
+
 def assert_same_optimum(first, second, factor=1.0):
     """Both are proven, and each one's bound is under the other's cost."""
     assert (first.status, second.status) == ("optimal", "optimal"), second.summary["notes"]
@@ -35,13 +41,13 @@ def assert_same_optimum(first, second, factor=1.0):
 def test_an_unused_giant_changes_nothing(seed):
     document = random_document(seed, kits=2)
     with_giant = site_changes.with_unused_giant(document, np.random.default_rng(seed))
-    assert_same_optimum(solved(document), solved(with_giant))
+    assert_same_optimum(as_drawn(seed), solved(with_giant))
 
 
 def test_scaling_all_prices_or_all_sizes_changes_only_the_scale(seed):
     document, rng = random_document(seed, kits=2), np.random.default_rng(seed)
     scale, factor = rng.choice([site_changes.with_prices_times, site_changes.with_sizes_times]), rng.choice([1e-4, 1e4])
-    assert_same_optimum(solved(document), solved(scale(document, float(factor))), factor)
+    assert_same_optimum(as_drawn(seed), solved(scale(document, float(factor))), factor)
 
 
 def test_loosening_limits_never_raises_the_optimum(seed):

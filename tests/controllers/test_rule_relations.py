@@ -1,6 +1,7 @@
 """Limits and reserves drawn in round a random schedule. HEARTHGRID_SITES, such as 0:400, sets the seeds."""
 
 import os
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from hearthgrid.sim.schedule import schedule_of
 pytestmark = pytest.mark.parametrize("seed", range(*map(int, os.environ.get("HEARTHGRID_SITES", "0:15").split(":"))))
 
 
+@lru_cache(maxsize=15)
 def ruled_site(seed):
     rng = np.random.default_rng(seed)
     steps = int(rng.choice([4, 8, 14]))

@@ -62,15 +62,17 @@ def test_a_run_needs_no_writable_install_or_home(tmp_path):
         shutil.copytree(source, target, ignore=shutil.ignore_patterns("__pycache__"), dirs_exist_ok=True)
     for path in (blocked, *(module.with_name("__pycache__") for module in install.rglob("__init__.py"))):
         path.touch()
-    site = document(1, {"grid": GRID, "load": load(100), "store": battery()}, network={"case": "ieee69"})
+    site = document(1, {"grid": GRID, "load": load(100), "store": battery()})
     (tmp_path / "site.yaml").write_text(yaml.safe_dump(site))
-    (tmp_path / "idle.csv").write_text("step,store.p_kw\n0,0\n")
-    words = "-m hearthgrid validate site.yaml idle.csv --power-flow sweep --out results"
+    (tmp_path / "charge.csv").write_text("step,store.p_kw\n0,-10\n")
+    # Numba looks for its folder on import. To compile the sweep as well would take ten seconds more.
+    words = ["-c", "import hearthgrid.networks.sweep; from hearthgrid.cli import main; main()"]
+    words += ["validate", "site.yaml", "charge.csv", "--out", "results"]
     environment = {"PYTHONPATH": str(install), "HOME": str(blocked)}
-    done = subprocess.run([sys.executable, *words.split()], cwd=tmp_path, env=environment, capture_output=True)
+    done = subprocess.run([sys.executable, *words], cwd=tmp_path, env=environment, capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
     summary = json.loads((tmp_path / "results" / "summary.json").read_text())
-    assert summary["objectives"]["loss_kwh"] == approx(225, abs=0.1)  # Baran and Wu's base case
+    assert summary["objectives"]["cost"] == approx(110 * 0.2)
 
 
 @pytest.mark.parametrize("exists", [False, True])

@@ -4,7 +4,6 @@ import os
 from functools import lru_cache
 
 import numpy as np
-import pandapower as pp
 import pytest
 from pytest import approx
 from random_nets import random_radial_net
@@ -14,7 +13,10 @@ import hearthgrid
 from hearthgrid.controllers.exact.feeder.cuts import CutFeeder
 from hearthgrid.controllers.exact.feeder.link import FeederView
 from hearthgrid.controllers.exact.stages import cutting, workspace
-from hearthgrid.networks import read_pandapower, solve_power_flow
+from hearthgrid.networks import solve_power_flow
+from hearthgrid.networks.pandapower_engine import quiet
+from hearthgrid.networks.pandapower_net import network_from_pandapower
+from hearthgrid.scenarios import feeders
 from hearthgrid.sim.model import SiteModel
 
 pytestmark = pytest.mark.parametrize("seed", range(*map(int, os.environ.get("HEARTHGRID_SITES", "0:6").split(":"))))
@@ -22,21 +24,26 @@ MOST_KW = 4000
 
 
 @lru_cache(maxsize=8)
-def net_text(seed):
-    return pp.to_json(random_radial_net(seed))
+def random_network(seed):
+    net = random_radial_net(seed)
+    with quiet():
+        return network_from_pandapower("random", net)
 
 
-def on_random_feeder(seed, folder, steps, assets, tie=None, **limits):
+@pytest.fixture(autouse=True)
+def _seeds_as_cases(monkeypatch):
+    monkeypatch.setattr(feeders, "builtin_network", lambda seed: random_network(int(seed)))
+
+
+def on_random_feeder(seed, steps, assets, tie=None, **limits):
     """Each asset gets a bus and a power factor. Together they can send more back than the feeder uses."""
-    rng, path = np.random.default_rng(seed), folder / "net.json"
-    path.write_text(net_text(seed))
-    network = read_pandapower(path)
+    rng, network = np.random.default_rng(seed), random_network(seed)
     buses = [bus for bus in network.buses if bus != network.slack_bus]
     placed = {
         name: asset | {"bus": int(rng.choice(buses)), "power_factor": float(rng.choice([1, 0.9]))}
         for name, asset in assets.items()
     }
-    keys = {"file": str(path), "load_scale": rng.uniform(0.1, 1, steps), **limits}
+    keys = {"case": str(seed), "load_scale": rng.uniform(0.1, 1, steps), **limits}
     return site(steps, {"grid": tie or grid(0.2), **placed}, network=keys)
 
 
@@ -58,9 +65,9 @@ def real_terms(view, flow):
     }
 
 
-def test_no_cut_cuts_off_a_real_power_flow(seed, tmp_path):
+def test_no_cut_cuts_off_a_real_power_flow(seed):
     store = battery(capacity_kwh=1e5, max_charge_kw=MOST_KW / 2, max_discharge_kw=MOST_KW)
-    scenario = on_random_feeder(seed, tmp_path, 4, dict.fromkeys("abc", store))
+    scenario = on_random_feeder(seed, 4, dict.fromkeys("abc", store))
     view, rng = FeederView(SiteModel(scenario.site).feeder, soft=True), np.random.default_rng(seed)
     feeder, steps, made_at_kw = CutFeeder(view), np.arange(4), rng.uniform(*view.reach_kw)
     # The last is far past collapse, and the first is at rest.
@@ -79,7 +86,7 @@ def test_no_cut_cuts_off_a_real_power_flow(seed, tmp_path):
 
 
 @pytest.mark.parametrize("model", ["cone", "cuts", "central path"])
-def test_no_scanned_schedule_beats_the_bound(seed, model, tmp_path, monkeypatch):
+def test_no_scanned_schedule_beats_the_bound(seed, model, monkeypatch):
     """Two committed units, with reverse flow, negative prices, and limits that bind."""
     if model == "cuts":
         monkeypatch.setattr(workspace, "MOST_CONE_CELLS", 0)
@@ -91,7 +98,7 @@ def test_no_scanned_schedule_beats_the_bound(seed, model, tmp_path, monkeypatch)
         name: generator(min_kw=int(least), max_kw=MOST_KW, cost={"p": price})
         for name, least, price in zip("ab", least_kw, prices, strict=True)
     }
-    scenario = on_random_feeder(seed, tmp_path, 2, units, grid(buy, buy - 0.02), vm_min_pu=0.88, vm_max_pu=1.12)
+    scenario = on_random_feeder(seed, 2, units, grid(buy, buy - 0.02), vm_min_pu=0.88, vm_max_pu=1.12)
     feeder = SiteModel(scenario.site).feeder
     p_kw = np.array(np.meshgrid(*(np.append(0, np.linspace(least, MOST_KW, 120)) for least in least_kw))).reshape(2, -1)
     scanned = 0.0
