@@ -39,10 +39,12 @@ def bus_hint(wanted: Bus, buses: Sequence[Bus], names: Mapping[str, Bus]) -> str
     folded = {text.casefold(): text for text in texts}
     if isinstance(wanted, str) and (near := get_close_matches(wanted.casefold(), folded, n=1)):
         return f". Did you mean {folded[near[0]]}?"
+    is_plain = str(wanted).isascii() or "".join(texts).isascii()
+    garbled = "" if is_plain else ". If the file's names are garbled, set network.encoding"
     numbers = [bus for bus in buses if isinstance(bus, int)]
     if len(numbers) == len(buses):
-        return f" ({min(numbers)} to {max(numbers)})"
-    return f" ({', '.join(map(str, buses[:_MOST_LISTED]))}{', ...' * (len(buses) > _MOST_LISTED)})"
+        return f" ({min(numbers)} to {max(numbers)}){garbled}"
+    return f" ({', '.join(map(str, buses[:_MOST_LISTED]))}{', ...' * (len(buses) > _MOST_LISTED)}){garbled}"
 
 
 def unique_names(names: Sequence[object], buses: Sequence[Bus]) -> dict[str, Bus]:

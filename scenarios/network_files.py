@@ -34,7 +34,7 @@ def is_matpower(name: str, data: bytes) -> bool:
     return name.lower().endswith(".m") or (not data.lstrip().startswith(b"{") and bool(_SETS_BASE_MVA.search(data)))
 
 
-def read_network_file(name: str, sources: Sources) -> Network:
+def read_network_file(name: str, sources: Sources, encoding: str | None = None) -> Network:
     data, path = sources.read(name), sources.locate(name)
     if data.startswith(b"MATLAB "):
         raise InputError(f"{name}: is a MATLAB .mat file. Have MATPOWER write it as a .m file, with savecase.")
@@ -44,7 +44,7 @@ def read_network_file(name: str, sources: Sources) -> Network:
     from hearthgrid.networks.matpower_statements import LineError
 
     try:
-        return network_from_matpower(path.stem, decode(data, name, sources.note))
+        return network_from_matpower(path.stem, decode(data, name, sources.note, encoding))
     except NetworkError as error:
         place = f"{name}:{error.line}" if isinstance(error, LineError) else name
         raise InputError(printable(f"{place}: {error}{'' if str(error).endswith(('.', '?')) else '.'}")) from None
@@ -52,7 +52,8 @@ def read_network_file(name: str, sources: Sources) -> Network:
 
 def read_branch_table(section: NetworkSection, sources: Sources) -> Network:
     assert section.branches is not None and section.vn_kv is not None
-    table = read_table(section.branches, sources, TableOptions(sheet=section.sheet, decimal=section.decimal))
+    options = TableOptions(sheet=section.sheet, decimal=section.decimal, encoding=section.encoding)
+    table = read_table(section.branches, sources, options)
     name = sources.locate(section.branches).stem
     slack_bus = as_bus(section.slack_bus) if isinstance(section.slack_bus, str) else section.slack_bus
     try:

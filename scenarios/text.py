@@ -17,6 +17,8 @@ _MARKS = (
 )
 _INVISIBLE = dict.fromkeys((0xAD, 0x200B, 0x200E, 0x200F, 0x2060))
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_ALPHABETS = (*(f"cp{page}" for page in range(1250, 1259)), "iso8859-3", "iso8859-16", "kz1048")
+_IF_GARBLED = "If names look wrong, save it as UTF-8, or set encoding where a scenario names the file."
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook. Save it as .xlsx or CSV",
     b"\x1f\x8b": "a gzip archive. Unpack it first",
@@ -57,6 +59,9 @@ def decode(data: bytes, name: str, note: Callable[[str], None], encoding: str | 
             line = data[: getattr(error, "start", 0)].count(b"\n") + 1
             raise InputError(f"{name}:{line}: is not valid {encoding} text.") from None
         text = _legacy_text(data, name, note)
+    else:
+        if not encoding and _is_chance(text, data):
+            note(f"{name}: was read as UTF-8, but may be in an East Asian code page such as gbk. {_IF_GARBLED}")
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if text.count("\x00") > 1 + len(text) / 1000:
         raise InputError(f"{name}: is not a text file.")
@@ -69,10 +74,20 @@ def _legacy_text(data: bytes, name: str, note: Callable[[str], None]) -> str:
     text = data.decode("utf-8", errors="surrogateescape")
     strays = len(_STRAY_BYTE.findall(text))
     if len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * strays:
-        note(f"{name}: is UTF-8 but for {strays} bytes, which were read as Windows-1252.")
+        note(f"{name}: is UTF-8 but for {strays} bytes, which were read as Windows-1252. {_IF_GARBLED}")
         return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
-    note(f"{name}: is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.")
+    note(f"{name}: is not UTF-8, and was read as Windows-1252. {_IF_GARBLED}")
     return data.decode("cp1252", errors="replace")
+
+
+def _is_chance(text: str, data: bytes) -> bool:
+    """A few Chinese or Korean names can be valid UTF-8. They then give letters that hardly any alphabet has."""
+    if text.isascii():
+        return False
+    rare = set(re.findall("[\x80-\u07ff]", text))
+    for page in _ALPHABETS:
+        rare -= set(bytes(range(256)).decode(page, errors="ignore"))
+    return bool(rare) and any("\ufffd" not in data.decode(page, errors="replace") for page in ("gb2312", "euc-kr"))
 
 
 def _marked_encoding(data: bytes) -> str | None:
