@@ -11,6 +11,7 @@ from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.scenarios.faults import Faults, refusal, validated
 from hearthgrid.scenarios.file_series import FileSeries
 from hearthgrid.scenarios.formats.catalogue import read_table
+from hearthgrid.scenarios.network_inspection import NetworkRecord, inspect_network, network_form
 from hearthgrid.scenarios.overrides import plain
 from hearthgrid.scenarios.records import Reading, SeriesRecord, column_reading, with_values
 from hearthgrid.scenarios.sections import Time
@@ -60,17 +61,21 @@ class Inspection:
     problems: list[str] = field(default_factory=list)
     """Why each of the other columns cannot be read."""
     notes: tuple[str, ...] = ()
+    network: NetworkRecord | None = None
 
 
 def inspect_file(name: str, keys: Mapping[str, Any]) -> Inspection:
     """`keys` are those of a series, and `time.timezone` and `time.step` of a scenario. Dots lead into `where`.
 
-    For a URDB record they are those of `tariff`.
+    For a URDB record they are those of `tariff`, and for a network those of `network`.
     """
     sources = Sources(Path.cwd())
     if is_urdb(sources.read(name)):
         found = [Found(*own) for own in inspect_tariff(name, keys, sources)]
         return Inspection("a URDB record", 1, found, notes=sources.notes)
+    if form := network_form(name, keys, sources):
+        network = inspect_network(name, form, keys, sources)
+        return Inspection(form, network.branches, notes=sources.notes, network=network)
     return _Inspector(name, keys, sources).inspection()
 
 

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 from hearthgrid.results.folder import plain
@@ -14,7 +15,8 @@ def inspect(file: str | os.PathLike[str], keys: Mapping[str, Any] | None = None)
     """How a file is understood: each series in it, with its units, times and range, and the YAML that reads it.
 
     `keys` are those of a series, such as `column` or `unit`, and a scenario's `time.timezone` and `time.step`.
-    Raises `InputError` if no series can be read.
+    A network's file takes those of `network`, and is described under that key.
+    Raises `InputError` if nothing can be read.
     """
     name = os.fspath(file)
     found = inspect_file(name, keys or {})
@@ -27,6 +29,8 @@ def inspect(file: str | os.PathLike[str], keys: Mapping[str, Any] | None = None)
         "problems": found.problems,
         "notes": list(found.notes),
     }
+    if found.network:
+        summary["network"] = asdict(found.network)
     return dict(plain(summary))
 
 

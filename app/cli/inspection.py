@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from hearthgrid.cli.terminal import MOST_ROWS, print_table
+from hearthgrid.report.network_tables import network_tables
 from hearthgrid.report.series_tables import inspection_tables
 from hearthgrid.scenarios.text import printable
 
@@ -13,14 +14,15 @@ if TYPE_CHECKING:
 
 def print_inspection(screen: "Console", summary: Mapping[str, Any]) -> None:
     series = [own | {"column": printable(own["column"])} for own in summary["series"]]
-    rows = f", {summary['rows']:,} rows" if summary["rows"] != 1 else ""
+    network = summary.get("network")
+    rows = f", {summary['rows']:,} rows" if summary["rows"] != 1 and not network else ""
     screen.print(printable(f"{summary['file']}: {summary['form']}{rows}"), soft_wrap=True)
-    for table in inspection_tables(series[:MOST_ROWS]):
+    for table in network_tables(network) if network else inspection_tables(series[:MOST_ROWS]):
         print_table(screen, table)
     if len(series) > MOST_ROWS:
         screen.print(f"... and {len(series) - MOST_ROWS:,} more, which --json gives")
     parts = {
-        "To paste into a scenario": [own["yaml"] for own in series],
+        "To paste into a scenario": [own["yaml"] for own in ([network] if network else series)],
         "Not read": summary["problems"],
         "Notes": summary["notes"],
     }
