@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import ExitStack
+from tempfile import TemporaryDirectory
 from types import TracebackType
 from typing import Any, Self
 
@@ -106,7 +107,10 @@ class Runner:
         self._slots = (self._workers or min(cores, self._most_workers or cores)) - 1
         if self._slots:
             one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-            pool = loky.ProcessPoolExecutor(self._slots, env=one_thread, initializer=_prepare_worker)
+            # A worker that is killed cannot remove its temporary files, such as an unpacked FMU.
+            scratch = self._cleanup.enter_context(TemporaryDirectory(prefix="hearthgrid-", ignore_cleanup_errors=True))
+            env = one_thread | {"TMPDIR": scratch}
+            pool = loky.ProcessPoolExecutor(self._slots, env=env, initializer=_prepare_worker)
             self._cleanup.callback(pool.shutdown, kill_workers=True)
             self._executor = pool
 
