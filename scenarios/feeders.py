@@ -30,7 +30,13 @@ def read_feeder(section: NetworkSection, sources: Sources) -> Feeder:
             "phase may be past a limit that is reported as kept. phases: 3 judges each."
         )
     network = with_saved_limits(network, section, sources)
-    return Feeder(network, section.vm_min_pu, section.vm_max_pu, section.max_loading_percent)
+    return Feeder(
+        network,
+        section.vm_min_pu,
+        section.vm_max_pu,
+        section.max_loading_percent,
+        critical_share=section.critical_share,
+    )
 
 
 def _network(section: NetworkSection, sources: Sources) -> Network:

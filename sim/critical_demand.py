@@ -18,16 +18,14 @@ def shifted_share(site: Site, shift: ShiftParams) -> float:
         return loads[shift.load].critical_share
     parts = [(np.maximum(site.series[f"{name}.p_kw"], 0.0).sum(), own.critical_share) for name, own in loads.items()]
     if site.feeder:
-        parts.append(
-            (site.series[LOAD_SCALE].sum() * site.feeder.network.load_kw, getattr(site.feeder, "critical_share", 1.0))
-        )
+        parts.append((site.series[LOAD_SCALE].sum() * site.feeder.network.load_kw, site.feeder.critical_share))
     whole = sum(size for size, _ in parts)
     return float(sum(size * share for size, share in parts) / whole) if whole else 1.0
 
 
 def critical_shares(site: Site) -> dict[str, float]:
     """By the key of each series that is cut back."""
-    shares = {LOAD_SCALE: getattr(site.feeder, "critical_share", 1.0)} if site.feeder else {}
+    shares = {LOAD_SCALE: site.feeder.critical_share} if site.feeder else {}
     for name, asset in site.assets.items():
         if issubclass(asset.device, Demand) and isinstance(asset.params, DemandParams):
             keys, share = (asset.device.series_key, "q_kvar"), asset.params.critical_share

@@ -34,7 +34,7 @@ LANEWISE = (".available", ".shift_kw", ".most")
 
 @dataclass(frozen=True)
 class Ends:
-    """By start."""
+    """By outage."""
 
     steps: Array
     """How many it lasted."""
@@ -44,12 +44,38 @@ class Ends:
     """Whether the feeder passed a limit on the way."""
 
     @classmethod
-    def none(cls, starts: int) -> "Ends":
-        return cls(np.zeros(starts, dtype=int), np.full(starts, SURVIVED), np.zeros(starts, dtype=bool))
+    def none(cls, count: int) -> "Ends":
+        return cls(np.zeros(count, dtype=int), np.full(count, SURVIVED), np.zeros(count, dtype=bool))
 
-    def take(self, other: "Ends", starts: Mask) -> None:
-        for name, values in vars(self).items():
-            np.copyto(values, getattr(other, name), where=starts)
+    def __getitem__(self, rows: Array) -> "Ends":
+        return Ends(self.steps[rows], self.causes[rows], self.strained[rows])
+
+    def put(self, rows: Array, other: "Ends") -> None:
+        self.steps[rows], self.causes[rows], self.strained[rows] = other.steps, other.causes, other.strained
+
+
+@dataclass(frozen=True)
+class _Underway:
+    """Outages between two legs."""
+
+    cases: Array
+    """Each is its start, plus the horizon's steps for each earlier draw."""
+    state: States
+    down: dict[str, Mask]
+    """Which assets have failed."""
+    ends: Ends
+
+    def __getitem__(self, rows: Array) -> "_Underway":
+        state = {key: values[rows] for key, values in self.state.items()}
+        down = {name: values[rows] for name, values in self.down.items()}
+        return _Underway(self.cases[rows], state, down, self.ends[rows])
+
+    def put(self, rows: Array, other: "_Underway") -> None:
+        for key, values in other.state.items():
+            self.state[key][rows] = values
+        for name, values in other.down.items():
+            self.down[name][rows] = values
+        self.ends.put(rows, other.ends)
 
 
 class Course:
@@ -63,6 +89,8 @@ class Course:
         longest = min(island.clock.steps_in(LEG_H), MOST_LEG_STEPS, MOST_CELLS // (size * LEAST_LANES))
         self._leg_steps = max(min(longest, horizon), 1)
         self._most_lanes = max(MOST_CELLS // (size * self._leg_steps), 1)
+        self.most_cases = max(horizon, MOST_CELLS // size)
+        """How many outages `run` should be given at once."""
         self._lanewise = _lanewise_keys(island)
         self._kinds = self._kinds_of_leg()
 
@@ -84,64 +112,46 @@ class Course:
         return np.array(kinds)
 
     def run(
-        self, starts: Mask, strategy: Strategy, failures: Failures | None, progress: Callable[[float], None]
+        self, cases: Array, strategy: Strategy, failures: Failures | None, progress: Callable[[float], None]
     ) -> Ends:
-        """Only the ends of `starts` mean anything."""
-        horizon = self.island.clock.steps
-        ends, pending = Ends.none(horizon), starts.copy()
-        state = {key: values.copy() for key, values in self._states.items()}
-        down = {name: np.zeros(horizon, dtype=bool) for name in (failures.outages if failures else ())}
-        while pending.any():
-            reached = np.arange(horizon) + ends.steps
+        """Each case is a start, plus the horizon's steps for each earlier draw."""
+        horizon, ends = self.island.clock.steps, Ends.none(len(cases))
+        starts, pending = cases % horizon, np.arange(len(cases))
+        down = {name: np.zeros(len(cases), dtype=bool) for name in (failures.outages if failures else ())}
+        every = _Underway(cases, {key: values[starts] for key, values in self._states.items()}, down, ends)
+        while len(pending):
+            reached = starts[pending] + ends.steps[pending]
             kinds = self._kinds[reached % horizon // self._leg_steps]
-            # The one that lags most goes next, so that others can catch up with nobody left behind.
-            alike = np.flatnonzero(pending & (kinds == kinds[pending][reached[pending].argmin()]))
-            for chunk in np.array_split(alike, -(-len(alike) // self._most_lanes)):
-                with collector_paused():
-                    self._run_leg(chunk, strategy, failures, state, down, ends)
-                pending[chunk] = (ends.causes[chunk] == SURVIVED) & (ends.steps[chunk] < self.steps)
-                progress(float(np.where(pending, ends.steps / self.steps, 1.0)[starts].mean()))
+            # The earliest goes first, so that all that pass through a leg meet there.
+            rows = pending[kinds == kinds[reached.argmin()]][: self._most_lanes]
+            with collector_paused():
+                self._run_leg(some := every[rows], strategy, failures)
+            every.put(rows, some)
+            pending = pending[(ends.causes[pending] == SURVIVED) & (ends.steps[pending] < self.steps)]
+            progress(1 - float(np.sum(self.steps - ends.steps[pending])) / (self.steps * len(cases)))
         return ends
 
-    def _run_leg(
-        self,
-        starts: Array,
-        strategy: Strategy,
-        failures: Failures | None,
-        state: States,
-        down: dict[str, Mask],
-        ends: Ends,
-    ) -> None:
-        island, lasted = self.island, ends.steps[starts]
-        reached = (starts + lasted) % island.clock.steps
+    def _run_leg(self, outages: _Underway, strategy: Strategy, failures: Failures | None) -> None:
+        """Move `outages` on, in place, to the end of the leg that they are in."""
+        island, lasted, causes = self.island, outages.ends.steps, outages.ends.causes
+        reached = (outages.cases + lasted) % island.clock.steps
         joins = reached % self._leg_steps
         begins = reached - joins
         site = island.window(int(begins[0]), min(int(begins[0]) + self._leg_steps, island.clock.steps), {})
-        steps = site.clock.steps
-        rows = begins + np.arange(steps)[:, None]
+        rows = begins + np.arange(site.clock.steps)[:, None]
         series = {key: island.series[key][rows] for key in self._lanewise} if np.ptp(begins) else {}
-        own_down = {name: values[starts] for name, values in down.items()}
-        luck = {
-            name: failures.luck(name, starts, lasted - joins, steps, site.clock.step_h) for name in down if failures
-        }
-        leg = Leg(site, len(starts), series, strategy, self._engine, luck, own_down)
-        entered = {key: state[key][starts] for key in leg.state}
-        causes = ends.causes[starts]
-        for step in range(joins.min(), steps):
-            going = (causes == SURVIVED) & (lasted < self.steps)
-            if not going.any():
+        luck = failures.luck(outages.cases, lasted - joins, site.clock) if failures else {}
+        leg = Leg(site, len(reached), series, strategy, self._engine, luck, outages.down)
+        for step in range(joins.min(), site.clock.steps):
+            if not (going := (causes == SURVIVED) & (lasted < self.steps)).any():
                 break
-            leg.enter(entered, joins == step)
+            leg.enter(outages.state, joins == step)
             if (lanes := going & (joins <= step)).any():
                 for cause, ended in leg.take(step, lanes):
                     causes[ended] = self.causes.setdefault(cause, len(self.causes))
                 lasted += lanes & (causes == SURVIVED)
-        for key, values in leg.state.items():
-            state[key][starts] = values
-        for name, values in own_down.items():
-            down[name][starts] = values
-        ends.steps[starts], ends.causes[starts] = lasted, causes
-        ends.strained[starts] |= leg.strained
+        outages.state.update(leg.state)
+        outages.ends.strained[leg.strained] = True
         leg.model.free_arrays()
 
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array, Mask
+from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.sim.uncertainty import Outage
 
-# Each start has this much of an asset's stream of random numbers to itself.
-STRIDE = 2**40
+# Each outage has this much of an asset's stream of random numbers to itself.
+STRIDE = 10**9 + 7
 
 
 class Luck(NamedTuple):
@@ -22,30 +23,34 @@ class Luck(NamedTuple):
 
 
 class Failures(NamedTuple):
-    """One draw for every start. It depends on the seed, the asset, the start and the time since, and on nothing else."""
+    """A draw depends on the seed, the asset, the outage and the time since its cut, and on nothing else."""
 
     outages: Mapping[str, Outage]
     """By asset."""
     seed: int
-    draw: int
 
-    def luck(self, asset: str, starts: Array, ages: Array, steps: int, step_h: float) -> Luck:
-        """For `steps` steps, before which each lane's outage has lasted `ages` steps: negative if it is yet to begin."""
-        bits = np.random.PCG64([self.seed, self.draw, zlib.crc32(asset.encode())])
-        rng, chances = np.random.Generator(bits), np.empty((len(starts), steps, len(Luck._fields)))
-        position = 0
-        for own, start, age in zip(chances, starts.tolist(), ages.tolist(), strict=True):
-            first = (start + 1) * STRIDE + age * len(Luck._fields)
+    def luck(self, cases: Array, ages: Array, clock: Clock) -> dict[str, Luck]:
+        """Before the steps of `clock`, each lane's outage has lasted `ages` steps: under 0 if it is yet to begin."""
+        has_begun, found = ages + np.arange(clock.steps)[:, None] >= 0, {}
+        for asset, outage in self.outages.items():
+            running, starting, mending = self._uniform(asset, cases, ages, clock.steps).T
+            found[asset] = Luck(
+                has_begun & (running < -np.expm1(-outage.failures_per_h * clock.step_h)),
+                has_begun & (starting < outage.start_failure_probability),
+                mending < -np.expm1(-outage.repairs_per_h * clock.step_h),
+            )
+        return found
+
+    def _uniform(self, asset: str, cases: Array, ages: Array, steps: int) -> Array:
+        """By lane, step and field of `Luck`."""
+        bits = np.random.PCG64DXSM([self.seed, zlib.crc32(asset.encode())])
+        rng, numbers, position = np.random.Generator(bits), np.empty((len(cases), steps, len(Luck._fields))), 0
+        for own, case, age in zip(numbers, cases.tolist(), ages.tolist(), strict=True):
+            first = (case + 1) * STRIDE + age * len(Luck._fields)
             bits.advance(first - position)
             rng.random(out=own)
             position = first + own.size
-        outage, (running, starting, mending) = self.outages[asset], chances.T
-        has_begun = ages + np.arange(steps)[:, None] >= 0
-        return Luck(
-            has_begun & (running < -np.expm1(-outage.failures_per_h * step_h)),
-            has_begun & (starting < outage.start_failure_probability),
-            mending < -np.expm1(-outage.repairs_per_h * step_h),
-        )
+        return numbers
 
 
 def working(luck: Luck, down: Mask) -> Array:

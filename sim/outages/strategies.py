@@ -12,6 +12,7 @@ from hearthgrid.assets.generation.diesel import Diesel
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.assets.kit.ports import POWER, Port
+from hearthgrid.sim.site import Site
 
 # Supply is taken in this order. Whatever draws is served by all supply that comes before its own price.
 COGENERATED, DUMPED, RENEWABLE, UNLIMITED, STOCKED, LAST = -2.0, 0.0, 1.0, 2.0, 5.0, 8.0
@@ -140,3 +141,7 @@ def _store_prices(store: Store, strategy: Strategy) -> tuple[float, float]:  # t
     if store.port.balance.carrier == "heat":
         return strategy.heat_charge, strategy.heat_discharge
     return FROM_UNLIMITED, BEFORE_STOCKS
+
+
+def strategies_for(island: Site) -> list[Strategy]:
+    return list(STRATEGIES)

@@ -2,45 +2,55 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from numbers import Real
 
 import numpy as np
 
-from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.sim.errors import InputError
 from hearthgrid.sim.outages.causes import Cause
 from hearthgrid.sim.outages.course import SURVIVED, Course, Ends
 from hearthgrid.sim.outages.failures import Failures
 from hearthgrid.sim.outages.island import grids_of, islanded, wrapped_window
 from hearthgrid.sim.outages.plan_states import plan_states
-from hearthgrid.sim.outages.strategies import STRATEGIES, Strategy
-from hearthgrid.sim.replay import simulate
+from hearthgrid.sim.outages.strategies import Strategy, strategies_for
+from hearthgrid.sim.replay import Outcome, simulate
 from hearthgrid.sim.schedule import Schedule
 from hearthgrid.sim.site import Site
 
 Progress = Callable[[str, float], None]
+# A step of 20 minutes cannot be typed exactly in hours.
+ROUNDED_STEPS = 1e-3
+MOST_STEPS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Survival:
-    """Arrays are by draw and start."""
+    """Outages of `most_steps` steps on `island`. Arrays are by draw and start."""
 
+    island: Site
+    most_steps: int
     steps: Array
     """How many each outage lasted."""
     cause_numbers: Array
-    """An index into `causes`, or −1 where it was survived."""
+    """An index into `causes`, or `SURVIVED`."""
     strained: Array
     """Whether the feeder passed a limit on voltage or loading meanwhile."""
     causes: list[Cause]
     strategies: list[str]
-    """By start: the one that lasted longest there."""
+    """By start: the one that the island is run by."""
     unfailing_steps: Array
     """By start: how many it lasts if nothing fails."""
-    step_h: float
+
+    @property
+    def has_failures(self) -> bool:
+        return bool(self.island.uncertainty.outages)
 
     @property
     def hours(self) -> Array:
         """The hours survived by start, as the mean of its draws."""
-        return np.asarray(self.steps.mean(axis=0) * self.step_h)
+        return np.asarray(self.steps.mean(axis=0) * self.island.clock.step_h)
 
     @property
     def probability(self) -> float:
@@ -51,64 +61,82 @@ class Survival:
 def outage_steps(site: Site, hours: float) -> int:
     """Raises `InputError` unless the site can have an outage of that length."""
     if not grids_of(site):
-        raise InputError(f"{site.name} has no grid or market to lose. `montecarlo` shows what failures do to an island")
+        raise InputError(f"{site.name} has no grid or market to lose. montecarlo shows what failures do to an island")
     step_h = site.clock.step_h
-    if not 0 < hours < np.inf:
-        raise InputError(f"hours is {hours:g}, but must be above 0")
-    if abs(hours / step_h - (steps := round(hours / step_h))) > 1e3 * FLOAT_SLACK * steps or not steps:
-        nearest = " or ".join(
-            f"{count * step_h:.10g}" for count in (int(hours // step_h), int(hours // step_h) + 1) if count
-        )
+    if isinstance(hours, bool) or not isinstance(hours, Real):
+        raise InputError(f"hours is {hours!r}, but must be a number")
+    if not 0 < hours <= MOST_STEPS * step_h:
+        raise InputError(f"hours is {hours:g}, but must be above 0 and at most {MOST_STEPS * step_h:,.0f}")
+    steps, fewer = round(hours / step_h), int(hours / step_h)
+    if not steps or abs(hours / step_h - steps) > ROUNDED_STEPS:
+        nearest = " or ".join(f"{count * step_h:.8g}" for count in (fewer, fewer + 1) if count)
         raise InputError(f"hours is {hours:g}, but must be a whole number of steps of {step_h:g} h, such as {nearest}")
     return steps
 
 
+def _silent(task: str, share: float) -> None:
+    pass
+
+
 def survival(
-    site: Site, schedule: Schedule, hours: float, *, seed: int = 0, draws: int = 1, progress: Progress = lambda *_: None
+    site: Site, schedule: Schedule, hours: float, *, seed: int = 0, draws: int = 1, progress: Progress = _silent
 ) -> Survival:
     """Cut the grid at every step in turn. Failures are drawn `draws` times for each, if the site states any."""
-    steps, island = outage_steps(site, hours), islanded(site)
-    course = Course(island, plan_states(simulate(site, schedule).model), steps)
-    strategies = STRATEGIES
-    best, chosen = _choose(course, strategies, progress)
-    outages = {key.removesuffix(".available"): own for key, own in island.uncertainty.outages.items()}
-    drawn = []
-    for draw in range(draws if outages else 0):
-        drawn.append(Ends.none(site.clock.steps))
-        for number in np.unique(chosen):
-            starts, done = chosen == number, np.mean(chosen < number)
-            ends = course.run(
-                starts,
-                strategies[number],
-                Failures(outages, seed, draw),
-                lambda share: progress("drawing failures", (draw + done + share * starts.mean()) / draws),  # noqa: B023
-            )
-            drawn[-1].take(ends, starts)
+    return survival_from(simulate(site, schedule), outage_steps(site, hours), seed=seed, draws=draws, progress=progress)
+
+
+def survival_from(plan: Outcome, steps: int, *, seed: int, draws: int, progress: Progress) -> Survival:
+    """The same, for a plan that has been simulated."""
+    island = islanded(plan.model.site)
+    course, strategies = Course(island, plan_states(plan.model), steps), strategies_for(island)
+    unfailing, chosen = _choose(course, strategies, partial(progress, "cutting the grid"))
+    drawn = [unfailing]
+    if island.uncertainty.outages:
+        drawn = _draw(course, strategies, chosen, seed, draws, partial(progress, "drawing failures"))
     return Survival(
-        steps=np.array([ends.steps for ends in drawn or [best]]),
-        cause_numbers=np.array([ends.causes for ends in drawn or [best]]),
-        strained=np.array([ends.strained for ends in drawn or [best]]),
+        island,
+        steps,
+        steps=np.array([ends.steps for ends in drawn]),
+        cause_numbers=np.array([ends.causes for ends in drawn]),
+        strained=np.array([ends.strained for ends in drawn]),
         causes=list(course.causes),
         strategies=[strategies[number].name for number in chosen],
-        unfailing_steps=best.steps,
-        step_h=site.clock.step_h,
+        unfailing_steps=unfailing.steps,
     )
 
 
-def _choose(course: Course, strategies: tuple[Strategy, ...], progress: Progress) -> tuple[Ends, Array]:
+def _part(progress: Callable[[float], None], done: float, size: float) -> Callable[[float], None]:
+    return lambda share: progress(done + size * share)
+
+
+def _choose(course: Course, strategies: list[Strategy], progress: Callable[[float], None]) -> tuple[Ends, Array]:
     """For each start, the first strategy that lasts longest. It is chosen without knowing what will fail."""
-    horizon = course.island.clock.steps
-    best, chosen = Ends.none(horizon), np.zeros(horizon, dtype=int)
+    starts = np.arange(course.island.clock.steps)
+    best, chosen = Ends.none(len(starts)), np.zeros_like(starts)
     for number, strategy in enumerate(strategies):
-        if not (starts := best.steps < course.steps).any():
+        if not len(left := starts[best.steps < course.steps]):
             break
-        ends = course.run(
-            starts, strategy, None, lambda share: progress("cutting the grid", (number + share) / len(strategies))
-        )  # noqa: B023
-        better = starts & ((ends.steps > best.steps) | (number == 0))
-        best.take(ends, better)
-        chosen[better] = number
+        ends = course.run(left, strategy, None, _part(progress, number / len(strategies), 1 / len(strategies)))
+        better = (ends.steps > best.steps[left]) | (number == 0)
+        best.put(left[better], ends[better])
+        chosen[left[better]] = number
     return best, chosen
+
+
+def _draw(
+    course: Course, strategies: list[Strategy], chosen: Array, seed: int, draws: int, progress: Callable[[float], None]
+) -> list[Ends]:
+    horizon = len(chosen)
+    outages = {key.removesuffix(".available"): own for key, own in course.island.uncertainty.outages.items()}
+    cases = np.arange(draws * horizon)
+    every, done = Ends.none(len(cases)), 0.0
+    for number in np.unique(chosen):
+        own = cases[np.tile(chosen == number, draws)]
+        for part in np.array_split(own, -(-len(own) // course.most_cases)):
+            size = len(part) / len(cases)
+            every.put(part, course.run(part, strategies[number], Failures(outages, seed), _part(progress, done, size)))
+            done += size
+    return [every[cases[draw * horizon : (draw + 1) * horizon]] for draw in range(draws)]
 
 
 def outage_sites(site: Site, schedule: Schedule, hours: float) -> Callable[[int], Site]:

@@ -24,7 +24,7 @@ Machine = Unit[Any] | Compressor[Any]
 
 
 class Switches:
-    """`wished` has a row for each of `ports`, which are the outputs of all that has a minimum load or a cost of idling."""
+    """`wished` has a row for each of `ports`: the outputs of all that has a minimum load, or cannot idle for free."""
 
     def __init__(self, model: SiteModel, strategy: Strategy, tables: Mapping[Balance, BalanceLevers]) -> None:
         self._tables, self._negligible_kw = tables, model.allowance(model.size_kw) / 2

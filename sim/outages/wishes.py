@@ -62,8 +62,7 @@ class Wishes:
 
 def _goal_kwh(store: Store[Any]) -> Array:
     """For each step, the level that is next due. Beyond these steps, the corridor knows."""
-    due_kwh = np.append(
-        store.series("due_low_kwh")[:, 0], 0.0 if store.due_exactly else store.corridor["floor_kwh"][-1]
-    )
+    beyond_kwh = 0.0 if store.due_exactly else store.corridor["floor_kwh"][-1]
+    due_kwh = np.append(store.series("due_low_kwh")[:, 0], beyond_kwh)
     known = np.flatnonzero(~np.isnan(due_kwh))
     return np.asarray(due_kwh[known[np.searchsorted(known, np.arange(len(due_kwh) - 1))]])
