@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from hearthgrid.studies.comparison import Comparison, compare
     from hearthgrid.studies.front import Front, pareto
     from hearthgrid.studies.monte_carlo import montecarlo
+    from hearthgrid.studies.outage_result import Resilience
+    from hearthgrid.studies.outage_study import outage
     from hearthgrid.studies.risk import Risk
 
 __all__ = [
@@ -28,6 +30,7 @@ __all__ = [
     "Front",
     "InputError",
     "MicrogridModel",
+    "Resilience",
     "Result",
     "Risk",
     "Scenario",
@@ -38,6 +41,7 @@ __all__ = [
     "inspect",
     "load_scenario",
     "montecarlo",
+    "outage",
     "pareto",
     "run",
     "scenario_schema",
@@ -57,6 +61,8 @@ _HOMES = {
     "studies.comparison": ("Comparison", "compare"),
     "studies.front": ("Front", "pareto"),
     "studies.monte_carlo": ("montecarlo",),
+    "studies.outage_result": ("Resilience",),
+    "studies.outage_study": ("outage",),
     "studies.risk": ("Risk",),
 }
 
