@@ -1,4 +1,4 @@
-"""A task's error on its way from a worker, as plain data. Dask waits for ever on an error that it cannot unpickle."""
+"""A task's error on its way from a worker, as plain data: not every error survives pickling."""
 
 import pickle
 import traceback

@@ -20,6 +20,7 @@ from hearthgrid.controllers.search import Optimiser, optimiser_types
 from hearthgrid.controllers.search.registry import borrowing
 from hearthgrid.sim.errors import InputError
 from hearthgrid.studies.checkpoint import Checkpoint, Record
+from hearthgrid.studies.cluster import ClusterExecutor
 from hearthgrid.studies.failures import Failure
 
 Task = Callable[[], Record]
@@ -95,7 +96,7 @@ class Runner:
             client = self._cleanup.enter_context(Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False))
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-        self._executor, self._slots = client.get_executor(pure=False), max(sum(client.nthreads().values()), 2)
+        self._executor, self._slots = ClusterExecutor(client), max(sum(client.nthreads().values()), 2)
         if not client.nthreads():
             self._progress("waiting for a Dask worker", 0.0)
 

@@ -116,6 +116,7 @@ def test_any_error_on_a_worker_ends_the_study(cluster):
         (lambda: KeyError("valve"), KeyError, "valve"),
         (lambda: holding_a_lock(OSError), RuntimeError, "^OSError: valve stuck$"),
         (lambda: holding_a_lock(hearthgrid.InputError), hearthgrid.InputError, "^valve stuck$"),
+        (lambda: SystemExit("valve"), SystemExit, "valve"),
         # This one pickles, but cannot be unpickled.
         (lambda: ContentTooShortError("no valve", ()), RuntimeError, "ContentTooShortError.*no valve"),
     ]
@@ -128,3 +129,5 @@ def test_any_error_on_a_worker_ends_the_study(cluster):
             with pytest.raises(kind, match=message) as raised:
                 list(runner.run("failing", {"only": task}))
             assert "in task" in str(raised.value.__cause__)
+        with pytest.raises(TypeError, match="lock"):
+            list(runner.run("failing", {"only": lambda: {"unsendable": threading.Lock()}}))
