@@ -41,7 +41,7 @@ def read_feeder(section: NetworkSection, sources: Sources) -> Feeder:
 
 def _network(section: NetworkSection, sources: Sources) -> Network:
     if section.file is not None:
-        return read_network_file(section.file, sources)
+        return read_network_file(section.file, sources, section.encoding)
     if section.branches is not None:
         return read_branch_table(section, sources)
     return builtin_network(str(section.case))
