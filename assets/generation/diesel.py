@@ -154,6 +154,12 @@ class Diesel(Generator[DieselParams]):
             spare_l -= self.params.start_fuel_l * (1 - self.state["on"])
         return power_from_kw(spare_l / self.host.clock.step_h, float(use.const), float(use.p), float(use.p2))
 
+    def hours_of_fuel(self) -> Array:
+        """How long the tank would last at full output."""
+        assert self.params.tank
+        flat_out_l_per_h = max(float(self.params.fuel_use_l_per_h.litres_per_h(self.max_kw)), TINY)
+        return np.asarray((self.state["tank_l"] - self.params.tank.min_l) / flat_out_l_per_h)
+
     def _ration(self, step: int, delivered_l: Values) -> Array:
         """Returns `fuelled_kw`. Where that is under the minimum, wish the unit off."""
         most_kw = self.fuelled_kw(step, delivered_l)

@@ -14,7 +14,8 @@ from hearthgrid.sim.fleet import Fleet, is_plain_store
 from hearthgrid.sim.levers import BalanceLevers, levers_by_balance
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.outages import couplers
-from hearthgrid.sim.outages.strategies import MeritOrder, Strategy
+from hearthgrid.sim.outages.merit_order import MeritOrder
+from hearthgrid.sim.outages.strategies import Strategy
 from hearthgrid.sim.outages.switches import ON, TRIPPED, Switches
 from hearthgrid.sim.outages.wishes import Wishes
 from hearthgrid.sim.routing import Router
@@ -59,7 +60,6 @@ class Dispatch:
             *(device.offer for device in model.moving if device.asked and not is_plain_store(device)),
             self.switches.after_offers,
             *(demand.offer for demand in model.balances.served if demand.can_be_overdrawn_by_shifts),
-            self._wishes,
         ]
         self._sharing = Sharing([], energy, power_first=True)
         self._keeper = Keeper(model, tables, self._offer_and_share, {}, switching=False) if model.limits else None
@@ -191,6 +191,7 @@ class Dispatch:
     def _offer(self, step: int) -> None:
         for offer in self._offers:
             offer(step)
+        self._wishes(step, choosing=self.switches.relaxed)
         for port, wish_kw in self._held_kw.items():
             port.lever.wish[step] = wish_kw
         for converter in self._converters:

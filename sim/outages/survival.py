@@ -9,6 +9,7 @@ import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.sim.errors import InputError
+from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.outages.causes import Cause
 from hearthgrid.sim.outages.course import SURVIVED, Course, Ends
 from hearthgrid.sim.outages.failures import Failures
@@ -88,7 +89,8 @@ def survival(
 def survival_from(plan: Outcome, steps: int, *, seed: int, draws: int, progress: Progress) -> Survival:
     """The same, for a plan that has been simulated."""
     island = islanded(plan.model.site)
-    course, strategies = Course(island, plan_states(plan.model), steps), strategies_for(island)
+    course = Course(island, plan_states(plan.model), steps)
+    strategies = strategies_for(SiteModel(island.window(0, 1, {})).devices)
     unfailing, chosen = _choose(course, strategies, partial(progress, "cutting the grid"))
     drawn = [unfailing]
     if island.uncertainty.outages:

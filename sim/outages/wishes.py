@@ -8,8 +8,10 @@ from hearthgrid.assets.bases.converter import Converter
 from hearthgrid.assets.bases.store import Store
 from hearthgrid.assets.demand.appliance import Appliance
 from hearthgrid.assets.generation.chp import Chp
+from hearthgrid.assets.generation.diesel import Diesel
 from hearthgrid.assets.heat.heat_link import HeatLink
 from hearthgrid.assets.kit.arrays import Array, Mask
+from hearthgrid.assets.kit.ports import POWER
 from hearthgrid.sim.levers import BalanceLevers
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.outages.strategies import FROM_STOCKS, Strategy
@@ -24,11 +26,24 @@ class Wishes:
         self._converters = [own for own in devices if isinstance(own, Converter) and not isinstance(own, HeatLink)]
         self._regions = [] if strategy.keeps_heat_room else [own for own in devices if isinstance(own, Chp)]
         self._owed = {own: _goal_kwh(own) for own in devices if isinstance(own, Store) and own.due_is_demand}
+        stores = [own for own in devices if isinstance(own, Store) and own not in self._owed]
+        self._held = [own for own in stores if strategy.held_share and own.port.balance == POWER]
+        self._tanks = [own for own in devices if strategy.evens_tanks and isinstance(own, Diesel) and own.params.tank]
         self._appliances = [own for own in devices if isinstance(own, Appliance)]
         self._plants = [port for port in (power.ports if power else ()) if port.kind == "renewable"]
 
-    def __call__(self, step: int) -> None:
-        """After the devices' offers."""
+    def __call__(self, step: int, *, choosing: bool) -> None:
+        """After the devices' offers. `choosing` is while it is settled which units run."""
+        for store in self._held if choosing or not self._strategy.flat_out else ():
+            floor_kwh, ceiling_kwh = store.limits["floor_kwh"][step], store.limits["ceiling_kwh"][step]
+            held_kwh = floor_kwh + self._strategy.held_share * (ceiling_kwh - floor_kwh)
+            spare_kwh = store.law.keep * store.state["energy_kwh"] - held_kwh
+            per_kw = np.where(spare_kwh > 0, store.law.drained_per_kw, store.law.stored_per_kw)
+            store.port.lever.wish[step] = spare_kwh / per_kw
+        if self._tanks:
+            left_h = np.array([unit.hours_of_fuel() for unit in self._tanks])
+            for unit, goes_first in zip(self._tanks, left_h >= left_h.mean(axis=0), strict=True):
+                unit.power.lever.wish[step] = goes_first * unit.max_kw
         for converter in self._converters:
             converter.output.lever.wish[step] = converter.output.lever.high[step]
         for unit in self._regions:
