@@ -37,6 +37,14 @@ class _OneSeries(Section):
     values: Series
 
 
+class _Number(Section):
+    value: float
+
+
+class _Switch(_Number):
+    value: bool
+
+
 def stand_in_types() -> dict[str, type[AnyDevice]]:
     return {
         name: device
@@ -142,8 +150,14 @@ def _parameter(description: Description, variable: Variable, value: bool | float
         if not isinstance(value, str):
             raise ValueError("must be text. Put it in quotes")
         return value
-    if isinstance(value, str) or (value not in (0, 1) if variable.kind == "Boolean" else isinstance(value, bool)):
-        raise ValueError(f"must be {'true or false' if variable.kind == 'Boolean' else 'a number'}")
+    if variable.kind == "Boolean" and value in (0, 1):
+        return float(value)
+    # As under any other key, `yes` is true and a quoted number is a number.
+    is_switch = variable.kind == "Boolean"
+    try:
+        value = validated(_Switch if is_switch else _Number, {"value": value}).value
+    except Faults:
+        raise ValueError(f"must be {'true or false' if is_switch else 'a number'}") from None
     if "Int" in variable.kind and value % 1:
         raise ValueError("must be a whole number")
     least, most = (description.stated(variable.name, end) for end in ("min", "max"))
