@@ -21,13 +21,14 @@ _KIND_NAMES = {
 
 
 def bill_tables(bill: pd.DataFrame, currency: str, *, beside_rule: bool) -> Iterator[Table]:
-    """For each grid: its months by kind of line, and then every line."""
+    """For each grid: its months by kind of line, and then every line, unless each month has only the one."""
     money = f" ({currency})" if currency else ""
     for asset, own in bill.groupby("asset", sort=False):
         title = "Bill" if bill["asset"].nunique() == 1 else f"Bill of {asset}"
         if own["month"].nunique() > 1:
             yield _by_month(own, f"{title} by month{money}", beside_rule)
-        yield _by_line(own, f"{title} by line{money}", beside_rule)
+        if own["month"].nunique() == 1 or own["line"].nunique() > 1:
+            yield _by_line(own, f"{title} by line{money}", beside_rule)
 
 
 def _money(value: float) -> str:
@@ -46,9 +47,9 @@ def _by_month(bill: pd.DataFrame, title: str, beside_rule: bool) -> Table:
         rows.append([month, *map(_money, [*costs, lines["cost"].sum()]), *_beside_rule(lines) * beside_rule])
     header = ["Month", *(_KIND_NAMES[kind] for kind in kinds), "Total", *["rule", "Saving"] * beside_rule]
     # Energy alone needs no table beside the cost.
-    return Table(
-        title, header, rows, on_terminal=not set(kinds) <= {"import", "export", "emissions"}, totals=(len(rows) - 1,)
-    )
+    on_terminal = not set(kinds) <= {"import", "export", "emissions"}
+    caption = "The grid's bill alone, without fuel or other costs."
+    return Table(title, header, rows, caption=caption, on_terminal=on_terminal, totals=(len(rows) - 1,))
 
 
 def _by_line(bill: pd.DataFrame, title: str, beside_rule: bool) -> Table:

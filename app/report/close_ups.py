@@ -1,6 +1,6 @@
 """The stretches of a long horizon that are shown step by step: the peak week, and a typical one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +22,15 @@ class CloseUp(NamedTuple):
     """How it was chosen, for the caption."""
 
 
-def close_ups(flows: Flows) -> Iterator[CloseUp]:
-    """They follow demand rather than dispatch, so that two schedules of one site can be compared."""
-    clock, measure, values_kw = flows.clock, "demand", flows.demand_kw
+def close_ups(flows: Flows, balances: Sequence[tuple[str, Flows]]) -> Iterator[CloseUp]:
+    """They follow demand rather than dispatch, so that two schedules of one site can be compared.
+
+    `balances` has the carrier and the flows of each of the site's charts.
+    """
+    clock, (measure, values_kw) = flows.clock, _guide(flows, balances)
     if clock.steps * clock.step_h <= 48:
         yield CloseUp("whole", "in time", slice(0, clock.steps), "")
         return
-    if np.ptp(values_kw) < 1e-6:
-        measure, values_kw = "supply", sum((np.maximum(flow, 0.0) for *_, flow in flows.layers), 0 * values_kw)
     period, length, starts = _periods(clock)
     peak = int(values_kw.argmax())
     begin = min(int(starts[starts <= peak].max(initial=0)), clock.steps - length)
@@ -42,6 +43,14 @@ def close_ups(flows: Flows) -> Iterator[CloseUp]:
         begin = int(whole[others][_distances(values_kw, whole, length)[others].argmin()])
         rule = f"Of the others, the one whose {measure} is nearest, step by step, to the mean {period}'s."
         yield CloseUp("typical", f"typical {period}", slice(begin, begin + length), rule)
+
+
+def _guide(flows: Flows, balances: Sequence[tuple[str, Flows]]) -> tuple[str, Array]:
+    """Its own demand if that varies. Else another balance's, as for the power that drives a heat pump."""
+    for measure, own in [("demand", flows), *((f"{carrier} demand", other) for carrier, other in balances)]:
+        if np.ptp(own.demand_kw) > 1e-6:
+            return measure, own.demand_kw
+    return "supply", sum((np.maximum(flow, 0.0) for *_, flow in flows.layers), np.zeros(flows.clock.steps))
 
 
 def _periods(clock: Clock) -> tuple[str, int, NDArray[np.intp]]:

@@ -51,8 +51,9 @@ def run_charts(outcome: Outcome, proposal: Proposal, summary: Mapping[str, Any])
         names = set(assets)
         return sorted({violation.step for violation in outcome.violations if violation.asset in names})
 
-    for index, balances in enumerate(_charted_balances(model)):
-        flows = Flows.of(model, balances, groups, colours, _violated_steps(outcome, balances))
+    charted = _charted_balances(model)
+    flows = [(own[0].carrier, Flows.of(model, own, groups, colours, _violated_steps(outcome, own))) for own in charted]
+    for index, balances in enumerate(charted):
         yield from _balance_charts(model, balances, flows, currency, index)
     for key, title, label in (("energy_kwh", "Stored energy", "Energy (kWh)"), ("tank_l", "Fuel tanks", "Fuel (l)")):
         if holders := [group for group in distinct if any(key in each.trace for each in group.devices)][:MOST_LEVELS]:
@@ -142,9 +143,9 @@ def _zone_name(balance: Balance) -> str:
 
 
 def _balance_charts(
-    model: SiteModel, balances: list[Balance], flows: Flows, currency: str, index: int
+    model: SiteModel, balances: list[Balance], all_flows: list[tuple[str, Flows]], currency: str, index: int
 ) -> Iterator[Chart]:
-    balance = balances[0]
+    balance, (_, flows) = balances[0], all_flows[index]
     zone = f"{len(balances):,} zones" if len(balances) > 1 else _zone_name(balance)
     name = f"dispatch_{index + 1}" if index else "dispatch"
     title = balance.carrier.capitalize() + f" in {zone}" * bool(zone)
@@ -155,7 +156,7 @@ def _balance_charts(
     else:
         yield Chart(name, f"{title}: totals", partial(totals, flows, balance.carrier), caption, not index)
         yield Chart(f"{name}_duration", f"{title}: duration curves", partial(duration, flows, balance.carrier))
-        for close_up in close_ups(flows):
+        for close_up in close_ups(flows, all_flows):
             part = flows.during(close_up.steps)
             means = f" Each column is the mean of {part.steps_per_column} steps." * (part.steps_per_column > 1)
             draw = partial(dispatch, part, balance.carrier, currency)

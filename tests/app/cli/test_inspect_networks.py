@@ -39,8 +39,8 @@ def test_a_branch_table_gives_the_published_flow():
 
 
 def test_a_matpower_case():
-    Path("case.m").write_text(CASE, encoding="utf-8")
-    network = json.loads(call("inspect case.m --json").stdout)["network"]
+    Path("case.m").write_text(CASE, encoding="gbk")
+    network = json.loads(call("inspect case.m --set encoding=gbk --json").stdout)["network"]
     # V (1 − V) = 0.09 across 1 p.u. of resistance.
     assert (network["flow"]["vm_min_pu"], network["flow"]["loss_kw"]) == approx((0.9, 10))
     assert (network["bus_names"], network["has_bound"]) == ({"站": 1, "小学": 2}, True)

@@ -49,3 +49,11 @@ def test_other_step_lengths(steps, step, name, title, columns):
     found, caption, drawn, _ = shown(result, name)
     is_thinned = "mean of 3 steps" in caption
     assert (found, len(drawn), drawn[-1]) == (f"Power: {title}", columns, steps - 1 - is_thinned)
+
+
+def test_power_with_no_demand_of_its_own_shows_the_heats_week():
+    pump = {"type": "heat_pump", "max_heat_kw": 100, "cop": 4}
+    demand_kw = 100.0 + (np.arange(500) == 200)
+    assets = {"grid": grid(0.2), "heat": heat_load(demand_kw), "pump": pump, "boiler": boiler()}
+    caption = shown(audit(site(500, assets), {"pump.heat_kw": [100] * 500}), "dispatch_peak")[1]
+    assert "highest heat demand: 101.0 kW at 200 h" in caption
