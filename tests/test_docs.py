@@ -12,8 +12,9 @@ from hearthgrid.results.base import ResultBase
 from hearthgrid.sim.replay import replay
 from hearthgrid.studies import records
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^```(\w+)(?: title=(\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
+LINK = re.compile(r"\]\(([^)#:]*)(?:#([^)]*))?\)")
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 # Later flags win, so these shrink the published experiments to a smoke test.
 SHRINK = {
@@ -58,7 +59,18 @@ def test_the_reference_matches_the_schema():
     assert (ROOT / "docs" / "reference.md").read_text("utf-8") == generated, "run docs/make_reference.py"
 
 
+def anchors(page):
+    headings = re.findall("^#+ (.*)", BLOCK.sub("", page.read_text("utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
-    links = {page: re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8")) for page in PAGES}
-    assert [link for page, own in links.items() for link in own if not (page.parent / link).exists()] == []
-    assert {f"docs/{page.name}" for page in ROOT.glob("docs/*.md")} <= set(links[ROOT / "README.md"])
+    known, broken = {page: anchors(page) for page in PAGES}, []
+    for page in PAGES:
+        for path, anchor in set(LINK.findall(page.read_text("utf-8"))):
+            target = (page.parent / path).resolve() if path else page
+            if not target.exists() or (anchor and anchor not in known[target]):
+                broken.append(f"{page.name}: {path}#{anchor}")
+    assert broken == []
+    listed = {path for path, _ in LINK.findall((ROOT / "README.md").read_text("utf-8"))}
+    assert {f"docs/{page.name}" for page in ROOT.glob("docs/*.md")} <= listed
