@@ -1,6 +1,6 @@
 """Balancing: once the other devices have moved, the closers take up what each balance still needs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
 import numpy as np
@@ -70,14 +70,14 @@ class Balances:
         """What each balance was left with: negative for a shortfall."""
         self.served = served_demands(ports.get(POWER, []), feeder.load_kw if feeder else 0.0)
 
-    def close(self, span: slice, step_closers: Callable[[], object]) -> None:
-        """Give the closers their setpoints, have them step, and judge what is left."""
-        needs = {balance: self._set_closers(balance, span) for balance in self.ports}
+    def close(self, span: slice, step_closers: Callable[[], object], only: Iterable[Balance] | None = None) -> None:
+        """Give the closers their setpoints, have them step, and judge what is left: of all balances, or `only` some."""
+        needs = {balance: self._set_closers(balance, span) for balance in (self.ports if only is None else only)}
         step_closers()
         for balance, need in needs.items():
             _add_flows(np.negative(need, out=self.surplus[balance][span]), self.closers[balance].ports, span, 1)
             self._audit(balance, span)
-        for demand in self.served:
+        for demand in self.served if POWER in needs else ():
             demand.audit(span, self._books)
 
     def _set_closers(self, balance: Balance, span: slice) -> Array:

@@ -82,7 +82,7 @@ def check_limits(feeder: Feeder, flow: PowerFlow, span: slice, books: Books) -> 
     lanes = len(books.severity)
     volts = partial(books.check, rating=VOLTAGE_RATING_PU, floor=0.0, unit="p.u.")
     percent = partial(books.check, rating=100.0, unit="%")
-    places = _places(feeder, flow, lanes) if flow.bus_vm_pu is not None else [None] * len(_CHECKS)
+    places = _places(feeder, flow, lanes) if books.detailed else [None] * len(_CHECKS)
     for check, (constraint, side, sentence), (values, limit), place in zip(
         (volts, volts, percent), _CHECKS, _tightest(feeder, flow), places, strict=True
     ):

@@ -100,6 +100,7 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         site, feeder_kw = self.site, self.feeder.load_kw if self.feeder else 0.0
         self.__dict__.pop("result_columns", None)
         self.reserve = Reserve(site, self.devices, feeder_kw, self.lanes) if site.reserve else None
+        self._reserve_rating_kw: Values = self.size_kw
         limits = [Limit(name, site, self.result_columns, self.lanes, self.size_kw) for name in site.limits]
         # After a device has left, the sums go on from where they were.
         for limit, former in zip(limits, self.limits, strict=False):
@@ -154,10 +155,13 @@ class SiteModel(mesa.Model):  # type: ignore[misc]
         """Once the other devices have moved through `span`: close the balances, judge, and pay."""
         self.balances.close(self.span, lambda: self.move(self.closing))
         self.devices.do("audit").do("account")
+        self._audit_rules()
+
+    def _audit_rules(self) -> None:
         for limit in self.limits:
             limit.audit(self.span, self.books)
         if self.reserve:
-            self.reserve.audit(self.span, self.books, self.size_kw)
+            self.reserve.audit(self.span, self.books, self._reserve_rating_kw)
 
     # What devices call
 

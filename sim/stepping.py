@@ -11,6 +11,7 @@ import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.networks.power_flow import Engine
+from hearthgrid.sim.building import plant_courses
 from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.observation import Observation, Observer
@@ -60,8 +61,16 @@ def required_ranges(model: SiteModel) -> dict[str, tuple[float, float]]:
 class SteppedModel(SiteModel):
     """`day` replaces the forecast's series, with one value per step."""
 
-    def __init__(self, forecast: Site, day: Mapping[str, Array], engine: Engine | None = None, **keys: Any) -> None:
-        super().__init__(forecast.with_series(day), engine=engine, detailed=True, **keys)
+    def __init__(
+        self,
+        forecast: Site,
+        day: Mapping[str, Array],
+        engine: Engine | None = None,
+        rng: Any = 0,
+        kept: dict[str, Any] | None = None,
+    ) -> None:
+        kept = plant_courses(forecast) if kept is None else kept
+        super().__init__(forecast.with_series(day), engine=engine, detailed=True, rng=rng, kept=kept)
         self.next_step, self._forecast = 0, forecast
 
     @cached_property
@@ -82,6 +91,10 @@ class SteppedModel(SiteModel):
 
     def _measured(self) -> dict[str, Array]:
         return self.observer.measured(self if self.next_step else None)
+
+    def outputs(self) -> dict[str, Array]:
+        traces = self.traces() | ({"network": self.feeder.trace} if self.feeder else {})
+        return {f"{name}.{key}": values for name, own in traces.items() for key, values in own.items()}
 
     def check_setpoints(self, setpoints: Mapping[str, float]) -> None:
         place = f"step {self.next_step}"
@@ -114,10 +127,9 @@ class SteppedModel(SiteModel):
         self.span = slice(step, step + 1)
         self.simulate_span()
         self.next_step += 1
-        traces = self.traces() | ({"network": self.feeder.trace} if self.feeder else {})
         return Step(
             {name: float(values[0]) for name, values in self.objectives(self.span).items()},
-            {f"{name}.{key}": float(values[step, 0]) for name, own in traces.items() for key, values in own.items()},
+            {name: float(values[step, 0]) for name, values in self.outputs().items()},
             [violation for finding in books.findings[known:] for violation in finding.violations(self.clock)],
             float(books.severity[0]) - severity,
         )

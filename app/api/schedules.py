@@ -4,7 +4,9 @@ import hashlib
 import math
 import time
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,23 +25,30 @@ from hearthgrid.api.argument_checks import (
 from hearthgrid.controllers.catalogue import controller_named, default_controller, is_search, unformulated
 from hearthgrid.controllers.request import Progress, Proposal, Request, interruptible
 from hearthgrid.controllers.verdicts import checked_bound, infeasibility_note
+from hearthgrid.networks.power_flow import Engine
 from hearthgrid.results.folder import check_folder
 from hearthgrid.results.schedule_result import Result
 from hearthgrid.scenarios import read_schedule
-from hearthgrid.sim.engines import choose_engine
+from hearthgrid.sim.engines import choose_engine, fastest_engine
+from hearthgrid.sim.errors import InputError
+from hearthgrid.sim.observation import Observer
 from hearthgrid.sim.replay import prepare_replay, replay
 from hearthgrid.sim.schedule import Schedule
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.tolerance import TOLERANCE
+from hearthgrid.stepping.policies import Policy, PolicyLike, as_policy
+from hearthgrid.stepping.policy_loop import on_forecast
 
 # Up to this many steps the relaxation takes a moment, so a search's result gets a bound unasked.
 CHEAP_BOUND_STEPS = 200
+POLICY = "policy"
 
 
 def run(
     scenario: ScenarioLike,
     controller: str | None = None,
     *,
+    policy: PolicyLike | None = None,
     objective: ObjectiveLike = "cost",
     seed: int = 0,
     evaluations: int | None = None,
@@ -55,6 +64,7 @@ def run(
     """Let a controller propose a schedule, and return the simulator's replay of it.
 
     Without a `controller`, `exact` is used if it can model every device, and otherwise `fa`.
+    A `policy` takes the controller's place: a function from each step's observation to its setpoints.
     `objective` is cost, loss, voltage or emissions, or a mapping of those to weights.
     `bound` asks for the tightest lower bound beside another controller's result, or with False for none.
     `out` is a folder for the result files. `progress` is called with a task and the share of it done.
@@ -62,7 +72,10 @@ def run(
     began = time.monotonic() - loading_s.get()
     loading_s.set(0.0)
     scenario = as_scenario(scenario)
-    site, name = scenario.site, controller or default_controller(scenario.site)
+    if policy is not None and (controller or options):
+        raise InputError("a policy takes the place of a controller and its options, so give only one of them")
+    site = scenario.site
+    name = POLICY if policy is not None else controller or default_controller(site)
     request = make_request(
         site,
         objective=objective,
@@ -74,30 +87,35 @@ def run(
         options=options,
         progress=progress,
     )
-    propose = controller_named(name)
-    choose_engine(site, power_flow, "sweep")
+    engine = choose_engine(site, power_flow, fastest_engine(site))
+    propose = controller_named(name) if policy is None else partial(_follow, as_policy(policy), engine)
     check_folder(out, Result.FILES, scenario.inputs)
     if time_limit_s and name == "exact":
         replay_s = prepare_replay(site, power_flow)
         request = replace(request, set_aside_s=time.monotonic() - began + replay_s)
-    with interruptible():
+    with interruptible() if policy is None else nullcontext():
         proposal = propose(site, request)
-        if name != "exact" and proposal.status != "interrupted":
-            _add_bound(site, request, proposal, bound, is_search(name))
-    if controller is None:
+        if name != "exact" and proposal.status != "interrupted" and not site.plants:
+            _add_bound(site, request, proposal, bound, policy is None and is_search(name))
+    if controller is None and policy is None:
         reason = f"exact cannot model {', '.join(unformulated(site))}" if name == "fa" else "it can model every device"
         proposal.notes.insert(0, f"Used {name}, since {reason}.")
     request.progress("replaying", 1.0)
-    outcome = replay(site, proposal.schedule, power_flow)
+    outcome = replay(site, proposal.schedule, power_flow, is_plan=policy is None)
     if outcome.feasible:
         value = request.objective.value(outcome.objectives)
         proposal.lower_bound = checked_bound(proposal.lower_bound, value, proposal.notes)
-    else:
+    elif policy is None or proposal.proven_infeasible:
         proposal.notes.append(infeasibility_note(proposal.proven_infeasible, name))
     result = Result(scenario, outcome, proposal, name, request)
     if out is not None:
         result.save(out)
     return result
+
+
+def _follow(policy: Policy, engine: Engine, site: Site, request: Request) -> Proposal:
+    schedule = on_forecast(Observer(site), policy, policy.function, engine, request.seed)
+    return Proposal(schedule, details={"name": policy.name})
 
 
 def _add_bound(site: Site, request: Request, proposal: Proposal, asked: bool | None, searched: bool) -> None:

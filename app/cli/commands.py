@@ -17,6 +17,9 @@ def run(
     controller: Annotated[
         str | None, Option(metavar="NAME", help="See list. By default exact, or fa where it must be.")
     ] = None,
+    policy: Annotated[
+        str | None, Option(metavar="MODULE:FUNCTION", help="Run your own function in closed loop, in its place.")
+    ] = None,
     objective: flags.Objective = "cost",
     seed: flags.Seed = 0,
     evaluations: flags.Evaluations = None,
@@ -41,6 +44,7 @@ def run(
         as_json,
         allow_code,
         controller=controller,
+        policy=policy,
         objective=objective,
         seed=seed,
         evaluations=evaluations,
@@ -92,9 +96,14 @@ def montecarlo(
     controller: Annotated[
         list[str] | None, Option(metavar="NAME", help="A controller whose plan to test. Likewise.")
     ] = None,
+    policy: Annotated[
+        list[str] | None, Option(metavar="MODULE:FUNCTION", help="Your own function, to test in closed loop. Likewise.")
+    ] = None,
     samples: Annotated[int | None, Option(metavar="N", help="1,000 by default; 20 with recourse mpc.")] = None,
     seed: flags.Seed = 0,
-    recourse: Annotated[str, Option(metavar="NAME", help="How the site reacts: fixed, balance or mpc.")] = "balance",
+    recourse: Annotated[
+        str | None, Option(metavar="NAME", help="fixed, balance or mpc. By default balance; with a policy, fixed.")
+    ] = None,
     column_map: flags.ColumnMap = None,
     objective: flags.Objective = "cost",
     evaluations: flags.Evaluations = None,
@@ -123,6 +132,7 @@ def montecarlo(
         allow_code,
         schedule=schedule,
         controller=controller,
+        policy=policy,
         samples=samples,
         seed=seed,
         recourse=recourse,

@@ -51,7 +51,7 @@ class MicrogridModel(SteppedModel):
         super().__init__(forecast, day, rng=day_seed if isinstance(given, Integral) else given)
 
         self._set: dict[str, float] = {}
-        self._on_plan = True
+        self._on_plan = not forecast.plants
         self.notes = [*self._site_scenario.notes, *proposal.notes]
         self.last: Step | None = None
         """What the latest step came to."""

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from hearthgrid.api.argument_checks import Location, ScenarioLike, as_scenario, require_whole
 from hearthgrid.results.schedule_result import Result
+from hearthgrid.sim.building import stop_plants
 from hearthgrid.sim.engines import choose_engine, fastest_engine
 from hearthgrid.sim.errors import InputError
 from hearthgrid.sim.fed_model import FedModel
@@ -48,8 +49,17 @@ class Simulation:
         self._applied: list[dict[str, float]] = []
         self._fed: dict[int, dict[str, float]] = {}
         """The inputs that changed anything, by step."""
-        vars(self).pop("_run", None)
+        self._discard_run()
         return self.observe()
+
+    def close(self) -> None:
+        """End the processes of any FMUs. A later step starts them again."""
+        if "_run" in vars(self):
+            stop_plants(self._run.model, self.scenario.site)
+
+    def _discard_run(self) -> None:
+        self.close()
+        vars(self).pop("_run", None)
 
     @cached_property
     def _sampler(self) -> Sampler:
@@ -82,6 +92,11 @@ class Simulation:
         """The series that a step can replace, each with the range of its kind."""
         return {name: (float(kind.low), float(kind.high)) for name, kind in self._run.inputs.kinds.items()}
 
+    @property
+    def outputs(self) -> list[str]:
+        """The names in each step's `values`."""
+        return list(self._run.model.outputs())
+
     def observe(self) -> Observation:
         """The coming step's `step`, `time` and series, each device's state, and the feeder in the last step."""
         return self._run.model.observe()
@@ -101,7 +116,7 @@ class Simulation:
         try:
             step = run.step(row, changes)
         except BaseException:
-            del self._run
+            self._discard_run()
             raise
         self._applied.append(row)
         if changes:

@@ -15,13 +15,17 @@ from hearthgrid.controllers.mpc import mpc
 from hearthgrid.controllers.request import Request
 from hearthgrid.networks.power_flow import Engine
 from hearthgrid.sim.building import collector_paused
+from hearthgrid.sim.closed_loop import Ranges, SampledModel
 from hearthgrid.sim.model import SiteModel
+from hearthgrid.sim.observation import Observer
 from hearthgrid.sim.recourse import Plan, carry_out
-from hearthgrid.sim.replay import Outcome, simulate
+from hearthgrid.sim.replay import Outcome, simulate_plants
 from hearthgrid.sim.sampling import Sampler
 from hearthgrid.sim.schedule import Schedule, schedule_of
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.violations import Finding
+from hearthgrid.stepping.policies import Policy
+from hearthgrid.stepping.policy_loop import run_policy
 from hearthgrid.studies.checkpoint import Record
 from hearthgrid.studies.records import notes_of, pack_schedules
 
@@ -44,6 +48,8 @@ PROFILES_PER_ASSET = 4
 HEAP_HINT_BYTES = 32_000_000
 # Fan charts are drawn from the first blocks only, so that memory does not grow with the samples.
 FAN_BLOCKS = 4
+# A policy costs a round of Python calls per step, so a study of many small blocks gives it several at once.
+JOINED_BLOCKS, FEWEST_JOINED_MODELS = FAN_BLOCKS, 4
 MOST_FAN_STORES = 4
 CARRIERS = ("power", "heat", "cooling")
 
@@ -65,6 +71,15 @@ def most_workers(site: Site) -> int | None:
 
 
 @dataclass(frozen=True)
+class ClosedLoop:
+    """A policy, with what all blocks need of the forecast."""
+
+    policy: Policy
+    observer: Observer
+    ranges: Ranges
+
+
+@dataclass(frozen=True)
 class Experiment:
     """A plan, and how the site reacts when the day differs from the forecast."""
 
@@ -80,6 +95,22 @@ class Experiment:
     """What the devices do on the forecast."""
     faults: list[Finding]
     """See `device_faults`."""
+    loop: ClosedLoop | None = None
+    """With one, the schedule is only what its policy did on the forecast."""
+
+    @property
+    def lanes(self) -> int:
+        """The samples in one model: whole blocks, however the study is chunked."""
+        site, lanes = self.site, block_lanes(self.site)
+        joined = lanes * JOINED_BLOCKS
+        fits = joined * _cells_per_lane(site, len(site.assets)) <= MOST_BLOCK_CELLS and not site.plants
+        return joined if self.loop and fits and self.samples >= joined * FEWEST_JOINED_MODELS else lanes
+
+    def actual_from(self, first: int, count: int) -> dict[str, Array]:
+        """Of the blocks that hold `count` samples from `first`."""
+        lanes = block_lanes(self.site)
+        blocks = [self.actual(sample // lanes) for sample in range(first, first + count, lanes)]
+        return blocks[0] if len(blocks) == 1 else {key: np.hstack([own[key] for own in blocks]) for key in blocks[0]}
 
     def actual(self, block: int) -> dict[str, Array]:
         lanes = block_lanes(self.site)
@@ -97,28 +128,37 @@ def _models(experiment: Experiment, begin: int, end: int) -> Iterator[tuple[int,
 
     Each comes with its first sample's number, and the notes of each sample that was planned again.
     """
-    site, lanes = experiment.site, block_lanes(experiment.site)
+    site, lanes = experiment.site, experiment.lanes
     if experiment.recourse == "mpc":
         bids = {column: values for column, values in experiment.schedule.items() if column.endswith(".bid_kw")}
         for sample in range(begin, end):
             day = {key: values[:, sample % lanes].copy() for key, values in experiment.actual(sample // lanes).items()}
             done = mpc(site, replace(experiment.request, pinned=bids), day)
-            yield sample, simulate(site.with_series(day), done.schedule, experiment.engine).model, [notes_of(done)]
+            outcome = simulate_plants(site.with_series(day), done.schedule, experiment.engine, is_plan=True)
+            yield sample, outcome.model, [notes_of(done)]
         return
     for first in range(begin, end, lanes):
-        count, actual = min(lanes, end - first), experiment.actual(first // lanes)
-        model = carry_out(
-            site,
-            experiment.planned,
-            actual,
-            count,
-            rebalance=experiment.recourse == "balance",
-            engine=experiment.engine,
-        )
-        model.books.findings += [
-            replace(fault, broken=np.repeat(fault.broken, count, axis=1)) for fault in experiment.faults
-        ]
-        yield first, model, []
+        count = min(lanes, end - first)
+        actual = experiment.actual_from(first, count)
+        if loop := experiment.loop:
+            model = SampledModel(loop.observer, count, actual, experiment.engine, loop.ranges)
+            run_policy(model, loop.policy, loop.policy.fresh(), experiment.request.seed, first)
+            yield first, model, []
+        else:
+            yield first, _carried_out(experiment, actual, count), []
+
+
+def _carried_out(experiment: Experiment, actual: Mapping[str, Array], lanes: int) -> SiteModel:
+    site, rebalance = experiment.site, experiment.recourse == "balance"
+    model = carry_out(site, experiment.planned, actual, lanes, rebalance=rebalance, engine=experiment.engine)
+    if site.plants:
+        from hearthgrid.sim.plants.following import lived_again
+
+        model = lived_again(model, actual)
+    model.books.findings += [
+        replace(fault, broken=np.repeat(fault.broken, lanes, axis=1)) for fault in experiment.faults
+    ]
+    return model
 
 
 def _fans(model: SiteModel) -> dict[str, Array]:
@@ -142,11 +182,11 @@ def worst_of(samples: Mapping[str, Any]) -> tuple[int, tuple[float, ...]]:
 
 def _broken(model: SiteModel) -> dict[tuple[str, str], Mask]:
     """Where each constraint of each asset is violated: (steps, lanes)."""
-    masks: dict[tuple[str, str], Mask] = {}
+    masks: dict[tuple[str, str], Mask] = defaultdict(lambda: np.zeros((model.clock.steps, model.lanes), dtype=bool))
     for finding in model.books.findings:
-        key = finding.asset, finding.constraint
-        masks[key] = masks.get(key, False) | finding.broken
-    return masks
+        steps = slice(finding.first_step, finding.first_step + len(finding.broken))
+        masks[finding.asset, finding.constraint][steps] |= finding.broken
+    return dict(masks)
 
 
 def _per_sample(model: SiteModel, broken: dict[tuple[str, str], Mask]) -> dict[str, Any]:
@@ -162,8 +202,8 @@ def _per_sample(model: SiteModel, broken: dict[tuple[str, str], Mask]) -> dict[s
 
 def simulate_chunk(experiment: Experiment, begin: int, end: int) -> Record:
     np.empty(HEAP_HINT_BYTES, dtype=np.uint8)
-    # Each block's model is freed by hand. Only solvers and pandapower leave garbage worth a search.
-    leaves_garbage = experiment.recourse == "mpc" or experiment.engine == "pandapower"
+    # Each block's model is freed by hand. Only solvers, pandapower and users' code leave garbage worth a search.
+    leaves_garbage = experiment.loop or experiment.recourse == "mpc" or experiment.engine == "pandapower"
     with nullcontext() if leaves_garbage else collector_paused():
         return _record_of(experiment, begin, end)
 

@@ -23,13 +23,18 @@ from hearthgrid.controllers.request import Progress, Request, silent
 from hearthgrid.controllers.verdicts import infeasibility_note
 from hearthgrid.results.folder import check_folder
 from hearthgrid.scenarios import read_schedule
+from hearthgrid.sim.closed_loop import column_ranges
 from hearthgrid.sim.engines import choose_engine, fallback_notes, fastest_engine
 from hearthgrid.sim.errors import InputError, did_you_mean
-from hearthgrid.sim.replay import simulate
+from hearthgrid.sim.observation import Observer
+from hearthgrid.sim.replay import simulate, simulate_plants
 from hearthgrid.sim.sampling import Sampler
 from hearthgrid.sim.site import Site
+from hearthgrid.stepping.policies import Policy, PolicyLike, as_policies
+from hearthgrid.stepping.policy_loop import on_forecast
 from hearthgrid.studies.checkpoint import Record
-from hearthgrid.studies.chunks import Experiment, block_lanes, device_faults, most_workers, simulate_chunk
+from hearthgrid.studies.chunks import ClosedLoop, Experiment, block_lanes, device_faults, most_workers, simulate_chunk
+from hearthgrid.studies.fingerprint import fingerprint
 from hearthgrid.studies.records import (
     gathered,
     notes_of,
@@ -75,14 +80,41 @@ def _named(
     ]
 
 
+def _recourse_notes(recourse: str | None, policies: int, plans: int) -> list[str]:
+    if policies and recourse not in (None, "fixed"):
+        return [f"A policy is its own recourse, so it ran with fixed, not {recourse}."]
+    if policies and plans and recourse is None:
+        return ["All ran with the recourse fixed, as a policy does. --recourse gives the plans another."]
+    return []
+
+
+def _workers_for(policies: Sequence[Policy], workers: int | None, scheduler: str | None) -> int | None:
+    """A policy that cannot be sent to another process stays in this one, unless others were asked for."""
+    for policy in policies if workers != 1 else ():
+        if cause := policy.why_it_cannot_travel():
+            if workers or scheduler:
+                raise InputError(f"policy {policy.name} cannot be sent to a worker: {cause}. Use one worker")
+            return 1
+    return workers
+
+
+def _spans(experiment: Experiment, chunk_size: int | None) -> list[tuple[int, int]]:
+    """Each chunk's first sample, and the one after its last."""
+    replans, samples = experiment.recourse == "mpc", experiment.samples
+    unit, usual = (1, 1) if replans else (experiment.lanes, DEFAULT_CHUNK_BLOCKS * block_lanes(experiment.site))
+    size = unit * -(-(chunk_size or usual) // unit)
+    return [(begin, min(begin + size, samples)) for begin in range(0, samples, size)]
+
+
 def montecarlo(
     scenario: ScenarioLike,
     schedule: ScheduleLike | Sequence[ScheduleLike] | Mapping[str, ScheduleLike] | None = None,
     *,
     controller: str | Sequence[str] | None = None,
+    policy: PolicyLike | Sequence[PolicyLike] | Mapping[str, PolicyLike] | None = None,
     samples: int | None = None,
     seed: int = 0,
-    recourse: str = "balance",
+    recourse: str | None = None,
     column_map: Location | Mapping[str, Any] | None = None,
     objective: ObjectiveLike = "cost",
     evaluations: int | None = None,
@@ -98,19 +130,28 @@ def montecarlo(
     restart: bool = False,
     progress: Progress | None = None,
 ) -> Risk:
-    """Carry out schedules, or controllers' plans, on the same samples of the scenario's uncertainty.
+    """Carry out schedules, controllers' plans or policies on the same samples of the scenario's uncertainty.
 
-    `recourse` is `fixed`, `balance` or `mpc`. The result depends on `seed`, but not on `workers`,
+    `recourse` is `fixed`, `balance` or `mpc`. A policy reacts by itself, so it always has `fixed`, as have by default
+    the plans beside it. Otherwise the default is `balance`. The result depends on `seed`, but not on `workers`,
     `scheduler` or `chunk_size`. With `out`, an interrupted study resumes, unless `restart` is set.
     """
     scenario = as_scenario(scenario)
     site, sources = scenario.site, _named(schedule)
     controllers = [controller] if isinstance(controller, str) else list(controller or [])
     names = [*(name for name, _ in sources), *controllers]
+    policies = as_policies(policy, names)
+    names += [own.name for own in policies]
     if not names or len(set(names)) < len(names):
-        raise InputError("montecarlo needs one or more different plans: give --schedule FILE or --controller NAME")
+        flags = "--schedule FILE or --controller NAME, or --policy MODULE:FUNCTION"
+        raise InputError(f"montecarlo needs one or more different plans: give {flags}")
+    recourse_notes = _recourse_notes(recourse, len(policies), len(names) - len(policies))
+    if recourse is None:
+        recourse = "fixed" if policies else "balance"
     if recourse not in RECOURSES:
         raise InputError(f"recourse {recourse} is unknown. {did_you_mean(recourse, RECOURSES)}")
+    if len(policies) == len(names):
+        recourse = "fixed"
     require_whole("samples", samples, 1, MOST_SAMPLES)
     require_whole("chunk size", chunk_size, 1)
     samples = int(samples or (DEFAULT_MPC_SAMPLES if recourse == "mpc" else DEFAULT_SAMPLES))
@@ -137,10 +178,8 @@ def montecarlo(
     check_folder(out, Risk.FILES, scenario.inputs)
 
     notes = [] if site.uncertainty.series_keys else ["The scenario states no uncertainty, so all samples are the same."]
-    notes += fallback_notes(site)
-    unit = 1 if recourse == "mpc" else block_lanes(site)
-    size = unit * (-(-chunk_size // unit) if chunk_size else 1 if recourse == "mpc" else DEFAULT_CHUNK_BLOCKS)
-    spans = [(begin, min(begin + size, samples)) for begin in range(0, samples, size)]
+    notes += recourse_notes + fallback_notes(site)
+    workers = _workers_for(policies, workers, scheduler)
     identity = {
         "input": scenario.digest,
         "plans": names,
@@ -148,6 +187,12 @@ def montecarlo(
         "recourse": recourse,
         "power flow": engine,
     }
+    codes = [fingerprint((own.source, own.function)) for own in policies if out is not None]
+    observer = Observer(site)
+    ordered = {own.name: on_forecast(observer, own, own.fresh(), engine, request.seed) for own in policies}
+    if codes:
+        # What a policy does on the forecast also tells of files that it reads.
+        identity["policy"] = list(map(digest_with, codes, ordered.values()))
     with Runner(
         identity | request_identity(request),
         workers=workers,
@@ -164,23 +209,22 @@ def montecarlo(
             notes += gathered(name, [unpack_notes(record)])
         tallies, sampler = {}, Sampler(site)
         replanning = replace(request, options=own_options.get("mpc", {}))
-        for index, (name, plan) in enumerate(plans.items()):
-            on_forecast = simulate(site, plan, engine)
+        by_name = {own.name: own for own in policies}
+        for index, (name, plan) in enumerate((plans | ordered).items()):
+            expected = simulate(site, plan, engine)
             experiment = Experiment(
-                site,
-                plan,
-                recourse,
-                engine,
-                samples,
-                replanning,
-                sampler,
-                on_forecast.traces,
-                device_faults(on_forecast),
+                site, plan, recourse, engine, samples, replanning, sampler, expected.traces, device_faults(expected)
             )
+            if name in by_name:
+                loop = ClosedLoop(by_name[name], observer, column_ranges(expected.model))
+                experiment = replace(experiment, recourse="fixed", planned={}, faults=[], loop=loop)
+            if site.plants:
+                expected = simulate_plants(site, plan, engine, is_plan=name in controllers)
             chunks = {
-                f"chunk-{index}-{begin}-{end}": partial(simulate_chunk, experiment, begin, end) for begin, end in spans
+                f"chunk-{index}-{begin}-{end}": partial(simulate_chunk, experiment, begin, end)
+                for begin, end in _spans(experiment, chunk_size)
             }
-            tallies[name] = Tally(experiment, on_forecast, runner.run(f"sampling {name}", chunks))
+            tallies[name] = Tally(experiment, expected, runner.run(f"sampling {name}", chunks))
             notes += gathered(f"re-planning {name}", tallies[name].notes, "samples")
         risk = Risk(scenario, tallies, notes)
         if out is not None:

@@ -68,6 +68,7 @@ class Tally:
         ]
         return {
             **{name: distribution(table[name].to_numpy()) for name in amounts},
+            "recourse": self.experiment.recourse,
             "violation_probability": violated / samples,
             "violation_probability_ci95": wilson_interval(violated, samples),
             "diverged": int(table["diverged"].sum()),

@@ -118,6 +118,7 @@ class Limit:
         _add_up(np.nan_to_num(amounts, copy=False), self.period_steps[span], self.state[SO_FAR], sums)
         unit = f" {self.unit}" if self.unit else ""
         told = f"comes to {{value}}{unit}{PERIODS[self.keys.over]}, {{excess}}{unit}"
-        check = partial(books.check, span, self.name, rating=self.rating[span, None], unit=self.unit, of_rule=True)
+        rating = self.rating[span].reshape(len(sums), -1)
+        check = partial(books.check, span, self.name, rating=rating, unit=self.unit, of_rule=True)
         check("limit_min", sums, "min", self.low[span, None], sentence=f"{told} under its minimum of {{limit}}")
         check("limit_max", sums, "max", self.high[span, None], sentence=f"{told} over its maximum of {{limit}}")

@@ -43,7 +43,7 @@ class Reserve:
         self.required_kw: Array = site.reserve.share_of_load * load_kw + site.series[RESERVE_KW][:, None]
         self.trace = {"required_kw": self.required_kw, "held_kw": np.zeros((site.clock.steps, lanes))}
 
-    def audit(self, span: slice, books: Books, size_kw: float) -> None:
+    def audit(self, span: slice, books: Books, size_kw: Values) -> None:
         held_kw = self.trace["held_kw"][span]
         held_kw[:] = sum(unit.max_kw * unit.trace["on"][span] - unit.trace["p_kw"][span] for unit in self.units)
         for battery in self.batteries:
