@@ -11,6 +11,7 @@ from hearthgrid.controllers.catalogue import Controller
 from hearthgrid.controllers.request import Proposal, Request, interruption, silent
 from hearthgrid.controllers.rolling import Levels, aimed, roll
 from hearthgrid.controllers.rule import rule
+from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.replay import simulate
 from hearthgrid.sim.schedule import Schedule
 from hearthgrid.sim.site import Asset, Site
@@ -19,9 +20,9 @@ WINDOW_STEPS, FEEDER_WINDOW_STEPS = 168, 48
 WINDOW_GAP = 0.002
 
 
-def on_one_bus(site: Site, schedule: Schedule) -> Site:
-    """The site with its feeder's demand, and the losses under `schedule`, as a load in the feeder's place."""
-    feeder = simulate(site, schedule).model.feeder
+def on_one_bus(site: Site, schedule: Schedule | None = None) -> Site:
+    """The site with its feeder's demand, and any losses under `schedule`, as a load in the feeder's place."""
+    feeder = (SiteModel(site) if schedule is None else simulate(site, schedule).model).feeder
     assert feeder
     drawn_kw = feeder.nominal_kw[:, 0] + np.nan_to_num(feeder.trace["loss_kw"][:, 0])
     assets = {**site.assets, "network": Asset(Load, LoadParams(p_kw=drawn_kw, allow_negative=True))}

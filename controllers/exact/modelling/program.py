@@ -10,7 +10,7 @@ from scipy import sparse
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.params import Values
 from hearthgrid.controllers.exact.modelling.linear import Constraint, Indices, Linear, as_linear, stack, total
-from hearthgrid.controllers.exact.solving.matrix import NO_STEP, Matrix
+from hearthgrid.controllers.exact.solving.matrix import LEADING, NO_STEP, Matrix
 
 # Bounds that cross by less than this are one bound, rounded twice.
 CROSSING = 1e-9
@@ -78,6 +78,11 @@ class Program:
             beyond_constant = self.per_step(limit, variable.size) - variable.constant
             side[variable.columns] = beyond_constant[variable.entries] / variable.factors
         self._bounds = [bounds]
+
+    def lead(self, variable: Linear) -> None:
+        """Mark a decision that bears on every step."""
+        self._step_of_column = [np.concatenate(self._step_of_column)]
+        self._step_of_column[0][variable.columns] = LEADING
 
     def most(self, value: Linear) -> Array:
         """The greatest that each entry can be, by the columns' bounds alone."""

@@ -33,6 +33,12 @@ class Blend:
     def __init__(self, program: Program, probes: Array, terms: Sequence[Linear]) -> None:
         self.program, self.probes, self._terms = program, probes, terms
         self._products: list[dict[int, tuple[int, float]]] = [{} for _ in terms]
+        self.has_fixed_parts = False
+        """Whether any number that stands alone is other than zero at size zero."""
+
+    @property
+    def has_products(self) -> list[bool]:
+        return [bool(own) for own in self._products]
 
     def __call__(self, values: Sequence[Expr]) -> Linear:
         """One value for each probe."""
@@ -44,6 +50,7 @@ class Blend:
         if np.abs(self.probes @ parts - table).max(initial=0.0) > ON_LINE * np.abs(table).max(initial=0.0):
             raise NotLinear
         parts[np.abs(parts) < NO_PART * np.abs(table).max(axis=0)] = 0.0
+        self.has_fixed_parts |= bool(parts[0, columns == ALONE].any())
         size, blended = stated[0].size, []
         for index, (term, part) in enumerate(zip(self._terms, parts, strict=True)):
             alone, joined = (part != 0) & (columns == ALONE), (part != 0) & (columns != ALONE)

@@ -1,6 +1,6 @@
 """Solving for sizes and dispatch together, within a box of sizes."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -27,6 +27,8 @@ Floors = dict[Level, Array]
 
 # Branching aims at this share of the gap, which leaves the rest to the enclosure and the dispatch.
 BRANCHING_GAP = 0.3
+# A size this near an end of its range, as a share of the upper one, is at that end.
+AT_END = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,9 @@ class Proposed:
     """Whether it leaves any device between off and on, or between two pieces of a curve."""
     tightened: bool = False
     """Whether solving the same form again would tell more."""
+    products: Set[str] = frozenset()
+    hinges: Set[str] = frozenset()
+    """Both are the statement's."""
 
 
 class JointProgram(Workspace):
@@ -84,24 +89,32 @@ class JointProgram(Workspace):
         if not (solution := answer.solution):
             return Proposed(answer.bound)
         statement, years = self.statement, sum(case.year is None for case in self.goal.cases)
-        sizes, built = (
-            {name: float(solution.of(value)[0]) for name, value in own.items()}
-            for own in (statement.sizes, statement.built)
-        )
         switches = [part for part in statement.parts if isinstance(part, Switch) and part.count.size > 1]
         unsettled = not all(switch.is_settled(solution.columns) for switch in switches)
         overlaps, tightened = solution.separate_flows(), self.tighten(solution)
-        floors = [self._floors(solution, year) for year in range(years)]
-        has_choices = unsettled or overlaps or solution.has_choices
         return Proposed(
-            answer.bound, sizes, built, solution.schedules()[:years], floors, has_choices, overlaps or tightened
+            answer.bound,
+            sizes={name: self._size(name, solution) for name in statement.sizes},
+            built={name: float(solution.of(built)[0]) for name, built in statement.built.items()},
+            schedules=solution.schedules()[:years],
+            floors=[self._floors(solution, year) for year in range(years)],
+            has_choices=unsettled or overlaps or solution.has_choices,
+            tightened=overlaps or tightened,
+            products=statement.products,
+            hinges=statement.hinges,
         )
+
+    def _size(self, name: str, solution: Solution) -> float:
+        """An interior-point solver stops short of the ends."""
+        size, ends = float(solution.of(self.statement.sizes[name])[0]), self.goal.box[name]
+        end = next((end for end in ends if abs(size - end) <= AT_END * ends[1]), size)
+        return end if end > AT_END * ends[1] else 0.0
 
     def _floors(self, solution: Solution, year: int) -> Floors:
         floors: Floors = {}
         for (index, level), kept in self.statement.kept.items():
             if (case := self.goal.cases[index]).year == year:
                 floor = floors.setdefault(level, np.zeros(self.goal.sites[year].clock.steps))
-                after = case.starts[case.starts > 0] - 1
-                floor[after] = np.maximum(floor[after], solution.of(kept)[0])
+                after = case.alike[case.alike > 0] - 1
+                floor[after] = np.maximum(floor[after], solution.of(kept)[0] * (1 - AT_END))
         return floors

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -21,6 +21,7 @@ Box = Mapping[str, tuple[float, float]]
 NEAR_ZERO = 1e-3
 # A last statement, this far into the range, checks that the others lie on a line.
 WITHIN = 0.382
+MOST_REMEMBERED = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +33,15 @@ class Case:
     """What its cost counts in the net present cost."""
     year: int | None = None
     """For an outage, the place of its year among the cases."""
-    starts: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
-    """An outage opens with no more than the stores hold before any of these steps."""
+    start: int = 0
+    alike: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    """An outage opens with no more than the stores hold before any of these steps, of which `start` is one."""
+
+
+def remembered(site_at: Callable[[Design], Site]) -> Callable[[Design], Site]:
+    """For the last few designs, since a program asks for each of its probes many times."""
+    by_items = lru_cache(MOST_REMEMBERED)(lambda items: site_at(dict(items)))
+    return lambda design: by_items(tuple(design.items()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +81,7 @@ class SizedGoal(Goal):
 
     def _at(self, name: str, share: float, step: float | None) -> float:
         low, high = self.box[name]
-        size = low + share * (high - low) or NEAR_ZERO * high
+        size = max(low + share * (high - low), NEAR_ZERO * high)
         # A rating that is a whole number can be stated at no other.
         whole = max(np.floor(size / step), 1.0) * step if step else high
         return float(whole if whole < high else size)
@@ -96,7 +104,7 @@ class SizedGoal(Goal):
             for index, device in enumerate(model.devices):
                 if probes := self.probes.get(device.name):
                     others = [list(own.devices)[index].ports for own in self.probe_models(case, device.name)]
-                    has_zero = any(self.box[name][0] == 0 for name in probes.open_sizes)
+                    has_zero = any(self.box[name][0] < NEAR_ZERO * self.box[name][1] for name in probes.open_sizes)
                     for port, *alike in zip(device.ports, *others, strict=True):
                         ends = np.array([*(own.reach for own in alike), *([np.zeros_like(port.reach)] * has_zero)])
                         port.reach = ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hearthgrid.assets.bases.store import Store
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.assets.kit.formulation import Expr
 from hearthgrid.assets.kit.params import Values
@@ -33,12 +34,18 @@ class SizedStatement(SiteStatement):
     ) -> None:
         self.kept: dict[tuple[int, Level], Linear] = {}
         """By outage: what it opens with."""
+        self.products: set[str] = set()
+        """The sizes that multiply a decision, so that a narrower range of them gives a tighter bound."""
+        self.hinges = {name for name in goal.box if goal.investment and goal.investment.sizes[name].fixed_cost}
+        """The sizes for which being built at all makes a difference."""
         self._before: list[dict[Level, Linear]] = []
         """By case: what is held before each step."""
         self._blends: dict[str, tuple[Blend, list[AnyDevice]]] = {}
         super().__init__(goal, models, views, known, soft=False)
         self.program.steps = models[0].clock.steps
         self.value = total([self.value, *map(self._owning_cost, goal.box)])
+        for decision in (*self.sizes.values(), *self.built.values()):
+            self.program.lead(decision)
 
     # The sizes
 
@@ -109,6 +116,11 @@ class SizedStatement(SiteStatement):
                     self._flows[port] = blend([own.ports[index].low[:, 0] for own in devices])
         except NotLinear:
             raise NotLinear(device.name) from None
+        if self._view and any(port.role == "fixed" for port in device.ports):
+            # The feeder's model takes such a flow as given.
+            raise NotLinear(device.name)
+        self.products |= {name for name, has in zip(probes.open_sizes, blend.has_products[1:], strict=True) if has}
+        self.hinges |= {probes.sized.leading.name} if probes.sized.leading and blend.has_fixed_parts else set()
 
     def _taped(self, stated: AnyDevice, device: AnyDevice) -> Tape:
         for port in device.ports:
@@ -131,9 +143,13 @@ class SizedStatement(SiteStatement):
     def opening(self, key: str, level: Expr) -> Expr:
         case, own = self.goal.cases[self._case], (self._device.name, key)
         if case.year is not None and own in self._before[case.year]:
-            held = self._before[case.year][own][case.starts]
+            # What vehicles and shifted demand hold is owed to them, and is no reserve.
+            is_owed = isinstance(self._device, Store) and (self._device.due_is_demand or self._device.due_exactly)
+            held = self._before[case.year][own][case.start if is_owed else case.alike]
             least, most = -self.program.most(-held).max(), self.program.most(held).min()
-            level = self.kept[self._case, own] = self.program.variable(min(least, most), most, 1)
-            self.require(level <= held)
+            level = held if is_owed else self.program.variable(min(least, most), most, 1)
+            if not is_owed:
+                self.kept[self._case, own] = level
+                self.require(level <= held)
         first = self._opened[own] = as_linear(level) * (np.arange(self.program.steps) == 0)
         return first

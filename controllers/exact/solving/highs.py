@@ -2,7 +2,7 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from hearthgrid.assets.kit.arrays import Array
-from hearthgrid.controllers.exact.solving.matrix import Matrix
+from hearthgrid.controllers.exact.solving.benders import solve_by_benders, suits_benders
+from hearthgrid.controllers.exact.solving.matrix import LEADING, NO_STEP, Matrix
 from hearthgrid.controllers.exact.solving.replies import Limits, Reply, SolverFailure
 from hearthgrid.controllers.request import interruption
 
@@ -76,7 +77,7 @@ def _basis_by_blocks(whole: _Matrices, step_of_column: NDArray[np.int64], deadli
     step_of_row = np.full(matrix.shape[0], -1)
     np.maximum.at(step_of_row, matrix.indices, np.repeat(step_of_column, np.diff(matrix.indptr)))
     # A decision that spans many steps, such as a month's peak, is best kept within one block.
-    spans = [step_of_row[matrix[:, [column]].indices] for column in np.flatnonzero(step_of_column < 0)]
+    spans = [step_of_row[matrix[:, [column]].indices] for column in np.flatnonzero(step_of_column == NO_STEP)]
     starts = np.unique([0, *(max(span.min(), 0) for span in spans if span.size)])
     starts = starts if len(starts) > 1 else np.arange(0, step_of_column.max() + 1, BLOCK_STEPS)
     block_of_row, block_of_column = (
@@ -90,7 +91,7 @@ def _basis_by_blocks(whole: _Matrices, step_of_column: NDArray[np.int64], deadli
         rows = np.flatnonzero(block_of_row == block)
         part = by_rows[rows]
         own = block_of_column == block
-        own[part.indices[block_of_column[part.indices] < 0]] = True
+        own[part.indices[step_of_column[part.indices] == NO_STEP]] = True
         columns, settled = np.flatnonzero(own), part @ np.where(own, 0.0, values)
         bounds = whole.columns[:, columns], whole.rows[:, rows] - settled
         solver = _Matrices(part[:, columns].tocsc(), whole.costs[columns], *bounds).solver(presolve="off")
@@ -134,9 +135,16 @@ class Highs:
     def solve(self, matrix: Matrix, limits: Limits) -> Reply:
         branching = bool(matrix.whole.any())
         solver = self._carried_on(matrix, limits) or _started(matrix, limits)
-        # Its clock runs on from one solve to the next.
-        solver.setOptionValue("time_limit", solver.getRunTime() + limits.seconds_left)
-        _run_until_interrupted(solver)
+
+        def run() -> None:
+            # Its clock runs on from one solve to the next.
+            solver.setOptionValue("time_limit", solver.getRunTime() + limits.seconds_left)
+            _run_until_interrupted(solver)
+
+        if suits_benders(matrix) and (reply := solve_by_benders(solver, run, matrix, limits)):
+            self._last = matrix, solver
+            return reply
+        run()
         status, info = solver.getModelStatus(), solver.getInfo()
         self._last = (matrix, solver) if status == Status.kOptimal and not branching else None
         if status in NO_SOLUTION:
@@ -188,8 +196,9 @@ def _started(matrix: Matrix, limits: Limits) -> highspy.Highs:
             solver.setSolution(len(given), given.astype(np.int32), limits.start[given])
         return solver
     solver = whole.solver(**options)
-    if matrix.step_of_column.max() > 4 * BLOCK_STEPS:
-        solver.setBasis(_basis_by_blocks(whole, matrix.step_of_column, limits.deadline))
+    if matrix.is_long:
+        greatest = np.where(matrix.step_of_column == LEADING, matrix.box[1], matrix.box)
+        solver.setBasis(_basis_by_blocks(replace(whole, columns=greatest), matrix.step_of_column, limits.deadline))
         # Exact steepest-edge weights for a given basis take longer to set up than the rest of the solve.
         solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX_PRICING)
     return solver

@@ -13,7 +13,8 @@ from scipy import sparse
 
 from hearthgrid.assets.kit.arrays import Array, Mask
 
-NO_STEP = -1
+NO_STEP, LEADING = -1, -2
+LONG_STEPS = 800
 # Solvers' tolerances are absolute, so the costs that matter are scaled to about this size.
 USUAL_COST = 100.0
 # A scaled cost under this is lost in the tolerances.
@@ -43,7 +44,15 @@ class Matrix:
     whole: Mask
     """The columns that must be whole numbers."""
     step_of_column: NDArray[np.intp]
-    """`NO_STEP` for a decision that spans many, such as a month's peak."""
+    """`NO_STEP` for a decision that spans many, such as a month's peak, and `LEADING` for a size, which spans all."""
+
+    @property
+    def is_long(self) -> bool:
+        return bool(self.step_of_column.max() > LONG_STEPS)
+
+    @property
+    def is_long_with_sizes(self) -> bool:
+        return self.is_long and bool((self.step_of_column == LEADING).any())
 
     @cached_property
     def inequalities(self) -> slice:

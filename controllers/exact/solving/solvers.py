@@ -91,6 +91,9 @@ class Solvers:
         branching, failures = bool(matrix.whole.any()), []
         # cvxpy's link to SCIP is slow on cones and fails on a linear program's duals, so SCIP only branches.
         stock = ["CLARABEL"] if matrix.cone_sizes else ["HIGHS", "SCIP" if branching else "CLARABEL"]
+        if matrix.is_long_with_sizes and not branching:
+            # An interior-point solver does not mind a few columns that enter every step.
+            stock.insert(0, "CLARABEL")
         preferred = [self.preferred] if self.preferred and (branching or self.preferred != "SCIP") else []
         for name in dict.fromkeys([*preferred, *stock]):
             try:
