@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from hearthgrid.results.schedule_result import Result
     from hearthgrid.scenarios import Scenario, bundled_scenarios, load_scenario, scenario_schema
     from hearthgrid.sim.errors import InputError
+    from hearthgrid.sizing.result import Sizing
+    from hearthgrid.sizing.study import size
     from hearthgrid.stepping.microgrid_model import MicrogridModel
     from hearthgrid.stepping.simulation import Simulation
     from hearthgrid.studies.comparison import Comparison, compare
@@ -35,6 +37,7 @@ __all__ = [
     "Risk",
     "Scenario",
     "Simulation",
+    "Sizing",
     "bundled_scenarios",
     "compare",
     "init",
@@ -45,6 +48,7 @@ __all__ = [
     "pareto",
     "run",
     "scenario_schema",
+    "size",
     "validate",
 ]
 
@@ -56,6 +60,8 @@ _HOMES = {
     "results.schedule_result": ("Result",),
     "scenarios": ("Scenario", "bundled_scenarios", "load_scenario", "scenario_schema"),
     "sim.errors": ("InputError",),
+    "sizing.result": ("Sizing",),
+    "sizing.study": ("size",),
     "stepping.microgrid_model": ("MicrogridModel",),
     "stepping.simulation": ("Simulation",),
     "studies.comparison": ("Comparison", "compare"),

@@ -16,6 +16,7 @@ from hearthgrid.scenarios.sections import HistoryEntry, ScenarioFile
 from hearthgrid.scenarios.text import printable
 from hearthgrid.scenarios.yaml_reader import Document, KeyPath, parse_yaml
 from hearthgrid.sim.errors import InputError, did_you_mean
+from hearthgrid.sim.investment.keys import SizeKeys
 from hearthgrid.sim.profiles import PROFILES
 from hearthgrid.sim.site import LOAD_SCALE
 from hearthgrid.sim.uncertainty import ForecastError, Outage
@@ -139,6 +140,10 @@ def _next_key(node: Any, path: KeyPath, parts: list[str], value: Any) -> tuple[A
     length = next((n for n in range(len(parts), 0, -1) if ".".join(parts[:n]) in node), 0)
     if not length and path == ("uncertainty",):
         length = next((n for n in range(2, len(parts)) if parts[n] in _ENTRY_KEYS), len(parts))
+    if not length and path == ("investment", "sizes"):
+        length = next((n for n in range(2, len(parts)) if parts[n] in SizeKeys.model_fields), len(parts))
+    if not length and path in (("investment", "price_growth"), ("investment", "load_growth")):
+        length = len(parts)
     if not length and path == ("network", "profiles"):
         length = min(2, len(parts))
     is_whole_asset = path == ("assets",) and isinstance(value, Mapping) and "type" in value

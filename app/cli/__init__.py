@@ -5,6 +5,7 @@ import logging
 
 from hearthgrid.cli import commands as commands
 from hearthgrid.cli import outage_command as outage_command
+from hearthgrid.cli import size_command as size_command
 from hearthgrid.cli.application import app as app
 from hearthgrid.cli.terminal import reserve_stdout
 

@@ -62,3 +62,13 @@ uncertainty:
   heating.heat_kw: {relative_std: 0.08, autocorrelation_1h: 0.95}
   roof.irradiance_w_per_m2: {relative_std: 0.2, autocorrelation_1h: 0.9}
   chp.available: {mean_time_between_failures_h: 1500, mean_repair_h: 30}
+
+# The boiler is there already, so the payback is against the boiler and the grid alone.
+investment:
+  discount_rate: 0.05
+  years: 20
+  sizes:
+    roof.rated_kw: {max: 5000, capital_cost: 1250, life_years: 25, upkeep_per_year: 15}
+    chp.max_kw: {max: 1500, capital_cost: 1300, replacement_cost: 900, life_years: 12}
+    tank.capacity_kwh: {max: 20000, capital_cost: 25, life_years: 30}
+    battery.capacity_kwh: {max: 6000, capital_cost: 330, replacement_cost: 220, life_years: 13, upkeep_per_year: 4}

@@ -75,3 +75,11 @@ uncertainty: # assumed; that irradiance lies between forecast limits is publishe
   pv1.irradiance_w_per_m2:
     {distribution: beta, lower: *lower, upper: *upper, autocorrelation_1h: 0.9, correlation: {pv2.irradiance_w_per_m2: 1}}
   pv2.irradiance_w_per_m2: {distribution: beta, lower: *lower, upper: *upper, autocorrelation_1h: 0.9}
+
+investment: # assumed
+  discount_rate: 0.08
+  years: 20
+  sizes:
+    pv1.rated_kw: {min: 20, max: 120, step: 5, capital_cost: 400, life_years: 25, upkeep_per_year: 5}
+    battery.capacity_kwh: {min: 10, max: 200, capital_cost: 150, life_years: 12}
+    battery.max_discharge_kw: {min: 10, max: 60, capital_cost: 100, life_years: 12}

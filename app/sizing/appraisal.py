@@ -1,0 +1,166 @@
+"""What a design is worth: it is dispatched over each simulated year's whole horizon, and the simulator scores that."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hearthgrid.controllers.catalogue import controller_named, unformulated
+from hearthgrid.controllers.exact.candidates import judge
+from hearthgrid.controllers.exact.controller import relaxation_bound
+from hearthgrid.controllers.exact.goal import Goal
+from hearthgrid.controllers.exact.sizes.joint import Floors
+from hearthgrid.controllers.request import Request, interruption, silent
+from hearthgrid.sim.investment.ratings import Design
+from hearthgrid.sim.model import SiteModel
+from hearthgrid.sim.outages.survival import Survival, survival
+from hearthgrid.sim.replay import simulate
+from hearthgrid.sim.rules.keys import LimitKeys
+from hearthgrid.sim.schedule import Schedule
+from hearthgrid.sim.site import Site
+from hearthgrid.sizing.project import Project
+
+FloorsOf = Callable[[int, Site], Floors]
+"""For a simulated year and its site."""
+
+# The dispatch aims at this share of the gap.
+DISPATCH_GAP = 0.3
+# Unless it is the first, a design may take this share of the time that is left.
+DISPATCH_SHARE = 0.4
+# Shares of outages that differ by less than this are the same.
+SAME_SHARE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Appraisal:
+    design: Design
+    schedules: list[Schedule]
+    """For each simulated year, as are the next two."""
+    horizon_costs: list[float]
+    survivals: list[Survival]
+    net_present_cost: float
+    severity: float
+    """Of all violations together."""
+    shortfall: float = 0.0
+    """How far it is from surviving the outages that it must."""
+    floors: FloorsOf | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def holds(self) -> bool:
+        return not (self.severity or self.shortfall)
+
+    @property
+    def rank(self) -> tuple[float, float, float]:
+        return self.severity, self.shortfall, self.net_present_cost
+
+
+@dataclass
+class Appraiser:
+    """It keeps the best design that it has seen. With `judges_outages`, `investment.survive` counts."""
+
+    project: Project
+    controller: str
+    request: Request
+    seconds: float
+    judges_outages: bool = False
+    best: Appraisal | None = None
+    count: int = 0
+
+    def __post_init__(self) -> None:
+        self._deadline = time.monotonic() + self.seconds
+
+    @property
+    def seconds_left(self) -> float:
+        return 0.0 if interruption.is_set() else max(self._deadline - time.monotonic(), 0.0)
+
+    @property
+    def gap(self) -> float:
+        assert self.request.gap is not None
+        return self.request.gap
+
+    def settles(self, bound: float) -> bool:
+        """Whether no design with this bound can beat the best by more than the gap."""
+        if not (self.best and self.best.holds):
+            return bound == np.inf
+        return self._is_near(self.best.net_present_cost, bound)
+
+    def _is_near(self, cost: float, bound: float) -> bool:
+        return cost - bound <= self.gap * abs(cost) + SAME_SHARE
+
+    def offer(self, appraisal: Appraisal) -> Appraisal:
+        if self.best is None or appraisal.rank < self.best.rank:
+            self.best = appraisal
+        return appraisal
+
+    def appraise(
+        self, design: Design, hints: Sequence[Schedule] = (), bound: float = -np.inf, floors: FloorsOf | None = None
+    ) -> Appraisal:
+        """`hints` are taken as they are if they hold and come near `bound`. The dispatch keeps the `floors`."""
+        self.count += 1
+        sites = [self.project.site_in(year, design) for year in range(len(self.project.weights))]
+        held = [with_floors(site, floors(year, site)) if floors else site for year, site in enumerate(sites)]
+        hinted: list[Schedule | None] = [None] * len(sites)
+        if hints and self.controller == "exact":
+            tried = [
+                judge(Goal(self.request.objective, [own]), [_columns_of(own, hint)])
+                for own, hint in zip(held, hints, strict=True)
+            ]
+            hinted, cost = (
+                [own.schedules[0] for own in tried],
+                self.project.net_present_cost(design, [own.value for own in tried]),
+            )
+            if self._is_near(cost, bound) and not any(own.violation for own in tried):
+                return self.offer(self._scored(design, sites, [own.schedules[0] for own in tried], floors, []))
+        seconds = max(DISPATCH_SHARE * self.seconds_left, DISPATCH_SHARE * self.seconds * (self.best is None), 1e-3)
+        request = replace(self.request, gap=DISPATCH_GAP * self.gap, time_limit_s=seconds / len(sites), progress=silent)
+        self.request.progress(f"dispatching design {self.count}", 1 - self.seconds_left / self.seconds)
+        propose = controller_named(self.controller)
+        proposals = [propose(site, replace(request, hint=hint)) for site, hint in zip(held, hinted, strict=True)]
+        notes = list(dict.fromkeys(note for own in proposals for note in own.notes))
+        return self.offer(self._scored(design, sites, [own.schedule for own in proposals], floors, notes))
+
+    def may_hold(self, design: Design) -> bool:
+        """False if the relaxation proves that it has no feasible schedule, which spares a long search for one."""
+        site = self.project.site_in(len(self.project.weights) - 1, design)
+        request = replace(self.request, time_limit_s=self.seconds, progress=silent)
+        return bool(unformulated(site)) or relaxation_bound(site, request) < np.inf
+
+    def _scored(
+        self, design: Design, sites: list[Site], schedules: list[Schedule], floors: FloorsOf | None, notes: list[str]
+    ) -> Appraisal:
+        outcomes = [simulate(*pair) for pair in zip(sites, schedules, strict=True)]
+        costs = [outcome.objectives["cost"] for outcome in outcomes]
+        severity = sum(float(outcome.model.books.severity[0]) for outcome in outcomes)
+        cost = self.project.net_present_cost(design, costs)
+        appraisal = Appraisal(design, schedules, costs, [], cost, severity, floors=floors, notes=notes)
+        return self.with_outages(appraisal) if self.judges_outages else appraisal
+
+    def with_outages(self, appraisal: Appraisal) -> Appraisal:
+        required, survivals, shortfall = self.project.investment.survive, [], 0.0
+        assert required
+        for year, schedule in enumerate(appraisal.schedules):
+            site = self.project.site_in(year, appraisal.design)
+            survivals.append(found := survival(site, schedule, required.hours, seed=self.request.seed))
+            if found.probability < required.share - SAME_SHARE:
+                # The hours show a search the way where no start is survived yet.
+                shortfall += required.share - found.probability + 1 - found.hours.mean() / required.hours
+        return replace(appraisal, survivals=survivals, shortfall=shortfall)
+
+
+def _columns_of(site: Site, schedule: Schedule) -> Schedule:
+    """Without those of the devices that are not built."""
+    columns = SiteModel(site.window(0, 1, {})).columns
+    return {column: values for column, values in schedule.items() if column in columns}
+
+
+def with_floors(site: Site, floors: Floors) -> Site:
+    """The site with a limit under each of these levels, which every controller then keeps."""
+    limits, series = dict(site.limits), {}
+    for (asset, key), floor in floors.items():
+        if asset in site.assets and floor.any():
+            name = f"outage reserve of {asset}"
+            limits[name] = LimitKeys.model_validate({"sum": {f"{asset}.{key}": 1.0}, "min": floor})
+            series |= {f"limits.{name}.{own}": values for own, values in limits[name].profiles(site.clock).items()}
+    return replace(site.with_series(series), limits=limits)
