@@ -10,6 +10,7 @@ from hearthgrid.assets.bases.unit import Unit
 from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array, clip
 from hearthgrid.assets.kit.params import Section, SeriesKind, Values
 from hearthgrid.sim.correlations import Errors, ScoreProcess, correlated_groups, covariances
+from hearthgrid.sim.critical_demand import while_grid_fails
 from hearthgrid.sim.distributions import transform
 from hearthgrid.sim.errors import did_you_mean
 from hearthgrid.sim.profiles import PROFILES
@@ -127,7 +128,10 @@ class Sampler:
         return {} if seed is None else {key: values[:, 0] for key, values in self.draw(seed, 0, 1).items()}
 
     def draw(self, seed: int, block: int, lanes: int, purpose: str = "") -> dict[str, Array]:
-        """Each uncertain series as (steps, lanes). Draws for another `purpose` are independent."""
+        """Each uncertain series, and each load that a grid's failure cuts back, as (steps, lanes).
+
+        Draws for another `purpose` are independent.
+        """
         site, steps = self.site, self.site.clock.steps
 
         def stream(name: str) -> np.random.Generator:
@@ -147,7 +151,7 @@ class Sampler:
             drawn[key] = clip(self._resampled(key, history, stream(" ".join(history.days)), lanes), *self._ranges[key])
         for key, outage in site.uncertainty.outages.items():
             drawn[key] = site.series[key][:, None] * self._working(outage, stream(key).random((lanes, steps)).T)
-        return drawn
+        return drawn | while_grid_fails(site, drawn)
 
     def _by_series(self, scores_of: Callable[[str], dict[str, Array]]) -> Iterator[tuple[str, Array]]:
         """The scores of each series in one group of correlated errors.

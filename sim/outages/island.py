@@ -7,7 +7,6 @@ import numpy as np
 
 from hearthgrid.assets.bases import storage_law
 from hearthgrid.assets.bases.store import Store, StoreParams
-from hearthgrid.assets.bases.tie import TieParams
 from hearthgrid.assets.connections.fuel_delivery import FuelDeliveryParams
 from hearthgrid.assets.demand.appliance import ApplianceParams
 from hearthgrid.assets.demand.load import LoadParams
@@ -16,7 +15,7 @@ from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.clock import Clock
 from hearthgrid.assets.kit.ports import POWER, Balance
 from hearthgrid.assets.storage.ev import EvParams
-from hearthgrid.sim.critical_demand import critical_series, shifted_share
+from hearthgrid.sim.critical_demand import critical_shares, cut_back, grids_of, shifted_share
 from hearthgrid.sim.outages.spill import Spill, SpillParams
 from hearthgrid.sim.profiles import own_power
 from hearthgrid.sim.rules.columns import COST
@@ -26,23 +25,25 @@ from hearthgrid.sim.uncertainty import Uncertainty
 
 # What a device's keys become, if it has them: nothing is forced on an island, and no demand has a price.
 LIFTED = {"must_run": False, "curtailable": True, "unserved_price_per_kwh": None, "final_value_per_kwh": 0.0}
-
-
-def grids_of(site: Site) -> list[str]:
-    return [name for name, asset in site.assets.items() if isinstance(asset.params, TieParams)]
+# The series of a shift that are in proportion to its demand.
+SHIFTED = ("base_kw", "shift_kw", "charge_kw", "discharge_kw")
 
 
 def islanded(site: Site) -> Site:
     """The whole horizon without a grid, a reserve or forecast error."""
     grids = grids_of(site)
     assets = {name: _lifted(asset) for name, asset in site.assets.items() if name not in grids}
-    series = {**site.series, **critical_series(site, site.series)}
+    series = dict(site.series)
+    series |= {key: cut_back(key, series[key], share) for key, share in critical_shares(site).items()}
     for name, asset in list(assets.items()):
+        if isinstance(asset.params, ShiftParams):
+            share = shifted_share(site, asset.params)
+            series |= {key: share * series[key] for key in (f"{name}.{own}" for own in SHIFTED) if key in series}
         if isinstance(asset.params, ApplianceParams):
             draw_kw = asset.params.p_kw * asset.params.critical_share
             assets[name] = replace(asset, params=asset.params.model_copy(update={"p_kw": draw_kw}))
         elif issubclass(asset.device, Store):
-            series |= {f"{name}.{key}": values for key, values in _store_series(site, name).items()}
+            series |= {f"{name}.{key}": values for key, values in _targets(asset, name, series, site.clock).items()}
     for balance, most in _spills(site, series).items():
         name = f"spilt {balance.carrier} {balance.zone}".strip()
         assets[name], series[f"{name}.most"] = Asset(Spill, SpillParams(balance=balance)), most
@@ -76,19 +77,17 @@ def _outlasts(limit: LimitKeys, grids: list[str]) -> bool:
     return not any(column == COST or column.rpartition(".")[0] in grids for column in limit.sum)
 
 
-def _store_series(site: Site, name: str) -> dict[str, Array]:
-    """Its rates and targets, and the corridor that follows from them."""
-    params = site.assets[name].params
-    assert isinstance(params, StoreParams)
-    own = {key: site.series[f"{name}.{key}"] for key in (*storage_law.LIMIT_KEYS, "due_low_kwh", "due_high_kwh")}
+def _targets(store: Asset, name: str, series: Mapping[str, Array], clock: Clock) -> dict[str, Array]:
+    """What a store is still owed, and the corridor that follows from that."""
+    params = store.params
+    assert isinstance(params, StoreParams) and issubclass(store.device, Store)
+    own = {key: series[f"{name}.{key}"] for key in (*storage_law.LIMIT_KEYS, "due_low_kwh", "due_high_kwh")}
     trip_kwh = own["trip_kwh"]
-    if isinstance(params, ShiftParams):
-        own |= {key: own[key] * shifted_share(site, params) for key in ("charge_kw", "discharge_kw")}
-    elif isinstance(params, EvParams):
-        own["due_low_kwh"], trip_kwh = _critical_due_kwh(params, own, site.clock), params.critical_share * trip_kwh
-    elif not getattr(site.assets[name].device, "due_is_demand", False):
-        own["due_low_kwh"] = own["due_high_kwh"] = np.full(site.clock.steps, np.nan)
-    law, limits = params.law(site.clock.step_h), storage_law.limits_from(own | {"trip_kwh": trip_kwh})
+    if isinstance(params, EvParams):
+        own["due_low_kwh"], trip_kwh = _critical_due_kwh(params, own, clock), params.critical_share * trip_kwh
+    elif not store.device.due_is_demand:
+        own["due_low_kwh"] = own["due_high_kwh"] = np.full(clock.steps, np.nan)
+    law, limits = params.law(clock.step_h), storage_law.limits_from(own | {"trip_kwh": trip_kwh})
     low_kwh, high_kwh = storage_law.corridor_kwh(law, limits, own["due_low_kwh"], own["due_high_kwh"])
     return own | {"corridor_low_kwh": low_kwh, "corridor_high_kwh": high_kwh}
 

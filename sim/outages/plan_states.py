@@ -6,9 +6,8 @@ from hearthgrid.assets.demand.demand_shift import DemandShiftParams
 from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.assets.kit.device import AnyDevice
 from hearthgrid.sim.books import Books
-from hearthgrid.sim.critical_demand import shifted_share
+from hearthgrid.sim.critical_demand import grids_of, shifted_share
 from hearthgrid.sim.model import SiteModel
-from hearthgrid.sim.outages.island import grids_of
 from hearthgrid.sim.rules.limit import SO_FAR
 
 States = dict[tuple[str, str], Array]

@@ -8,12 +8,13 @@ from numbers import Real
 import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.sim.critical_demand import grids_of
 from hearthgrid.sim.errors import InputError
 from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.outages.causes import Cause
 from hearthgrid.sim.outages.course import SURVIVED, Course, Ends
 from hearthgrid.sim.outages.failures import Failures
-from hearthgrid.sim.outages.island import grids_of, islanded, wrapped_window
+from hearthgrid.sim.outages.island import islanded, wrapped_window
 from hearthgrid.sim.outages.plan_states import plan_states
 from hearthgrid.sim.outages.strategies import Strategy, strategies_for
 from hearthgrid.sim.replay import Outcome, simulate
