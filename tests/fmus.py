@@ -58,7 +58,8 @@ def _variable(version, reference, name, kind, causality, unit):
     tail = f'unit="{unit}"' if unit else 'min="0" max="0.9"' * (name == "loss")
     if version == 2:
         return f"<ScalarVariable {head}><{kind} {tail}/></ScalarVariable>"
-    return f"<{dict(Real='Float64', Integer='Int32').get(kind, kind)} {head} {tail}/>"
+    kind = {"Real": "Float64", "Integer": "Int32"}.get(kind, kind)
+    return f"<{kind} {head} {tail}/>"
 
 
 def build(path, version=2, interface="CoSimulation", flags="", platform=None):

@@ -7,7 +7,7 @@ from hearthgrid.sim.plants.plant import Link, Reading
 
 _SI_BASES = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
 # By the powers of kg, m, s, A and K: the SI unit.
-_SI_UNITS = {
+_SI_UNITS: dict[tuple[int, ...], str] = {
     (1, 2, -3, 0, 0): "W",
     (1, 2, -2, 0, 0): "J",
     (1, 0, -3, 0, 0): "W/m2",
@@ -27,7 +27,7 @@ def _stated_unit(description: Description, variable: str) -> Unit | None:
         return None
     base = description.units.get(name)
     powers = tuple(int(getattr(base, symbol, 0)) for symbol in _SI_BASES)
-    if not any(powers):
+    if base is None or not any(powers):
         return _named(name)
     if any(powers[5:]) or not (si := find_unit(_SI_UNITS.get(powers[:5], ""))):
         return Unit(name, "another quantity")

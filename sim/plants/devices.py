@@ -193,11 +193,11 @@ _KINDS: dict[type[AnyDevice], type[PlantDevice]] = {
 
 
 @cache
-def plant_type(stand_in: type[AnyDevice]) -> type[PlantDevice]:
+def plant_type(stand_in: type) -> type[PlantDevice]:
     kind = next((kind for base, kind in _KINDS.items() if issubclass(stand_in, base)), PlantDevice)
     bases = (kind,) if issubclass(kind, stand_in) else (kind, stand_in)
     return type(stand_in.__name__, bases, {"stand_in": stand_in, "__module__": stand_in.__module__})
 
 
-def _blank(stand_in: type[AnyDevice]) -> PlantDevice:
+def _blank(stand_in: type) -> PlantDevice:
     return object.__new__(plant_type(stand_in))
