@@ -27,13 +27,13 @@ class FedModel(SteppedModel):
         self._latest: _OneStep | None = None
 
     def _measured(self) -> dict[str, Array]:
-        return self.observer.measured(self._latest) if self._latest else super()._measured()
+        return self._observer.measured(self._latest) if self._latest else super()._measured()
 
     def apply_on(self, known: Site, setpoints: Mapping[str, float], changed: Iterable[str]) -> Step:
         """Take the coming step with the series and keys of `known`. `changed` names the step's own inputs."""
         row, self.span = self.next_step, self.horizon
         alone = _OneStep(self, known.window(row, row + 1, self.state_of()), self._engine, changed)
-        step = alone.apply(setpoints)
+        step = alone.advance_checked(setpoints)
         for device, stepped in zip(self.devices, alone.devices, strict=True):
             device.state = stepped.state
             for column, asked in device.asked.items():

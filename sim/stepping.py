@@ -41,6 +41,8 @@ def items_of(given: Any, subject: str) -> Iterable[tuple[Any, Any]]:
 
 
 def is_finite_number(value: Any) -> bool:
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
     try:
         return isinstance(value, Real | np.bool_) and math.isfinite(value)
     except OverflowError:
@@ -56,6 +58,11 @@ def required_ranges(model: SiteModel) -> dict[str, tuple[float, float]]:
                 low, high = sorted([port.sign * float(port.low.min()), port.sign * float(port.high.max())])
                 ranges[port.name] = low + 0.0, high + 0.0
     return ranges
+
+
+def outputs_of(model: SiteModel) -> dict[str, Array]:
+    traces = model.traces() | ({"network": model.feeder.trace} if model.feeder else {})
+    return {f"{name}.{key}": values for name, own in traces.items() for key, values in own.items()}
 
 
 class SteppedModel(SiteModel):
@@ -74,27 +81,23 @@ class SteppedModel(SiteModel):
         self.next_step, self._forecast = 0, forecast
 
     @cached_property
-    def observer(self) -> Observer:
+    def _observer(self) -> Observer:
         return Observer(self._forecast)
 
     @property
     def done(self) -> bool:
         return self.next_step == self.clock.steps
 
-    def observe(self) -> Observation:
+    def observe(self, *, forecasts: bool = False) -> dict[str, Any]:
         """The coming step's `step`, `time` and series, each device's state, and the feeder in the last step."""
-        observer, step, row = self.observer, self.next_step, min(self.next_step, self.clock.steps - 1)
+        observer, step, row = self._observer, self.next_step, min(self.next_step, self.clock.steps - 1)
         seen = observer.basics(self, row) | observer.outlook(self, row) | self._measured()
         when = {"step": step, "time": None if self.done else self.clock.label(step)}
         values = when | {key: float(lanes[0]) for key, lanes in seen.items()}
-        return Observation(values, step, self.clock, observer.forecasts)
+        return Observation(values, step, self.clock, observer.forecasts) if forecasts else values
 
     def _measured(self) -> dict[str, Array]:
-        return self.observer.measured(self if self.next_step else None)
-
-    def outputs(self) -> dict[str, Array]:
-        traces = self.traces() | ({"network": self.feeder.trace} if self.feeder else {})
-        return {f"{name}.{key}": values for name, own in traces.items() for key, values in own.items()}
+        return self._observer.measured(self if self.next_step else None)
 
     def check_setpoints(self, setpoints: Mapping[str, float]) -> None:
         place = f"step {self.next_step}"
@@ -110,14 +113,14 @@ class SteppedModel(SiteModel):
         """Apply one row of a schedule. Bad setpoints raise `InputError`, and leave the model as it was."""
         self.check_setpoints(setpoints)
         self.check_complete(setpoints)
-        return self.apply(setpoints)
+        return self.advance_checked(setpoints)
 
     def check_complete(self, setpoints: Mapping[str, float]) -> None:
         required = [column for column, (device, key) in self.columns.items() if key not in device.optional]
         if missing := [column for column in required if column not in setpoints]:
             raise InputError(f"step {self.next_step}: no setpoint for {', '.join(missing)}")
 
-    def apply(self, setpoints: Mapping[str, float]) -> Step:
+    def advance_checked(self, setpoints: Mapping[str, float]) -> Step:
         """Like `advance`, for a row that has been checked."""
         step, books = self.next_step, self.books
         for column, value in setpoints.items():
@@ -129,7 +132,7 @@ class SteppedModel(SiteModel):
         self.next_step += 1
         return Step(
             {name: float(values[0]) for name, values in self.objectives(self.span).items()},
-            {name: float(values[step, 0]) for name, values in self.outputs().items()},
+            {name: float(values[step, 0]) for name, values in outputs_of(self).items()},
             [violation for finding in books.findings[known:] for violation in finding.violations(self.clock)],
             float(books.severity[0]) - severity,
         )

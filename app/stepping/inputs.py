@@ -111,8 +111,8 @@ class Inputs:
         return key == "available" and isinstance(self._sections.get(owner), Interruptible)
 
     def _check_together(self, step: int, owner: str, values: Mapping[str, float]) -> None:
-        """Run the section's own checks across keys, on this step and on those where its series are highest."""
-        section, rows = self._sections[owner], [step, *self._highest_steps[owner]]
+        """Run the section's own checks across keys on a few rows: the new values, the old, and the highest."""
+        section, rows = self._sections[owner], [step, step, *self._highest_steps[owner]]
         varying = [key for key in section.series_kinds() if key in values or np.ndim(getattr(section, key))]
         few = {key: np.broadcast_to(getattr(section, key), self.site.clock.steps)[rows] for key in varying}
         for key, value in values.items():

@@ -31,7 +31,7 @@ class Policy:
         """An object is copied, so that no block of samples finds it as another left it. A function is its own copy."""
         try:
             return copy.deepcopy(self.function)
-        except (TypeError, RuntimeError, copy.Error):
+        except Exception:
             return self.function
 
     def why_it_cannot_travel(self) -> str | None:

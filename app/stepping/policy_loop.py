@@ -35,6 +35,9 @@ class SameInAllLanes(np.ndarray[Any, Any]):
     def __float__(self) -> float:
         return float(self._one())
 
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(self._one())
+
     def __index__(self) -> int:
         return range(self._one()).stop
 

@@ -12,9 +12,8 @@ from hearthgrid.sim.building import stop_plants
 from hearthgrid.sim.engines import choose_engine, fastest_engine
 from hearthgrid.sim.errors import InputError
 from hearthgrid.sim.fed_model import FedModel
-from hearthgrid.sim.observation import Observation
 from hearthgrid.sim.sampling import Sampler
-from hearthgrid.sim.stepping import Step, required_ranges
+from hearthgrid.sim.stepping import Step, outputs_of, required_ranges
 from hearthgrid.stepping.inputs import Inputs
 from hearthgrid.stepping.replaying import cost_so_far, costs_agree, result_of
 from hearthgrid.stepping.saving import FORMAT, SavedSimulation, TakenStep, describe, read_saved, write_saved
@@ -30,7 +29,7 @@ class _Run:
         self.inputs.replace(self.model.next_step, changes)
         if self.inputs.replaced:
             return self.model.apply_on(self.inputs.site, setpoints, changes)
-        return self.model.apply(setpoints)
+        return self.model.advance_checked(setpoints)
 
 
 class Simulation:
@@ -42,7 +41,7 @@ class Simulation:
         self._engine = choose_engine(site, power_flow, fastest_engine(site))
         self.reset(seed)
 
-    def reset(self, seed: int | None = None) -> Observation:
+    def reset(self, seed: int | None = None) -> dict[str, Any]:
         """Start again, on the forecast or on the day that `seed` draws. Returns the first observation."""
         require_whole("seed", seed, 0)
         self._seed, self._day = seed, {} if seed is None else self._sampler.day(seed)
@@ -82,24 +81,27 @@ class Simulation:
         """The columns that every step needs, each with the widest range that it can take."""
         return required_ranges(self._run.model)
 
-    @property
+    @cached_property
     def optional(self) -> list[str]:
         """The columns that a step may leave out."""
         return [column for column, (device, key) in self._run.model.columns.items() if key in device.optional]
 
-    @property
+    @cached_property
     def inputs(self) -> dict[str, tuple[float, float]]:
         """The series that a step can replace, each with the range of its kind."""
         return {name: (float(kind.low), float(kind.high)) for name, kind in self._run.inputs.kinds.items()}
 
-    @property
+    @cached_property
     def outputs(self) -> list[str]:
         """The names in each step's `values`."""
-        return list(self._run.model.outputs())
+        return list(outputs_of(self._run.model))
 
-    def observe(self) -> Observation:
-        """The coming step's `step`, `time` and series, each device's state, and the feeder in the last step."""
-        return self._run.model.observe()
+    def observe(self, *, forecasts: bool = False) -> dict[str, Any]:
+        """The coming step's `step`, `time` and series, each device's state, and the feeder in the last step.
+
+        With `forecasts` it also has the method `forecast(series, hours)`, as a policy's observation does.
+        """
+        return self._run.model.observe(forecasts=forecasts)
 
     def step(self, setpoints: Mapping[str, float], inputs: Mapping[str, float] | None = None) -> Step:
         """Apply one row of a schedule. `inputs` replace series for this step, with all that follows from them.

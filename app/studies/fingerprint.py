@@ -57,7 +57,8 @@ def _parts(value: Any) -> list[Any]:
         return [value.fget]
     with suppress(Exception):
         if not isinstance(reduced := value.__reduce_ex__(_PICKLE_PROTOCOL), str):
-            return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+            # After the maker, its arguments and the state come iterators over any items.
+            return [*reduced[:3], *(list(items or ()) for items in reduced[3:5])]
     return [getattr(value, "__name__", None), getattr(value, "__wrapped__", None)]
 
 

@@ -95,8 +95,10 @@ def test_stepping_with_inputs_equals_validate_on_a_scenario_with_those_values(se
     expected = validate(stating(given, drawn), columns, power_flow="sweep")
     for name, total in expected.objectives.items():
         assert sum(step.objectives[name] for step in steps) == approx(total) == result.objectives[name]
+    # Net metering spreads a month's cost over its steps by prices that are still to come.
+    unsettled = ("limits.",) if given["assets"]["tie"].get("net_metering") else ()
     for name, values in pd.DataFrame([step.values for step in steps]).items():
-        assert list(values) == approx(list(expected.steps[name]), abs=1e-6), name
+        assert name.startswith(unsettled) or list(values) == approx(list(expected.steps[name]), abs=1e-6), name
     found = sorted((own.step, own.asset, own.constraint) for step in steps for own in step.violations)
     for other in (expected, result):
         assert found == sorted(map(tuple, other.violations[["step", "asset", "constraint"]].to_numpy()))
@@ -112,6 +114,15 @@ def test_a_shift_follows_its_load_unless_it_has_moved_that_demand_already():
 
     assert imports(["1-2"], ["2-3"]) == [10, 15, 25]
     assert imports(["1-2"], ["0-1"]) == [15, 25, 10]
+
+
+def test_late_prices_revalue_a_months_credit_from_net_metering():
+    tie = grid(0.2, 0.05, net_metering={"credit_kwh": 30}, minimum_charge={"per_month": 0.01})
+    simulation = Simulation(site(2, {"grid": tie, "load": load(20)}))
+    steps = [simulation.step({}), simulation.step({}, {"grid.buy_price_per_kwh": 0.4})]
+    # Imports cost 4 and 8. The credit covers the first at once, and is worth 30 kWh at the mean of 0.3 in the end.
+    assert [step.objectives["cost"] for step in steps] == approx([0.01, 12 - 9 - 0.01])
+    assert cost(simulation.result()) == approx(3)
 
 
 def test_a_planned_outage_holds_whatever_is_said():
@@ -179,12 +190,12 @@ def test_the_feeder_is_observed_one_step_late_and_forecasts_are_not_the_day():
     feeder = {"case": "ieee33", "load_scale": [0.5, 0.6]}
     errors = {"network.load_scale": {"relative_std": 0.2}}
     simulation = Simulation(site(2, {"grid": grid(1)}, network=feeder, uncertainty=errors), seed=1)
-    first = simulation.observe()
+    first = simulation.observe(forecasts=True)
     assert (first["network.vm_min_pu"], first["network.loss_kw"]) == (1, 0)
     assert first["network.load_scale"] != 0.5
     assert list(first.forecast("network.load_scale", hours=1)) == [0.5]
     simulation.step({}, {"network.load_scale": 1})
-    seen = simulation.observe()
+    seen = simulation.observe(forecasts=True)
     # Baran and Wu's base case.
     assert (seen["network.vm_pu.18"], seen["network.loss_kw"]) == approx((0.9131, 202.68), rel=1e-4)
     assert list(seen.forecast("network.load_scale")) == [0.6]
