@@ -94,3 +94,15 @@ def test_the_households_example():
     # 0.10 and 0.18 for 0.22 and 0.40, and south the same for 0.40 and 0.30. The last two refill at 0.14.
     assert model.cost == approx(12 * 1.34 - 4 * (0.08 + 0.34 + 0.42) + 2 * 4 * 0.14)
     assert (model.violations, cost(model.result())) == (0, approx(model.cost))
+
+
+def test_the_fmu_example():
+    result = runpy.run_path(str(EXAMPLES / "fmu_battery.py"))["result"]
+    # 50 kW go in and out, and each way the FMU loses 1 kW that the plan knows nothing of.
+    assert (cost(result), faults(result)) == (approx(110 * 0.1 + 10 * 0.4), [("pack", 1, "soc_final", 2)])
+
+
+def test_the_mosaik_example():
+    result = runpy.run_path(str(EXAMPLES / "mosaik_world.py"), run_name="__main__")["result"]
+    # The households draw 4, 5, 6 and 7 kW, and the battery moves 5 kW from each cheap hour to a dear one.
+    assert (cost(result), faults(result)) == (approx((9 + 10) * 0.1 + (1 + 2) * 0.4), [])
