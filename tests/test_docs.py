@@ -16,7 +16,7 @@ ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^```(\w+)(?: title=(\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
 LINK = re.compile(r"\]\(([^)#:]*)(?:#([^)]*))?\)")
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
-# Later flags win, so these shrink the published experiments to a smoke test.
+# Later flags win, so these shrink the long experiments to a smoke test.
 SHRINK = {
     "run": "--time-limit 0.2 --evaluations 70 --no-bound --power-flow sweep",
     "compare": "--runs 1 --evaluations 70 --no-bound --workers 1",
@@ -38,7 +38,7 @@ def commands(text):
 )
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shrunk, names = page.name == "systems.md", {}
+    shrunk, names = page.name in ("systems.md", "studies.md"), {}
     if shrunk:
         monkeypatch.setattr(ResultBase, "save", lambda *_: None)
         # As --power-flow sweep does for `run`. pandapower's replays would take most of the page's time.
