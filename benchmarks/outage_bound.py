@@ -60,7 +60,7 @@ def random_site(seed):
 
 
 def can_last(island, steps):
-    """False only where that is proven."""
+    """False only where that is proven, so the bound can err only upward."""
     assets = {}
     for name, asset in island.assets.items():
         lifted = {key: value for key, value in FREE_TO_STOP.items() if hasattr(asset.params, key)}

@@ -8,7 +8,7 @@ import numpy as np
 from hearthgrid.assets.bases.store import Store
 from hearthgrid.assets.bases.unit import Unit
 from hearthgrid.assets.generation.diesel import Diesel
-from hearthgrid.assets.kit.arrays import Array, Mask
+from hearthgrid.assets.kit.arrays import FLOAT_SLACK, Array, Mask
 from hearthgrid.assets.kit.device import Device
 from hearthgrid.assets.kit.ports import POWER, Balance, Port
 from hearthgrid.sim.model import SiteModel
@@ -108,7 +108,7 @@ def _of_unit(unit: Unit[Any], port: Port, step: int) -> Iterator[tuple[str, Mask
     is_on, allowance = unit.trace["on"][step] > 0, unit.host.allowance(unit.max_kw)
     if isinstance(unit, Diesel) and unit.params.tank:
         yield "fuel", unit.fuelled_kw(step, 0.0) < unit.min_kw + EMPTY_SHARE * unit.max_kw
-    is_resting = ~is_on & (unit.state["held_h"] < unit.rules.min_down_h + unit.rules.step_h / 2)
+    is_resting = ~is_on & (unit.state["held_h"] - unit.rules.step_h < unit.rules.min_down_h - FLOAT_SLACK)
     is_resting &= unit.traces.was_on[step] == 0
     was_kw = unit.trace["p_kw"][step - 1] if step else unit.initial_state["p_kw"]
     reach_kw = np.maximum(was_kw + unit.rules.up_kw, unit.min_kw)

@@ -12,7 +12,7 @@ import numpy as np
 from hearthgrid.assets.bases.converter import Converter
 from hearthgrid.assets.bases.unit import Unit
 from hearthgrid.assets.heat.heat_link import HeatLink
-from hearthgrid.assets.kit.arrays import Array, Mask
+from hearthgrid.assets.kit.arrays import Array, Mask, clip
 from hearthgrid.assets.kit.ports import POWER, Balance, Port
 from hearthgrid.sim.levers import BalanceLevers
 from hearthgrid.sim.model import SiteModel
@@ -20,8 +20,35 @@ from hearthgrid.sim.outages.strategies import makes_heat
 
 MOST_ROUNDS = 12
 
-Trial = Callable[[Mask, Mapping[Port, Array]], Mask]
-"""Shares out some lanes with these wishes held, keeps what is better, and says which lanes are now in balance."""
+Mend = Callable[[BalanceLevers], None]
+
+
+class Hold(NamedTuple):
+    """Wishes that coupled ports leave only when nothing else can move."""
+
+    wishes_kw: Mapping[Port, Array]
+    is_firm: bool = False
+    """Whether only heat and cooling can make them, and power cannot."""
+
+
+class Firmly:
+    """Called after each balance is shared out. Until heat has been, it puts `ports` back at their wishes."""
+
+    def __init__(self, ports: list[Port], step: int, then: Mend | None) -> None:
+        self._ports, self._step, self._then = [port for port in ports if port.balance == POWER], step, then
+
+    def __call__(self, table: BalanceLevers) -> None:
+        balance = table.ports[0].balance
+        if balance.carrier == "heat":
+            self._ports = []
+        for low_kw, high_kw, wish_kw, flow_kw in (port.lever for port in self._ports if balance == POWER):
+            flow_kw[self._step] = clip(wish_kw[self._step], low_kw[self._step], high_kw[self._step])
+        if self._then:
+            self._then(table)
+
+
+Trial = Callable[[Mask, Hold], Mask]
+"""Shares out some lanes, keeps what is better, and says which lanes are now in balance."""
 
 
 class Pull(NamedTuple):
@@ -59,7 +86,9 @@ def pulls_on(tables: Mapping[Balance, BalanceLevers], ports: list[Port]) -> list
 def rebalance(step: int, pulls: list[Pull], flows_kw: Mapping[Port, Array], lanes: Mask, trial: Trial) -> None:
     """Regula falsi on what the balances lack. `flows_kw` are those of the last sharing, for every coupled setpoint."""
     signs = {pull.table: np.sign(pull.table.missing(step)) for pull in pulls}
-    if not (lanes := lanes & np.any(list(signs.values()), axis=0)).any():
+    lanes = lanes & np.any(list(signs.values()), axis=0)
+    # Most often it is enough to let the stores give way before the couplers do.
+    if not (lanes.any() and (lanes := lanes & ~trial(lanes, Hold(flows_kw))).any()):
         return
     moves_kw = {}
     for port, table, side in pulls:
@@ -68,16 +97,16 @@ def rebalance(step: int, pulls: list[Pull], flows_kw: Mapping[Port, Array], lane
 
     def lacking_kw(share: Array) -> tuple[Array, Mask]:
         """Negative where there is room to spare."""
-        met = trial(lanes, {port: kw + share * moves_kw.get(port, 0.0) for port, kw in flows_kw.items()})
-        lacking = sum(_lacking_kw(table, step, sign) for table, sign in signs.items())
-        return np.asarray(lacking), met
+        wishes_kw = {port: kw + share * moves_kw.get(port, 0.0) for port, kw in flows_kw.items()}
+        met = trial(lanes, Hold(wishes_kw, is_firm=True))
+        return np.asarray(sum(_lacking_kw(table, step, sign) for table, sign in signs.items())), met
 
     near, far = np.zeros(len(lanes)), np.ones(len(lanes))
-    near_kw, met = lacking_kw(near)
-    if not (lanes := lanes & ~met & (near_kw > 0)).any():
-        return
     far_kw, _ = lacking_kw(far)
-    lanes = lanes & (far_kw < 0)
+    if not (lanes := lanes & (far_kw < 0)).any():
+        return
+    near_kw, met = lacking_kw(near)
+    lanes = lanes & ~met & (near_kw > 0)
     for round_ in range(MOST_ROUNDS):
         if not lanes.any():
             return

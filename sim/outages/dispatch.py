@@ -1,6 +1,6 @@
 """Sharing out one step of an island, so that every balance is met if that can be done."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -25,6 +25,7 @@ from hearthgrid.sim.steering import Sharing
 
 # A trial that mends less than this share of what is amiss has changed nothing.
 LEAST_HELP = 1e-6
+FREE = couplers.Hold({})
 
 
 class Best:
@@ -68,7 +69,7 @@ class Dispatch:
         self._converters = [own for own in model.devices if isinstance(own, Converter)]
         self._coupled = couplers.coupled_ports(model)
         self._pulls = couplers.pulls_on(tables, self._coupled)
-        self._held_kw: Mapping[Port, Array] = {}
+        self._hold = FREE
         self.pinned_kw: dict[Port, Array] = {}
         """Where it is not NaN, the one flow that a port has turned out to deliver in this step."""
         order = MeritOrder(strategy, model.devices)
@@ -89,7 +90,7 @@ class Dispatch:
 
     def begin(self, step: int) -> None:
         """What is settled once in a step: deliveries, and which units have the fuel to run."""
-        self.pinned_kw, self._held_kw = {}, {}
+        self.pinned_kw, self._hold = {}, FREE
         self.switches.begin(step)
         self._wishes.start_appliances(step)
         self._lay_out(step)
@@ -149,7 +150,7 @@ class Dispatch:
         """For the machines that are wished on. Returns what is left amiss."""
         best = Best(step, self._energy, self.switches)
         trial = partial(self._trial, step, best)
-        trial(lanes, {})
+        trial(lanes, FREE)
         for pulls in self._pulls:
             if (strained := lanes & (best.amiss_kw > 0)).any():
                 best.restore()
@@ -158,9 +159,9 @@ class Dispatch:
         best.restore()
         return best.amiss_kw
 
-    def _trial(self, step: int, best: Best, lanes: Mask, held_kw: Mapping[Port, Array]) -> Mask:
-        self._held_kw, active = held_kw, np.flatnonzero(lanes)
-        for table, prices in zip(self._energy, self._prices[self.switches.relaxed, bool(held_kw)], strict=True):
+    def _trial(self, step: int, best: Best, lanes: Mask, hold: couplers.Hold) -> Mask:
+        self._hold, active = hold, np.flatnonzero(lanes)
+        for table, prices in zip(self._energy, self._prices[self.switches.relaxed, hold is not FREE], strict=True):
             table.lanes, table.prices[step] = active, prices
         for link in self._links:
             link.asked["heat_kw"][step] = 0.0
@@ -184,19 +185,19 @@ class Dispatch:
         for table in self.tables.values():
             table.lay_out_again(step)
 
-    def _offer_and_share(self, step: int, mend: Callable[[BalanceLevers], None] | None = None) -> None:
+    def _offer_and_share(self, step: int, mend: couplers.Mend | None = None) -> None:
         self._offer(step)
-        self._sharing(step, mend)
+        self._sharing(step, couplers.Firmly(self._coupled, step, mend) if self._hold.is_firm else mend)
 
     def _offer(self, step: int) -> None:
         for offer in self._offers:
             offer(step)
         self._wishes(step, choosing=self.switches.relaxed)
-        for port, wish_kw in self._held_kw.items():
+        for port, wish_kw in self._hold.wishes_kw.items():
             port.lever.wish[step] = wish_kw
         for converter in self._converters:
             # Unless it is held, it draws what its price can buy.
-            wish_kw = self._held_kw.get(converter.output, 0.0)
+            wish_kw = self._hold.wishes_kw.get(converter.output, 0.0)
             converter.input.lever.wish[step] = -wish_kw / converter.ratio[step]
         for port, flow_kw in self.pinned_kw.items():
             for end_kw in port.lever[:2]:

@@ -54,6 +54,12 @@ def _waste(converter: Converter[Any]) -> float:
     return 1 / (1 + float(converter.ratio.mean()))
 
 
+def _heat_share(unit: Any) -> float:
+    """Of a unit's whole output at full power. When heat must be cut, the one that loses the least power goes first."""
+    heat_kw = float(unit.heat_at(np.array([[unit.max_kw]]))[0, 0])
+    return heat_kw / ((heat_kw + unit.max_kw) or 1.0)
+
+
 class MeritOrder:
     """Its methods return a port's `SupplyCurve`."""
 
@@ -76,7 +82,8 @@ class MeritOrder:
     def held(port: Port) -> Array:
         """For a port that couples two balances, and is to leave its wish only when nothing else can move."""
         if not isinstance(converter := port.device, Converter):
-            return _curve(-HELD, HELD - 1)
+            turn = _heat_share(port.device) * (-1 if port.balance == POWER else 1)
+            return _curve(-HELD + turn, HELD - 1 - turn)
         waste = _waste(converter) + (converter.input.balance != POWER)
         return _curve(-HELD + 3 - waste, HELD + waste)
 
@@ -96,10 +103,10 @@ class MeritOrder:
         if port.kind == "last_resort":
             return SHED, SHED
         if isinstance(device, Unit) and port.balance != POWER:
-            return COGENERATED, LAST - NUDGE
+            return COGENERATED + NUDGE * _heat_share(device), LAST - NUDGE * _heat_share(device)
         price = (STOCKED if is_stocked(device) else UNLIMITED) + self._turns.get(device, 0.0)
         if not isinstance(device, Unit):
-            return DUMPED, price
+            return DUMPED, price + NUDGE * bool(port.smallest)
         return price - SPREAD * (strategy.evens_tanks and is_stocked(device)), price
 
 

@@ -35,6 +35,8 @@ class Strategy(NamedTuple):
     """Of units: 1 for the most frugal first, −1 for the reverse, and 0 for all together."""
     evens_tanks: bool = True
     """Whether the units with the most hours of fuel go before that order."""
+    spinning: bool = False
+    """Whether all units run as long as they can, so that none is caught by its pause or its ramp."""
 
     @property
     def keeps_heat_room(self) -> bool:
@@ -51,6 +53,13 @@ def is_stocked(device: AnyDevice) -> bool:
 
 def makes_heat(unit: AnyDevice) -> bool:
     return isinstance(unit, Unit) and any(port.balance.carrier == "heat" for port in unit.ports)
+
+
+def is_slow(unit: AnyDevice) -> bool:
+    """Whether a stop, or a low output, can keep it from giving all it has later."""
+    if not isinstance(unit, Unit):
+        return False
+    return bool(unit.rules.min_down_h or unit.rules.up_kw < unit.max_kw or unit.starts.are_limited)
 
 
 def is_source(device: AnyDevice) -> bool:
@@ -84,6 +93,7 @@ def strategies_for(devices: Collection[AnyDevice]) -> list[Strategy]:
         (cycled._replace(name="cycle charging, units in reverse", order=-1, evens_tanks=False), stocks > 1),
         (full._replace(name="units in reverse", order=-1, evens_tanks=False), len(units) > 1),
         (full._replace(name="units together", order=0, evens_tanks=False), len(units) > 1),
+        (full._replace(name="units kept running", order=0, evens_tanks=False, spinning=True), any(map(is_slow, units))),
         (sink, needs_heat_room),
         (sink._replace(name="heat stores kept empty", heat_charge=WHEN_FORCED), needs_heat_room),
         (full._replace(name="heat and cold stores kept full", convert=FROM_BATTERIES), converts and POWER in stored),

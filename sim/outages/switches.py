@@ -13,7 +13,7 @@ from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.assets.kit.ports import Balance, Port
 from hearthgrid.sim.levers import BalanceLevers
 from hearthgrid.sim.model import SiteModel
-from hearthgrid.sim.outages.strategies import BEFORE_UNITS, Strategy, is_stocked
+from hearthgrid.sim.outages.strategies import BEFORE_UNITS, Strategy, is_slow, is_stocked
 
 ON, OFF, TRIPPED = 1, 0, -1
 """A machine that is wished off keeps to its shortest run and its ramp. One that is tripped stops at once."""
@@ -29,6 +29,8 @@ class Switches:
     def __init__(self, model: SiteModel, strategy: Strategy, tables: Mapping[Balance, BalanceLevers]) -> None:
         self._tables, self._negligible_kw = tables, model.allowance(model.size_kw) / 2
         units: list[Unit[Any]] = [own for own in model.devices if isinstance(own, Unit)]
+        # Those that can soon start again are the first to be tried off.
+        units.sort(key=is_slow)
         self._idling = [unit for unit in units if _may_idle(unit) and f"{unit.name}.on" not in model.limits_on]
         self._machines: dict[Port, Machine] = {unit.power: unit for unit in units if unit not in self._idling}
         self._unit_count = len(self._machines)
@@ -45,6 +47,7 @@ class Switches:
             for row, unit in enumerate(self._machines.values())
             if isinstance(unit, Unit) and not is_stocked(unit) and strategy.discharge > BEFORE_UNITS
         ]
+        self._spinning = range(self._unit_count * strategy.spinning)
         self.in_service: dict[Machine, Array] = {}
         self._fuelled_kw: dict[Diesel, Array] = {}
 
@@ -84,7 +87,7 @@ class Switches:
     def keep_those_in_use(self, step: int, lanes: Mask) -> None:
         """After a relaxed sharing. A unit with fuel to spare also stays on, since a restart can only go wrong."""
         for row, port in enumerate(self.ports):
-            in_use = port.lever.flow[step] > self._negligible_kw
+            in_use = (port.lever.flow[step] > self._negligible_kw) | (row in self._spinning)
             if row in self._kept_running:
                 in_use |= self._machines[port].state["on"] > 0
             self.wished[row, lanes] = np.where(in_use, ON, OFF)[lanes]
