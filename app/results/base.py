@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.metadata import version
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -23,6 +23,11 @@ if TYPE_CHECKING:
 
 RESULT_FORMAT = 1
 _LIBRARIES = ("numpy", "mesa", "numba", "pandapower", "power-grid-model", "cvxpy", "highspy", "clarabel")
+
+
+@cache
+def _library_versions() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES}
 
 
 class ResultBase:
@@ -48,7 +53,7 @@ class ResultBase:
         scenario = self.scenario
         versions = {"hearthgrid": __version__, "python": platform.python_version()}
         head = {"format": RESULT_FORMAT, "scenario": scenario.name, "currency": scenario.site.currency}
-        tail = {"input_sha256": scenario.digest, "versions": versions | {name: version(name) for name in _LIBRARIES}}
+        tail = {"input_sha256": scenario.digest, "versions": versions | _library_versions()}
         return dict(plain(head | self._facts() | tail))
 
     def figures(self) -> dict[str, "Figure"]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from pytest import approx
+from sites import grid, site
 
 import hearthgrid
 
@@ -28,6 +29,6 @@ def test_a_saved_run_replays(folder):
 def test_a_folder_with_the_users_own_bill_can_still_be_written_to(tmp_path):
     (tmp_path / "bill.csv").write_text("mine")
     for _ in range(2):
-        hearthgrid.run("home", "rule", out=tmp_path)
+        hearthgrid.run(site(1, {"grid": grid(0.2, fixed_charge={"per_month": 5})}), "rule", out=tmp_path)
     assert (tmp_path / "bill.csv").read_text() == "mine"
     assert "Fixed charge" in (tmp_path / "bill_result.csv").read_text()
