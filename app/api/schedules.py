@@ -23,6 +23,8 @@ from hearthgrid.api.argument_checks import (
     require_between,
 )
 from hearthgrid.controllers.catalogue import controller_named, default_controller, is_search, unformulated
+from hearthgrid.controllers.policies import Policy, PolicyLike, as_policy
+from hearthgrid.controllers.policy_loop import on_forecast
 from hearthgrid.controllers.request import Progress, Proposal, Request, interruptible
 from hearthgrid.controllers.verdicts import checked_bound, infeasibility_note
 from hearthgrid.networks.power_flow import Engine
@@ -36,8 +38,6 @@ from hearthgrid.sim.replay import prepare_replay, replay
 from hearthgrid.sim.schedule import Schedule
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.tolerance import TOLERANCE
-from hearthgrid.stepping.policies import Policy, PolicyLike, as_policy
-from hearthgrid.stepping.policy_loop import on_forecast
 
 # Up to this many steps the relaxation takes a moment, so a search's result gets a bound unasked.
 CHEAP_BOUND_STEPS = 200

@@ -124,9 +124,9 @@ class Inputs:
                     getattr(trial, check.cls_var_name)()
         except ValueError as error:
             cause = re.sub(r" (at step \d+|in at least one step)", "", str(error))
-            key = error.key if isinstance(error, KeyFault) else None
+            blamed = f"{owner}.{error.key}" if isinstance(error, KeyFault) else owner
             given = " and ".join(f"{owner}.{own} = {value:g}" for own, value in values.items())
-            subject = f"{owner}.{key}" if key in values else f"with {given}, {owner}{f'.{key}' if key else ''}"
+            subject = blamed if blamed.removeprefix(f"{owner}.") in values else f"with {given}, {blamed}"
             raise InputError(f"step {step}: {subject} {cause}") from None
 
     @cached_property

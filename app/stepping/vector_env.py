@@ -25,7 +25,7 @@ from hearthgrid.stepping.vectors import DAY_SEEDS, LIMIT, Scales, Vector, refuse
 Info = dict[str, Any]
 
 
-class MicrogridVectorEnv(gymnasium.vector.VectorEnv):  # type: ignore[type-arg]
+class MicrogridVectorEnv(gymnasium.vector.VectorEnv):
     """Gives what `num_envs` of `MicrogridEnv` give in a `SyncVectorEnv`. The lanes share a clock, so they end together.
 
     Without `messages`, `info` has no `violations`, whose wording takes most of the time where an agent causes many.

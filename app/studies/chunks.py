@@ -12,6 +12,8 @@ import numpy as np
 from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.assets.kit.ports import POWER
 from hearthgrid.controllers.mpc import mpc
+from hearthgrid.controllers.policies import Policy
+from hearthgrid.controllers.policy_loop import run_policy
 from hearthgrid.controllers.request import Request
 from hearthgrid.networks.power_flow import Engine
 from hearthgrid.sim.building import collector_paused
@@ -24,8 +26,6 @@ from hearthgrid.sim.sampling import Sampler
 from hearthgrid.sim.schedule import Schedule, schedule_of
 from hearthgrid.sim.site import Site
 from hearthgrid.sim.violations import Finding
-from hearthgrid.stepping.policies import Policy
-from hearthgrid.stepping.policy_loop import run_policy
 from hearthgrid.studies.checkpoint import Record
 from hearthgrid.studies.records import notes_of, pack_schedules
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hearthgrid.stepping.policies import is_library
+from hearthgrid.controllers.policies import is_library
 
 _PICKLE_PROTOCOL = 4
 

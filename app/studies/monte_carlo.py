@@ -19,6 +19,8 @@ from hearthgrid.api.argument_checks import (
 )
 from hearthgrid.api.schedules import digest_with, files_among
 from hearthgrid.controllers.catalogue import controller_named
+from hearthgrid.controllers.policies import Policy, PolicyLike, as_policies
+from hearthgrid.controllers.policy_loop import on_forecast
 from hearthgrid.controllers.request import Progress, Request, silent
 from hearthgrid.controllers.verdicts import infeasibility_note
 from hearthgrid.results.folder import check_folder
@@ -30,8 +32,6 @@ from hearthgrid.sim.observation import Observer
 from hearthgrid.sim.replay import simulate, simulate_plants
 from hearthgrid.sim.sampling import Sampler
 from hearthgrid.sim.site import Site
-from hearthgrid.stepping.policies import Policy, PolicyLike, as_policies
-from hearthgrid.stepping.policy_loop import on_forecast
 from hearthgrid.studies.checkpoint import Record
 from hearthgrid.studies.chunks import ClosedLoop, Experiment, block_lanes, device_faults, most_workers, simulate_chunk
 from hearthgrid.studies.fingerprint import fingerprint

@@ -148,7 +148,7 @@ class Terms:
         steps, months, price, extras = self.table.step[pieces], self.table.month[pieces], buy, []
         for keys, tier in zip(self._keys.energy_tiers, self.tiers, strict=True):
             given = keys.extra_per_kwh if keys.price_per_kwh is None else keys.price_per_kwh
-            own = np.broadcast_to(given, self.steps)[steps, None]
+            own = np.broadcast_to(np.asarray(given, dtype=float), self.steps)[steps, None]
             extras.append((own if keys.price_per_kwh is None else own - price) * tier.applies[months, None])
             price = price + extras[-1]
         return Rates(buy, sell, extras)

@@ -117,11 +117,11 @@ def test_a_shift_follows_its_load_unless_it_has_moved_that_demand_already():
 
 
 def test_late_prices_revalue_a_months_credit_from_net_metering():
-    tie = grid(0.2, 0.05, net_metering={"credit_kwh": 30}, minimum_charge={"per_month": 0.01})
+    tie = grid(0.2, 0.05, net_metering={"credit_kwh": 30})
     simulation = Simulation(site(2, {"grid": tie, "load": load(20)}))
     steps = [simulation.step({}), simulation.step({}, {"grid.buy_price_per_kwh": 0.4})]
-    # Imports cost 4 and 8. The credit covers the first at once, and is worth 30 kWh at the mean of 0.3 in the end.
-    assert [step.objectives["cost"] for step in steps] == approx([0.01, 12 - 9 - 0.01])
+    # At first 10 kWh are left to pay out at 0.05. In the end imports cost 12, less 30 kWh at their mean price of 0.3.
+    assert [step.objectives["cost"] for step in steps] == approx([-0.5, 3 + 0.5])
     assert cost(simulation.result()) == approx(3)
 
 

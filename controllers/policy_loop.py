@@ -7,6 +7,7 @@ import numpy as np
 
 from hearthgrid.assets.billing.meter import CREDIT
 from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.controllers.policies import Policy, PolicyFunction, described
 from hearthgrid.networks.power_flow import Engine
 from hearthgrid.sim.building import stop_plants
 from hearthgrid.sim.closed_loop import LaneModel
@@ -14,7 +15,6 @@ from hearthgrid.sim.errors import InputError, did_you_mean
 from hearthgrid.sim.observation import Observation, Observer
 from hearthgrid.sim.replay import Outcome
 from hearthgrid.sim.schedule import Schedule
-from hearthgrid.stepping.policies import Policy, PolicyFunction, described
 
 
 class SameInAllLanes(np.ndarray[Any, Any]):

@@ -122,7 +122,10 @@ def is_library(filename: str) -> bool:
 
 @cache
 def _homes() -> list[Path]:
-    ours = [importlib.import_module(name).__file__ for name in ("hearthgrid", "hearthgrid.sim", "copy")]
+    ours = [
+        importlib.import_module(name).__file__
+        for name in ("hearthgrid", "hearthgrid.controllers", "hearthgrid.sim", "copy")
+    ]
     return [Path(str(file)).parent for file in ours]
 
 

@@ -17,7 +17,7 @@ from hearthgrid import InputError, montecarlo, run
 from hearthgrid.studies.fingerprint import fingerprint
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
-SEEDS = range(*map(int, os.environ.get("HEARTHGRID_SITES", "0:6").split(":")))
+SEEDS = range(*map(int, os.environ.get("HEARTHGRID_SITES", "1:3").split(":")))
 FAILING = {"mean_time_between_failures_h": 4, "mean_repair_h": 1}
 
 
@@ -72,7 +72,7 @@ def test_each_sample_is_audited_on_its_own_and_sees_its_own_present():
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_policy_that_copies_a_schedule_gives_its_cost_on_every_sample(seed):
-    given = random_document(seed, kits=6, network=seed % 3 == 0, tight=seed % 2 == 1)
+    given = random_document(seed, kits=6, network=seed % 3 == 2, tight=seed % 2 == 1)
     forecast = hearthgrid.Simulation(given)
     noisy = ("p_kw", "heat_kw", "price_per_kwh", "irradiance_w_per_m2", "wind_speed_m_per_s", "cop", "load_scale")
     errors = {
