@@ -75,18 +75,15 @@ def check_options(name: str, options: Mapping[str, Any]) -> None:
         read_options(kind, name, own)
 
 
-def _without_proofs(proposal: Proposal, site: Site) -> Proposal:
+def _without_proofs(proposal: Proposal) -> Proposal:
     """What is proven of the stand-ins is not proven of the FMUs."""
-    unbounded = f"There is no bound, since the plan was made on a stand-in for {', '.join(site.plants)}."
-    notes = [*proposal.notes, unbounded]
-    if proposal.details:
-        notes.append("The controller's own figures are those of the stand-ins.")
+    has_figures = bool(proposal.details or proposal.convergence)
     return replace(
         proposal,
         status="feasible" if proposal.status == "optimal" else proposal.status,
         lower_bound=None,
         proven_infeasible=False,
-        notes=list(dict.fromkeys(notes)),
+        notes=proposal.notes + ["The controller's own figures are those of the stand-ins."] * has_figures,
         details={key: None if key == "lower_bound" else value for key, value in proposal.details.items()},
     )
 
@@ -95,7 +92,7 @@ def controller_named(name: str) -> Controller:
     def propose(site: Site, request: Request) -> Proposal:
         check_options(name, request.options)
         proposal = controller(site, request)
-        return _without_proofs(proposal, site) if site.plants else proposal
+        return _without_proofs(proposal) if site.plants else proposal
 
     options_type(name)
     controller: Controller = (

@@ -47,8 +47,7 @@ def _device(host: Host, name: str, asset: Asset) -> AnyDevice:
         return asset.device(host, name, asset.params)
     from hearthgrid.sim.plants.devices import plant_type
 
-    stand_in: type = asset.device
-    return plant_type(stand_in)(host, name, asset.params, course)
+    return plant_type(asset.device.type_name)(host, name, asset.params, course)
 
 
 def create_devices(host: Host, site: Site) -> None:

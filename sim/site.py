@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import permutations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,10 +15,12 @@ from hearthgrid.assets.kit.params import Fuel, OnBus, Params
 from hearthgrid.networks import Network
 from hearthgrid.networks.buses import bus_hint
 from hearthgrid.sim.errors import did_you_mean
-from hearthgrid.sim.plants.plant import Plant
 from hearthgrid.sim.profiles import Profile
 from hearthgrid.sim.rules.keys import LimitKeys, ReserveKeys
 from hearthgrid.sim.uncertainty import Uncertainty
+
+if TYPE_CHECKING:
+    from hearthgrid.sim.plants.plant import Plant
 
 LOAD_SCALE, RESERVE_KW = "network.load_scale", "reserve.up_kw"
 State = Mapping[str, Mapping[str, float]]
@@ -62,7 +64,7 @@ class Site:
     """The least that stores and tanks must hold after the last step, for the sake of the steps beyond it."""
     limits: Mapping[str, LimitKeys] = field(default_factory=dict)
     reserve: ReserveKeys | None = None
-    plants: Mapping[str, Plant] = field(default_factory=dict)
+    plants: Mapping[str, "Plant"] = field(default_factory=dict)
     """The FMUs, by the name under which `assets` has their stand-ins."""
 
     def window(self, begin: int, end: int, state: State) -> "Site":

@@ -16,7 +16,7 @@ from hearthgrid.results.base import ResultBase, step_file, step_frame, step_inde
 from hearthgrid.results.bill import bill_frame, grids_of, minimum_notes
 from hearthgrid.results.folder import SUMMARY, Content
 from hearthgrid.scenarios import Scenario
-from hearthgrid.sim.plants.plant import PlantError
+from hearthgrid.sim.errors import InputError
 from hearthgrid.sim.replay import Outcome, simulate, simulate_plants
 from hearthgrid.sim.violations import Violation
 
@@ -130,8 +130,8 @@ class Result(ResultBase):
         schedule = self._proposal.rule_schedule or rule(site, Request()).schedule
         try:
             return simulate_plants(site, schedule, is_plan=True)
-        except PlantError as error:
-            # A mere comparison must not cost the result.
+        except InputError as error:
+            # An FMU that fails in a mere comparison must not cost the result.
             self._rule_failure = [f"There is no saving, and rule's figures are the stand-ins'. On its plan, {error}"]
             return simulate(site, schedule)
 

@@ -93,7 +93,8 @@ def read_fmu(name: str, data: dict[str, Any], reader: SeriesReader) -> FmuAsset:
         tolerance=keys.tolerance,
         time_limit_s=keys.time_limit_s,
     )
-    sources.note(f"{name} is the FMU {keys.file}, and its stand-in is of type {stand_in.type_name}.", "An FMU is used")
+    planned = f"Plans are made on its stand-in, of type {stand_in.type_name}, so no bound holds for the FMU"
+    sources.note(f"{name} is the FMU {keys.file}. {planned}.", "An FMU is used")
     rest = {key: value for key, value in data.items() if key != "type" and key not in own}
     return FmuAsset(stand_in, rest, keys, description, plant, series)
 

@@ -1,1 +1,1 @@
-"""Running FMUs in the place of their stand-ins. Only `plant` is imported by a site that has none."""
+"""Running FMUs in the place of their stand-ins. A site that has none imports nothing of this."""

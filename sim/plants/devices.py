@@ -15,10 +15,12 @@ from hearthgrid.assets.kit.arrays import Array, Mask, clip
 from hearthgrid.assets.kit.device import AnyDevice, Device, Host
 from hearthgrid.assets.kit.params import Params, Values
 from hearthgrid.assets.kit.ports import Port
+from hearthgrid.assets.kit.registry import device_types
 from hearthgrid.sim.plants.course import Course
 from hearthgrid.sim.violations import readable
 
 DEVIATION = "plant_deviation"
+_CLASS_PREFIX = "fmu_for_"
 # A rating past this many times the site's size may stand for "no limit", and widens the tolerance no further.
 MOST_RATED_SIZES = 10.0
 # A plant without a rating is left uncurtailed by a cap of this many times its forecast's peak.
@@ -46,9 +48,9 @@ class PlantDevice(Device[Any]):
             if column not in self.trace:
                 self.add_trace(column)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Its class is made on demand, so it cannot be found by name."""
-        return _blank, (self.stand_in,), vars(self)
+    @classmethod
+    def is_built_in(cls) -> bool:
+        return True
 
     def step(self) -> None:
         super().step()
@@ -193,11 +195,15 @@ _KINDS: dict[type[AnyDevice], type[PlantDevice]] = {
 
 
 @cache
-def plant_type(stand_in: type) -> type[PlantDevice]:
+def plant_type(type_name: str) -> type[PlantDevice]:
+    stand_in = device_types()[type_name]
     kind = next((kind for base, kind in _KINDS.items() if issubclass(stand_in, base)), PlantDevice)
     bases = (kind,) if issubclass(kind, stand_in) else (kind, stand_in)
-    return type(stand_in.__name__, bases, {"stand_in": stand_in, "__module__": stand_in.__module__})
+    return type(_CLASS_PREFIX + type_name, bases, {"stand_in": stand_in, "__module__": __name__})
 
 
-def _blank(stand_in: type) -> PlantDevice:
-    return object.__new__(plant_type(stand_in))
+def __getattr__(name: str) -> type[PlantDevice]:
+    """Pickle looks a class up by its name."""
+    if not name.startswith(_CLASS_PREFIX):
+        raise AttributeError(name)
+    return plant_type(name.removeprefix(_CLASS_PREFIX))

@@ -4,14 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from hearthgrid.sim.errors import InputError
-
 Reading = Literal["mean", "rise", "end"]
 """How an output becomes one value for a step. A `rise` is per hour."""
-
-
-class PlantError(InputError):
-    """An FMU crashed, hung or reported an error."""
 
 
 class Variable(NamedTuple):

@@ -19,7 +19,8 @@ from typing import IO, Any
 import numpy as np
 
 from hearthgrid.assets.kit.arrays import Array
-from hearthgrid.sim.plants.plant import Plant, PlantError
+from hearthgrid.sim.errors import InputError
+from hearthgrid.sim.plants.plant import Plant
 
 # Starting Python and unpacking are not the FMU's doing, so a short time limit does not apply to them.
 LEAST_LOADING_S = 30.0
@@ -133,10 +134,10 @@ class PlantProcess:
             return "it closed the connection"
         return f"its process ended with {f'status {status}' if status >= 0 else signal.strsignal(-status)}"
 
-    def _failure(self, what: str) -> PlantError:
+    def _failure(self, what: str) -> InputError:
         self.stop()
         self._printing.join(GRACE_S)
         texts = (line.decode(errors="replace").strip() for line in list(self._printed))
         printed = ["  " + "".join(filter(str.isprintable, text)) for text in texts]
         head = f"{self._plant.archive.name}: the FMU of {self._asset} {what}."
-        return PlantError("\n".join([f"{head} It last printed:" if printed else head, *printed]))
+        return InputError("\n".join([f"{head} It last printed:" if printed else head, *printed]))

@@ -1,7 +1,6 @@
 """Real mosaik worlds. Simulators that are started as Python classes use no network."""
 
 import sys
-from functools import partial
 
 import mosaik
 import mosaik_api_v3
@@ -10,6 +9,7 @@ from pytest import approx
 from sites import battery, cost, document, grid, load
 
 import hearthgrid
+from hearthgrid.mosaik import SiteSimulator
 
 
 class Partner(mosaik_api_v3.Simulator):
@@ -38,7 +38,7 @@ def partner_can_be_imported(monkeypatch):
     monkeypatch.setitem(sys.modules, "partner", sys.modules[__name__])
 
 
-def run(scenario, feeds, ticks=60, time_resolution=60, until=None, seed=None):
+def run(scenario, feeds, ticks=60, time_resolution=60, seed=None):
     """The result, and every attribute as a partner reads it in each of its own steps."""
     classes = {"Site": {"python": "hearthgrid.mosaik:SiteSimulator"}, "Partner": {"python": "partner:Partner"}}
     with mosaik.World(classes, time_resolution=time_resolution, skip_greetings=True, configure_logging=False) as world:
@@ -48,7 +48,7 @@ def run(scenario, feeds, ticks=60, time_resolution=60, until=None, seed=None):
             world.connect(world.start("Partner").Model(values=values, ticks=ticks), site, ("value", attribute))
         attributes = simulator.meta["models"]["Site"]["attrs"]
         world.connect(site, world.start("Partner").Model(seen=seen, ticks=ticks), *attributes)
-        world.run(until=until or simulator.until(), print_progress=False)
+        world.run(until=simulator.until(), print_progress=False)
         return simulator.result(), seen
 
 
@@ -87,16 +87,21 @@ def test_flows_add_up_and_a_faster_partner_is_read_as_each_step_begins():
     assert [read["cost"] for read in seen] == approx([1.5, 1.5, 3.5, 3.5])
 
 
-@pytest.mark.parametrize(
-    ("keys", "message"),
-    [
-        ({"feeds": [("grid.buy_price_per_kwh", [1]), ("grid.buy_price_per_kwh", [2])]}, "only flows add up"),
-        ({"feeds": [("load.p_kw", [1, "high"])]}, "Site_0: step 1: load.p_kw is 'high' from Partner-0.model"),
-        ({"feeds": [("load.demand_kw", [1])]}, "can be read but not fed"),
-        ({"time_resolution": 7}, "must divide the step of 3600 s"),
-        ({"until": 121}, "ends at mosaik's time 120"),
-    ],
-)
-def test_bad_wiring_is_named(keys, message):
-    with pytest.raises(hearthgrid.InputError, match=message):
-        partial(run, TWO_HOURS, feeds=[])(**keys)
+def test_bad_wiring_is_named_and_changes_nothing():
+    simulator = SiteSimulator()
+    with pytest.raises(hearthgrid.InputError, match="must divide the step of 3600 s"):
+        simulator.init("site", 7, scenario=TWO_HOURS)
+    simulator.init("site", 60, scenario=TWO_HOURS)
+    simulator.create(2, "Site")
+    for time, fed, message in [
+        (0, {"grid.buy_price_per_kwh": {"a": 1, "b": 2}}, "1 from a and 2 from b, but only flows add up"),
+        (0, {"load.p_kw": {"a": "high"}}, "site.Site_0: step 0: load.p_kw is 'high' from a"),
+        (0, {"load.p_kw": {"a": 1, "b": -2}}, "load.p_kw is -1"),
+        (0, {"load.demand_kw": {"a": 1}}, "can be read but not fed"),
+        (120, {}, "ends at mosaik's time 120"),
+    ]:
+        with pytest.raises(hearthgrid.InputError, match=message):
+            simulator.step(time, {"Site_0": fed}, 120)
+    assert simulator.step(0, {"Site_1": {"load.p_kw": {"a": 1}}}, 120) == 60
+    read = simulator.get_data({"Site_0": ["total_cost"], "Site_1": ["total_cost"]})
+    assert [own["total_cost"] for own in read.values()] == approx([1.4, 0.2])

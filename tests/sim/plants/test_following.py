@@ -1,5 +1,6 @@
 """Controllers plan with the stand-in, and every result is the FMU's."""
 
+import pickle
 import subprocess
 
 import numpy as np
@@ -31,6 +32,7 @@ def test_mpc_plans_from_the_level_that_the_fmu_has_reached(file):
     result = hearthgrid.run(arbitrage(file, parameters={"loss": 0.5}), "mpc")
     # Only 25 of the 50 kWh arrive. A plan made once would ask for 100, and miss it.
     assert (list(result.schedule["pack.p_kw"]), faults(result)) == (approx([-50, 75]), [])
+    assert pickle.loads(pickle.dumps(result)).steps.equals(result.steps)
 
 
 def test_each_sample_has_its_own_instance_and_its_own_input_series(file):
