@@ -12,7 +12,10 @@ def checked_bound(bound: float | None, feasible_value: float, notes: list[str]) 
     return bound
 
 
-def infeasibility_note(proven: bool, controller: str) -> str:
+def infeasibility_note(proven: bool, controller: str, on_fmus: bool = False) -> str:
+    if on_fmus:
+        cure = "bring the stand-in's keys nearer to it, give them a margin, or try mpc"
+        return f"This plan was made on the stand-ins, and breaks a limit. Where an FMU is the cause, {cure}."
     if proven:
         return "It is proven that no schedule keeps every limit."
     advice = "" if controller == "exact" else " The exact controller searches for one, or for the proof."

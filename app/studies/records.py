@@ -69,7 +69,9 @@ def judged(site: Site, proposal: Proposal, seconds: float = 0.0, controller: str
     outcome = replay(site, proposal.schedule, is_plan=True)
     facts = {"feasible": outcome.feasible, "objectives": outcome.objectives, "seconds": seconds}
     verdict = (
-        [infeasibility_note(proposal.proven_infeasible, controller)] if controller and not outcome.feasible else []
+        [infeasibility_note(proposal.proven_infeasible, controller, bool(site.plants))]
+        if controller and not outcome.feasible
+        else []
     )
     facts["notes"] = notes_of(proposal) + verdict + outcome.notes
     facts |= {key: getattr(proposal, key) for key in ("evaluations", "lower_bound", "convergence")}

@@ -14,6 +14,7 @@ _SI_UNITS: dict[tuple[int, ...], str] = {
     (0, 1, -1, 0, 0): "m/s",
     (0, 0, 0, 0, 1): "K",
 }
+_EXAMPLES = {"power": "W or kW", "energy": "J or kWh, or 1 for a state of charge", "temperature": "K or degC"}
 _WHOLE = Unit("1", "share")
 
 
@@ -41,7 +42,8 @@ def _unit(description: Description, given: FmuVariable, target: Unit) -> Unit:
             return stated or _WHOLE
         name = description.stated(given.variable, "unit")
         lack = f"its unit {name} is not known here" if name else "the FMU states no unit for it"
-        raise ValueError(f"{lack}. Write {{variable: {given.variable}, unit: {target.name}}}, with its true unit")
+        examples = _EXAMPLES.get(target.kind, target.name)
+        raise ValueError(f"{lack}. Write {{variable: {given.variable}, unit: ...}}, with a unit such as {examples}")
     if not (unit := _named(given.unit)):
         raise ValueError(f"the unit {given.unit} is not known here")
     # Some exporters write 1 for every signal that was given no unit.

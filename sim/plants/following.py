@@ -59,8 +59,6 @@ class Feedback:
 
 def plant_notes(model: SiteModel, is_plan: bool) -> list[str]:
     notes = [note for device in plant_devices(model) for note in device.notes()]
-    if is_plan and model.books.findings:
-        notes.append("Where an FMU breaks the plan, bring its stand-in's keys nearer to it, or try mpc.")
-    elif any(finding.constraint.endswith("_balance") for finding in model.books.findings):
+    if not is_plan and any(finding.constraint.endswith("_balance") for finding in model.books.findings):
         notes.append("A grid, boiler or dump makes up for an FMU only where the schedule leaves its column out.")
     return notes

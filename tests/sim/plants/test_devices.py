@@ -29,7 +29,7 @@ def test_a_store_that_runs_empty_misses_its_setpoint_and_the_grid_pays(version, 
 
 
 def test_a_small_miss_shows_in_the_balance_and_the_notes(file):
-    outputs = {"p_kw": "meter", "energy_kwh": "share"}
+    outputs = {"p_kw": "meter", "energy_kwh": {"variable": "share", "unit": 1}}
     pack = store(file, parameters={"gain": 0.99, "level": 1.44e8}, outputs=outputs, communication_step_s=300)
     scenario = site(1, {"load": load(30), "grid": grid(0.2), "pack": pack}, step="30min")
     result = audit(scenario, {"pack.p_kw": [20], "grid.p_kw": [10]})
