@@ -12,6 +12,8 @@ from hearthgrid.sim.rules.limit import SO_FAR
 
 States = dict[tuple[str, str], Array]
 """By a device's or limit's name and a key of its state: one value for each start."""
+# For these keys of a built-in device's state, the trace that holds their value after each step.
+TRACED = {"on": "on", "p_kw": "p_kw", "setpoint_kw": "p_kw", "energy_kwh": "energy_kwh", "tank_l": "tank_l"}
 
 
 def plan_states(model: SiteModel) -> States:
@@ -20,7 +22,9 @@ def plan_states(model: SiteModel) -> States:
     grids = grids_of(model.site)
     for device in model.devices:
         if device.state and device.name not in grids:
-            states |= {(device.name, key): values for key, values in _stepped(model, device).items()}
+            is_traced = device.is_built_in() and device.state.keys() <= {*TRACED, "held_h"}
+            own = _traced(device) if is_traced else _stepped(model, device)
+            states |= {(device.name, key): values for key, values in own.items()}
             if isinstance(device.params, DemandShiftParams):
                 states[device.name, "energy_kwh"] *= shifted_share(model.site, device.params)
     for limit in model.limits:
@@ -29,8 +33,19 @@ def plan_states(model: SiteModel) -> States:
     return states
 
 
+def _traced(device: AnyDevice) -> dict[str, Array]:
+    """Far quicker than `_stepped`."""
+    first = device.initial_state
+    before = {key: np.append(first[key], device.trace[TRACED[key]][:-1]) for key in first.keys() & TRACED.keys()}
+    if "held_h" in first:
+        steps, step_h = np.arange(len(before["on"])), device.host.clock.step_h
+        switched = np.maximum.accumulate(steps * (np.diff(before["on"], prepend=first["on"]) != 0))
+        before["held_h"] = np.where(switched > 0, step_h, first["held_h"]) + (steps - switched) * step_h
+    return before
+
+
 def _stepped(model: SiteModel, device: AnyDevice) -> dict[str, Array]:
-    """Not all of a state is traced, so it is read between steps."""
+    """For a state that is not all traced: it is read between steps."""
     before = {key: np.empty(model.clock.steps) for key in device.state}
     for key, values in device.state.items():
         values[:] = device.initial_state[key]

@@ -1,13 +1,13 @@
 """How long a site lasts from every start."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
 
 import numpy as np
 
-from hearthgrid.assets.kit.arrays import Array
+from hearthgrid.assets.kit.arrays import Array, Mask
 from hearthgrid.sim.critical_demand import grids_of
 from hearthgrid.sim.errors import InputError
 from hearthgrid.sim.model import SiteModel
@@ -93,15 +93,17 @@ def survival_from(plan: Outcome, steps: int, *, seed: int, draws: int, progress:
     course = Course(island, plan_states(plan.model), steps)
     strategies = strategies_for(SiteModel(island.window(0, 1, {})).devices)
     unfailing, chosen = _choose(course, strategies, partial(progress, "cutting the grid"))
-    drawn = [unfailing]
-    if island.uncertainty.outages:
-        drawn = _draw(course, strategies, chosen, seed, draws, partial(progress, "drawing failures"))
+    ends, shape = unfailing, (-1, island.clock.steps)
+    if outages := {key.removesuffix(".available"): own for key, own in island.uncertainty.outages.items()}:
+        starts_of = {strategy: chosen == number for number, strategy in enumerate(strategies)}
+        drawing = partial(progress, "drawing failures")
+        ends = _draw(course, Failures(outages, seed), draws, unfailing, starts_of, drawing)
     return Survival(
         island,
         steps,
-        steps=np.array([ends.steps for ends in drawn]),
-        cause_numbers=np.array([ends.causes for ends in drawn]),
-        strained=np.array([ends.strained for ends in drawn]),
+        steps=ends.steps.reshape(shape),
+        cause_numbers=ends.causes.reshape(shape),
+        strained=ends.strained.reshape(shape),
         causes=list(course.causes),
         strategies=[strategies[number].name for number in chosen],
         unfailing_steps=unfailing.steps,
@@ -127,19 +129,25 @@ def _choose(course: Course, strategies: list[Strategy], progress: Callable[[floa
 
 
 def _draw(
-    course: Course, strategies: list[Strategy], chosen: Array, seed: int, draws: int, progress: Callable[[float], None]
-) -> list[Ends]:
-    horizon = len(chosen)
-    outages = {key.removesuffix(".available"): own for key, own in course.island.uncertainty.outages.items()}
-    cases = np.arange(draws * horizon)
-    every, done = Ends.none(len(cases)), 0.0
-    for number in np.unique(chosen):
-        own = cases[np.tile(chosen == number, draws)]
-        for part in np.array_split(own, -(-len(own) // course.most_cases)):
-            size = len(part) / len(cases)
-            every.put(part, course.run(part, strategies[number], Failures(outages, seed), _part(progress, done, size)))
-            done += size
-    return [every[cases[draw * horizon : (draw + 1) * horizon]] for draw in range(draws)]
+    course: Course,
+    failures: Failures,
+    draws: int,
+    unfailing: Ends,
+    strategies: Mapping[Strategy, Mask],
+    progress: Callable[[float], None],
+) -> Ends:
+    """By draw and then start. `strategies` have their starts. An outage in which nothing fails is not run again."""
+    cases = np.arange(draws * course.island.clock.steps)
+    starts = cases % course.island.clock.steps
+    every, done = unfailing[starts], 0.0
+    struck = cases[failures.may_strike(cases, np.minimum(every.steps + 1, course.steps), course.island.clock)]
+    for strategy, own_starts in strategies.items():
+        own = struck[own_starts[starts[struck]]]
+        for first in range(0, len(own), course.most_cases):
+            part = own[first : first + course.most_cases]
+            every.put(part, course.run(part, strategy, failures, _part(progress, done, len(part) / len(struck))))
+            done += len(part) / len(struck)
+    return every
 
 
 def outage_sites(site: Site, schedule: Schedule, hours: float) -> Callable[[int], Site]:
