@@ -2,15 +2,17 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hearthgrid.controllers.catalogue import controller_named, unformulated
-from hearthgrid.controllers.exact.candidates import judge
-from hearthgrid.controllers.exact.controller import relaxation_bound
+from hearthgrid.controllers.exact.controller import start
 from hearthgrid.controllers.exact.goal import Goal
 from hearthgrid.controllers.exact.sizes.joint import Floors
+from hearthgrid.controllers.exact.solving.replies import SolverFailure
+from hearthgrid.controllers.exact.stages.relaxing import relax_once
 from hearthgrid.controllers.request import Request, interruption, silent
 from hearthgrid.sim.investment.ratings import Design
 from hearthgrid.sim.model import SiteModel
@@ -94,38 +96,53 @@ class Appraiser:
             self.best = appraisal
         return appraisal
 
+    def _sites(self, design: Design, floors: FloorsOf | None) -> list[Site]:
+        sites = [self.project.site_in(year, design) for year in range(len(self.project.weights))]
+        return [with_floors(site, floors(year, site)) if floors else site for year, site in enumerate(sites)]
+
+    def _request_for_a_year(self) -> Request:
+        seconds = DISPATCH_SHARE * (self.seconds_left if self.best else self.seconds) / len(self.project.weights)
+        return replace(self.request, gap=DISPATCH_GAP * self.gap, time_limit_s=max(seconds, 1e-3), progress=silent)
+
     def appraise(
         self, design: Design, hints: Sequence[Schedule] = (), bound: float = -np.inf, floors: FloorsOf | None = None
     ) -> Appraisal:
         """`hints` are taken as they are if they hold and come near `bound`. The dispatch keeps the `floors`."""
         self.count += 1
-        sites = [self.project.site_in(year, design) for year in range(len(self.project.weights))]
-        held = [with_floors(site, floors(year, site)) if floors else site for year, site in enumerate(sites)]
-        hinted: list[Schedule | None] = [None] * len(sites)
-        if hints and self.controller == "exact":
-            tried = [
-                judge(Goal(self.request.objective, [own]), [_columns_of(own, hint)])
-                for own, hint in zip(held, hints, strict=True)
-            ]
-            hinted, cost = (
-                [own.schedules[0] for own in tried],
-                self.project.net_present_cost(design, [own.value for own in tried]),
-            )
-            if self._is_near(cost, bound) and not any(own.violation for own in tried):
-                return self.offer(self._scored(design, sites, [own.schedules[0] for own in tried], floors, []))
-        seconds = max(DISPATCH_SHARE * self.seconds_left, DISPATCH_SHARE * self.seconds * (self.best is None), 1e-3)
-        request = replace(self.request, gap=DISPATCH_GAP * self.gap, time_limit_s=seconds / len(sites), progress=silent)
         self.request.progress(f"dispatching design {self.count}", 1 - self.seconds_left / self.seconds)
-        propose = controller_named(self.controller)
-        proposals = [propose(site, replace(request, hint=hint)) for site, hint in zip(held, hinted, strict=True)]
+        sites = self._sites(design, floors)
+        hinted: Sequence[Schedule | None] = [None] * len(sites)
+        if hints and self.controller == "exact":
+            hinted = list(map(_columns_of, sites, hints))
+            tried = self._scored(design, sites, hinted, floors, [])
+            if not tried.severity and self._is_near(tried.net_present_cost, bound):
+                return self._offered(tried)
+        propose, request = controller_named(self.controller), self._request_for_a_year()
+        proposals = [propose(site, replace(request, hint=hint)) for site, hint in zip(sites, hinted, strict=True)]
         notes = list(dict.fromkeys(note for own in proposals for note in own.notes))
-        return self.offer(self._scored(design, sites, [own.schedule for own in proposals], floors, notes))
+        # A floor that is missed is no violation. It shows in the outages.
+        plain = self._sites(design, None) if floors else sites
+        return self._offered(self._scored(design, plain, [own.schedule for own in proposals], floors, notes))
 
-    def may_hold(self, design: Design) -> bool:
-        """False if the relaxation proves that it has no feasible schedule, which spares a long search for one."""
-        site = self.project.site_in(len(self.project.weights) - 1, design)
-        request = replace(self.request, time_limit_s=self.seconds, progress=silent)
-        return bool(unformulated(site)) or relaxation_bound(site, request) < np.inf
+    def appraise_if_promising(self, design: Design, floors: FloorsOf | None = None) -> Appraisal | None:
+        """None if its relaxation proves it infeasible, or no better than the best. That spares a long dispatch."""
+        if unformulated(self.project.site):
+            return self.appraise(design, floors=floors)
+        hints, bounds, request = [], [], self._request_for_a_year()
+        for site in self._sites(design, floors):
+            work = start(Goal(request.objective, [site]), request)
+            with suppress(SolverFailure):
+                hints += solution.schedules() if (solution := relax_once(work).solution) else []
+            if work.ledger.bound == np.inf:
+                return None
+            bounds.append(work.ledger.bound)
+        bound = self.project.net_present_cost(design, bounds) if np.isfinite(bounds).all() else -np.inf
+        if self.settles(bound):
+            return None
+        return self.appraise(design, hints if len(hints) == len(bounds) else (), bound, floors)
+
+    def _offered(self, appraisal: Appraisal) -> Appraisal:
+        return self.offer(self.with_outages(appraisal) if self.judges_outages else appraisal)
 
     def _scored(
         self, design: Design, sites: list[Site], schedules: list[Schedule], floors: FloorsOf | None, notes: list[str]
@@ -134,8 +151,7 @@ class Appraiser:
         costs = [outcome.objectives["cost"] for outcome in outcomes]
         severity = sum(float(outcome.model.books.severity[0]) for outcome in outcomes)
         cost = self.project.net_present_cost(design, costs)
-        appraisal = Appraisal(design, schedules, costs, [], cost, severity, floors=floors, notes=notes)
-        return self.with_outages(appraisal) if self.judges_outages else appraisal
+        return Appraisal(design, schedules, costs, [], cost, severity, floors=floors, notes=notes)
 
     def with_outages(self, appraisal: Appraisal) -> Appraisal:
         required, survivals, shortfall = self.project.investment.survive, [], 0.0

@@ -43,9 +43,8 @@ def compass_search(
         if key in tried or (best and (appraiser.seconds_left <= 0 or appraiser.settles(bound))):
             return False
         tried.add(key)
-        if best and best.holds and not appraiser.may_hold(design):
-            return False
-        return appraiser.appraise(design, floors=floors) is appraiser.best
+        appraise = appraiser.appraise_if_promising if best and not best.severity else appraiser.appraise
+        return appraise(design, floors=floors) is appraiser.best
 
     if appraiser.best and appraiser.best.holds:
         tried.add(tuple(appraiser.best.design.values()))

@@ -21,11 +21,12 @@ def sized_scenario(scenario: Scenario, project: Project, design: Design) -> Scen
     """It is loaded like any other, so its keys are checked. What is not built is left out."""
     document = plain(scenario.document)
     del document["investment"]
+    built = project.site_in(0, design).assets
     for own in project.sized:
-        if own.is_built(design):
+        if own.name in built:
             _resize(document, scenario.site, own, design)
-        else:
-            _remove(document, own.name)
+    for name in project.site.assets.keys() - built.keys():
+        _remove(document, name)
     return reloaded(scenario, {}, document)
 
 

@@ -89,5 +89,5 @@ def _baseline(project: Project, controller: str, request: Request, found: Found)
         if known and known.design == project.least:
             return None if known.severity else known
     appraiser = Appraiser(project, controller, request, time_limit_s(project, request))
-    baseline = appraiser.appraise(project.least) if appraiser.may_hold(project.least) else None
+    baseline = appraiser.appraise_if_promising(project.least)
     return baseline if baseline and baseline.holds else None

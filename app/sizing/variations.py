@@ -89,7 +89,7 @@ def _neighbours(project: Project, design: Design) -> Iterator[tuple[str, float]]
 def _cost_at(project: Project, controller: str, request: Request, design: Design, floors: FloorsOf | None) -> Record:
     seconds = AROUND_TIME_SHARE * time_limit_s(project, request)
     appraiser = Appraiser(project, controller, request, seconds, judges_outages=bool(project.investment.survive))
-    appraisal = appraiser.appraise(design, floors=floors) if appraiser.may_hold(design) else None
+    appraisal = appraiser.appraise_if_promising(design, floors)
     return {"cost": appraisal.net_present_cost if appraisal and appraisal.holds else np.nan}
 
 

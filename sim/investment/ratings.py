@@ -14,7 +14,7 @@ import numpy as np
 
 from hearthgrid.assets.bases.demand import Demand
 from hearthgrid.assets.generation.chp import ChpParams
-from hearthgrid.assets.kit.params import Params
+from hearthgrid.assets.kit.params import KeyFault, Params
 from hearthgrid.sim.errors import did_you_mean
 from hearthgrid.sim.investment.editing import Path, edited, leaves, times, with_params
 from hearthgrid.sim.investment.keys import SizeKeys
@@ -38,12 +38,18 @@ _CURVES: dict[Path, Any] = {
     ("valve_point", "amplitude_per_h"): 1,
     ("valve_point", "frequency_per_kw"): -1,
 }
+_EXPORT = ("max_export_kw",)
 _REGION_COLUMNS = {"max_kw": 0, "max_heat_kw": 1}
 
 
 def _kind(path: Path) -> str:
     match = _UNIT.search(str(path[-1]))
-    return _KINDS[match[1]] if match else "power"
+    return "export" if path == _EXPORT else _KINDS[match[1]] if match else "power"
+
+
+def _is_owed(asset: Asset) -> bool:
+    """Whether it is a demand that stores, as a vehicle is. Its battery does not grow with its charger."""
+    return bool(getattr(asset.device, "due_is_demand", False))
 
 
 def _plug_in_keys(params: Params) -> set[str]:
@@ -110,9 +116,10 @@ class SizedAsset:
 
     @cached_property
     def leading(self) -> Rating | None:
-        """The rating without which there is no asset. A vehicle stays, since it has to be charged all the same."""
+        """The rating without which there is no asset. A vehicle stays, and so does a connection that can import."""
         whole = [rating for rating in self.ratings if len(rating.path) == 1]
-        if getattr(self.asset.device, "due_is_demand", False):
+        is_unlimited = getattr(self.asset.params, "max_import_kw", 0.0) is None
+        if _is_owed(self.asset) or (is_unlimited and [rating.path for rating in whole] == [_EXPORT]):
             return None
         return min(whole, key=lambda rating: _kind(rating.path) != "power", default=None)
 
@@ -153,8 +160,9 @@ def sized_assets(site: Site, sizes: Mapping[str, SizeKeys]) -> list[SizedAsset]:
         given, params = given_ratings(site.assets[asset]), site.assets[asset].params
         followers: dict[str, list[Path]] = {name: _scaled_too(params, sizes[name]) for name in own}
         for path in _followers(params):
-            if path not in own.values() and (leader := _leader(path, own)) and path not in followers[leader]:
-                followers[leader].append(path)
+            leader = None if path in own.values() else _leader(path, own)
+            if leader and (_kind(path) == _kind(own[leader]) or not _is_owed(site.assets[asset])):
+                followers[leader] += [] if path in followers[leader] else [path]
         ratings = [
             Rating(name, asset, path, sizes[name], given[path], (*followers[name],)) for name, path in own.items()
         ]
@@ -173,7 +181,22 @@ def _scaled_too(params: Params, keys: SizeKeys) -> list[Path]:
 
 
 def built_site(site: Site, sized: list[SizedAsset], design: Design) -> Site:
-    return with_params(site, {own.name: own.params(design) if own.is_built(design) else None for own in sized})
+    """What is not built is left out, and so is what then leads nowhere, such as a link to an empty zone."""
+    changed = {own.name: own.params(design) if own.is_built(design) else None for own in sized}
+    site = with_params(site, changed)
+    while None in changed.values():
+        changed = dict.fromkeys(_stranded(site))
+        site = with_params(site, changed)
+    return site
+
+
+def _stranded(site: Site) -> Iterator[str]:
+    named = {name: asset.params for name, asset in site.assets.items()}
+    for name, params in named.items():
+        try:
+            params.completed_from(named)
+        except KeyFault:
+            yield name
 
 
 def size_faults(site: Site, sizes: Mapping[str, SizeKeys]) -> Iterator[tuple[Path, str]]:
@@ -194,6 +217,8 @@ def size_faults(site: Site, sizes: Mapping[str, SizeKeys]) -> Iterator[tuple[Pat
             yield (name,), f"keeps its proportion to {other}, which is sized already. Leave one of them out"
         elif type(values.get(key)) is int and not (keys.step and keys.step % 1 == 0):
             yield (name,), "is a whole number, so it needs a whole step, such as 1"
+        elif _is_owed(site.assets[asset]) and _kind(path) == "energy" and not keys.least:
+            yield (name,), "needs a min above 0, since the vehicle cannot be left out"
         elif unknown := [own for own in keys.scales_too if own not in values]:
             cause = f"has {unknown[0]}, which is no number of {asset}. {did_you_mean(unknown[0], values)}"
             yield (name, "scales_too"), cause
