@@ -26,6 +26,14 @@ def _saving(summary: Mapping[str, Any], unit: str) -> Headline:
     return Headline(label, amount(summary["saving"], unit), percent(summary["saving_share"]))
 
 
+def _how(summary: Mapping[str, Any]) -> str:
+    if "policy" in summary:
+        return f"policy {summary['policy']['name']}"
+    if summary["controller"]:
+        return f"{summary['controller']}, minimising {summary['objective']}"
+    return "audit of a schedule"
+
+
 def run_page(summary: Mapping[str, Any], outcome: Outcome, bill: pd.DataFrame) -> Page:
     objectives, currency, count = summary["objectives"], summary["currency"], len(outcome.violations)
     site, unit = outcome.model.site, objective_unit(summary["objective"], currency)
@@ -50,16 +58,11 @@ def run_page(summary: Mapping[str, Any], outcome: Outcome, bill: pd.DataFrame) -
     if summary["evaluations"]:
         headlines.append(Headline("Evaluations", f"{summary['evaluations']:,}", f"seed {summary['seed']}"))
     verdict = f"Not feasible, with {count:,} violation{'s' * (count > 1)}" if count else "Feasible"
-    how = (
-        f"{summary['controller']}, minimising {summary['objective']}"
-        if summary["controller"]
-        else "audit of a schedule"
-    )
     tables = _stochastic_tables(summary["stochastic"], unit) if "stochastic" in summary else []
     tables += bill_tables(bill, currency, beside_rule=summary["controller"] != "rule")
     tables += [file_series_table(site, summary["file_series"])] if summary["file_series"] else []
     return Page(
-        f"{summary['scenario']}: {how}",
+        f"{summary['scenario']}: {_how(summary)}",
         verdict + _ENDINGS.get(summary["status"], ""),
         not count,
         headlines,

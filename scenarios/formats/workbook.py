@@ -21,6 +21,7 @@ _OTHER_PACKAGES = {
     "xl/workbook.bin": "an .xlsb workbook. Save it as .xlsx or CSV",
     "word/document.xml": "a Word document. Save its table as .xlsx or CSV",
     "Index/Document.iwa": "a Numbers document. Export it as .xlsx or CSV",
+    "modelDescription.xml": "an FMU, not a table. It goes under file in an asset of type fmu",
 }
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _FIRST_DAY_OF_1904 = datetime(1904, 1, 1)
