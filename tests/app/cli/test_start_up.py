@@ -9,9 +9,11 @@ import hearthgrid
 UNNEEDED = {
     "cvxpy",
     "distributed",
+    "fmpy",
     "gymnasium",
     "loky",
     "matplotlib",
+    "mosaik_api_v3",
     "openpyxl",
     "pandapower",
     "pvlib",
@@ -19,6 +21,9 @@ UNNEEDED = {
     "rich.progress",
     "scipy.stats",
     "tzfpy",
+    "hearthgrid.scenarios.fmus",
+    "hearthgrid.sim.plants",
+    "hearthgrid.sizing",
     "hearthgrid.studies",
 }
 LISTING_RUN = """
