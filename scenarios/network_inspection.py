@@ -1,5 +1,6 @@
 """How a network's file is understood, with one power flow to show whether its units are right."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,8 @@ from hearthgrid.scenarios.yaml_reader import Document
 from hearthgrid.scenarios.yaml_writer import inline_yaml
 from hearthgrid.sim.errors import InputError
 
+# Early versions wrote the tables with no net around them.
+_PANDAPOWER = re.compile(rb'"pandapowerNet"|"bus":\s*\{\s*"_module"')
 _BRANCH_TABLE = "a table of branches"
 # Any voltage shows a table's buses and loads. No flow is solved at it.
 _ANY_KV = 1.0
@@ -60,8 +63,10 @@ def network_form(name: str, keys: Mapping[str, Any], sources: Sources) -> str:
     data = sources.read(name)
     if is_matpower(name, data):
         return "a MATPOWER case"
-    if b'"pandapowerNet"' in data[:1000]:
+    if _PANDAPOWER.search(data[:4000].replace(b"\0", b"")):  # without its zeros, UTF-16 reads as ASCII
         return "a pandapower network"
+    if "vn_kv" in keys:  # then a fault in its header is named as a branch table's
+        return _BRANCH_TABLE
     try:
         options = validated(TableOptions, {key: keys[key] for key in TableOptions.model_fields if key in keys})
         headers = read_table(name, sources, options).headers

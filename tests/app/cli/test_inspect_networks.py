@@ -36,6 +36,9 @@ def test_a_branch_table_gives_the_published_flow():
     assert "no power-flow solution" in hearthgrid.inspect("lines.csv", {"vn_kv": 0.4})["notes"][-1]
     with pytest.raises(hearthgrid.InputError, match="Did you mean vn_kv"):
         hearthgrid.inspect("lines.csv", {"vnkv": 1})
+    Path("lines.csv").write_text("source,target,r_ohm,x_ohm\n1,2,0.1,0.1\n")
+    with pytest.raises(hearthgrid.InputError, match="from_bus"):
+        hearthgrid.inspect("lines.csv", {"vn_kv": 1})
 
 
 def test_a_matpower_case():
