@@ -56,6 +56,7 @@ class PlantDevice(Device[Any]):
         super().step()
         self.record(self.exchange({column: self.trace[column][self.span] for column in self.told}))
 
+    # The stand-in's own would move the device on without its FMU.
     step_within_limits = Device.step_within_limits
 
     def exchange(self, setpoints: Mapping[str, Array]) -> dict[str, Array]:

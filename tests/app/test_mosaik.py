@@ -42,7 +42,7 @@ def run(scenario, feeds, ticks=60, time_resolution=60, seed=None):
     """The result, and every attribute as a partner reads it in each of its own steps."""
     classes = {"Site": {"python": "hearthgrid.mosaik:SiteSimulator"}, "Partner": {"python": "partner:Partner"}}
     with mosaik.World(classes, time_resolution=time_resolution, skip_greetings=True, configure_logging=False) as world:
-        simulator, seen = world.start("Site", scenario=scenario), []
+        simulator, seen = world.start("Site", scenario=scenario, power_flow="sweep"), []
         site = simulator.Site(seed=seed)
         for attribute, values in feeds:
             world.connect(world.start("Partner").Model(values=values, ticks=ticks), site, ("value", attribute))
@@ -61,12 +61,12 @@ def test_a_world_gives_the_cost_voltages_and_state_of_direct_stepping():
         "grid": grid([0.1, 0.3, 0.2]),
     }
     uncertainty = {"load.p_kw": {"relative_std": 0.2}}
-    scenario = document(3, assets, network={"case": "ieee33"}, uncertainty=uncertainty)
+    scenario = document(3, assets, network={"case": "ieee69"}, uncertainty=uncertainty)
     setpoints = {"battery.p_kw": [-20, 30, -15], "pump.heat_kw": [0, 0, 0]}
     inputs = {"roof.irradiance_w_per_m2": [0, 900, 500], "grid.sell_price_per_kwh": [0, 0.01, 0]}
     result, seen = run(scenario, (setpoints | inputs).items(), seed=3)
 
-    direct = hearthgrid.Simulation(scenario, seed=3)
+    direct = hearthgrid.Simulation(scenario, seed=3, power_flow="sweep")
     for number, read in enumerate(seen):
         row, fed = ({name: values[number] for name, values in own.items()} for own in (setpoints, inputs))
         step, after = direct.step(row, fed), direct.observe()

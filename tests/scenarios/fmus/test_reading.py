@@ -76,7 +76,7 @@ def test_it_takes_consent_and_a_saved_scenario_opens_elsewhere(tmp_path):
     (tmp_path / "air.csv").write_text("air (K)\n273.15\n283.15\n")
     keys = {"input_series": {"air_c": {"file": "air.csv"}}, "inputs": {"p_kw": "set", "air_c": "air"}}
     data = document(2, {"grid": grid(0.2), "pack": store("plant.fmu", **keys)})
-    jsonschema.validate(data, hearthgrid.scenario_schema())
+    jsonschema.Draft202012Validator(hearthgrid.scenario_schema()).validate(data)
     (tmp_path / "site.yaml").write_text(yaml.safe_dump(data))
     with pytest.raises(hearthgrid.InputError, match=r"site.yaml:\d+: assets.pack.file is plant.fmu, .* --allow-code"):
         hearthgrid.run(tmp_path / "site.yaml")

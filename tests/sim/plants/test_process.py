@@ -12,6 +12,7 @@ import pytest
 import yaml
 from fmus import FAULTS, build, site, store
 from sites import audit, document, grid
+from terminal import call
 
 import hearthgrid
 
@@ -38,8 +39,6 @@ def test_a_fault_names_the_file_the_asset_the_step_and_the_cause(fault, version,
 
 
 def test_what_an_fmu_prints_or_reads_disturbs_nothing(file, tmp_path, capfd):
-    from terminal import call
-
     scenario = tmp_path / "site.yaml"
     scenario.write_text(yaml.safe_dump(document(2, faulty(file, "chatter", communication_step_s=900))))
     assert "--allow-code" in json.loads(call(f"run {scenario} --controller rule --json").stdout)["error"]
