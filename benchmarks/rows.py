@@ -200,6 +200,20 @@ def wide_file(wide):
 
 
 # By the name of the script that measures them, in the table's order.
+def closed_loop(loop):
+    work = "10,000 samples of `ieee69-chp` under a policy"
+    yield slower(work, "a fixed plan", loop["policy_s"], loop["plan_s"], 3)
+    work = "A year of hours, stepped with three inputs in each"
+    yield slower(work, "a tenth of it", loop["year_s"], loop["tenth_s"], MOST_GROWTH)
+
+
+def sizing(year):
+    data, theirs_s = "public" if year["public_data"] else "invented", year["oemof"]["seconds"]
+    work = f"`size` on a district-heating year of {data} data, whole process"
+    yield faster(work, "oemof.solph on HiGHS", year["default"]["seconds"], theirs_s, 3)
+    yield faster("The same with `--solver HIGHS`", "oemof.solph on HiGHS", year["highs"]["seconds"], theirs_s, 3)
+
+
 ROWS = {
     "power_flow": power_flow,
     "meshed_samples": meshed_samples,
@@ -211,6 +225,8 @@ ROWS = {
     "against_pypsa": against_pypsa,
     "many_homes": many_homes,
     "hospital_year": hospital_year,
+    "sizing": sizing,
+    "closed_loop": closed_loop,
     "tariff_year": tariff_year,
     "start_up": start_up,
     "against_release": against_release,

@@ -19,7 +19,7 @@ HERE = Path(__file__).resolve().parent
 PAGE = HERE.parent / "docs" / "performance.md"
 CACHE = HERE.parent / "build" / "benchmarks.json"
 UNPINNED = ("two_cores", "exact_at_scale")
-PEERS = ("pandapower", "power-grid-model", "pypsa", "mealpy", "niapy", "numba")
+PEERS = ("pandapower", "power-grid-model", "pypsa", "oemof.solph", "mealpy", "niapy", "numba")
 
 
 def measured(name):

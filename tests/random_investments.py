@@ -31,23 +31,3 @@ def sizable_document(seed, *, sizes=2, rules=False, **keys):
             chosen[key] |= {"min": given / 2} if rng.random() < 0.25 else {}
             chosen[key] |= {"fixed_cost": float(10 ** rng.uniform(3, 5))} if rng.random() < 0.25 else {}
     return document | {"investment": {"discount_rate": 0.06, "years": 15, "sizes": chosen}}
-
-
-def grid_costs(document, points):
-    """The net present cost of each feasible design on a grid. With min and max alike, no size is a decision."""
-    sizes = document["investment"]["sizes"]
-    axes = [
-        np.arange(own.get("min", 0), own["max"] * 1.001, own["step"]).clip(max=own["max"])
-        if "step" in own
-        else np.linspace(own.get("min", 0), own["max"], points)
-        for own in sizes.values()
-    ]
-    for design in np.reshape(np.meshgrid(*axes), (len(axes), -1)).T:
-        pinned = {
-            f"investment.sizes.{name}.{end}": size
-            for name, size in zip(sizes, design, strict=True)
-            for end in ("min", "max")
-        }
-        result = hearthgrid.size(hearthgrid.load_scenario(document, pinned), gap=1e-3)
-        if result.feasible:
-            yield design, result.net_present_cost

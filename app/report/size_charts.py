@@ -81,7 +81,8 @@ def _varied(runs: list[Summary], ratings: list[Rating], currency: str) -> Figure
         shown = np.where([own["feasible"] for own in runs], np.array(values, dtype=float), np.nan)
         axes.plot(places, shown, "o-" if is_numeric else "o", color=BLUE if index else INK, ms=5, clip_on=False)
         axes.set_title(label, loc="left", fontsize=9.5, pad=3)
-        axes.set_ylim(bottom=0 if index else None)
+        if index:
+            axes.set_ylim(0, 1.15 * np.nanmax(shown, initial=0.0) or 1.0)
         axes.yaxis.set_major_formatter(EngFormatter(sep=""))
         axes.locator_params(axis="y", nbins=3)
     if not is_numeric:

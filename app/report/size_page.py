@@ -58,7 +58,7 @@ def _headlines(summary: Summary) -> Iterator[Headline]:
         yield Headline(f"Survives {survival['hours']:g} h from", percent(survival["survival_probability"]), asked)
         if summary["feasible"] and (without := survival["net_present_cost_without"]) is not None:
             yield Headline(
-                "Surviving costs", amount(summary["net_present_cost"] - without, currency, 0), "in present value"
+                "Cost of surviving", amount(summary["net_present_cost"] - without, currency, 0), "in present value"
             )
 
 

@@ -80,6 +80,6 @@ investment: # assumed
   discount_rate: 0.08
   years: 20
   sizes:
-    pv1.rated_kw: {min: 20, max: 120, step: 5, capital_cost: 400, life_years: 25, upkeep_per_year: 5}
-    battery.capacity_kwh: {min: 10, max: 200, capital_cost: 150, life_years: 12}
-    battery.max_discharge_kw: {min: 10, max: 60, capital_cost: 100, life_years: 12}
+    diesel2.max_kw: {min: 15, max: 45, step: 3, capital_cost: 800, life_years: 10, scales_too: [cost.const]}
+    pv1.rated_kw: {max: 60, step: 5, capital_cost: 700, life_years: 25, upkeep_per_year: 8}
+    battery.capacity_kwh: {max: 100, capital_cost: 300, life_years: 12}
