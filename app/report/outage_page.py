@@ -35,7 +35,7 @@ def _causes_table(causes: list[Summary]) -> Table:
         [cause["message"], cause["carrier"], _chance(cause["probability"]), _hours(cause["mean_hours_survived"])]
         for cause in causes
     ]
-    return Table("What ran out first", ["Cause", "Unserved", "Of all outages", "After, on average"], rows, 2)
+    return Table("What ran out first", ["Cause", "Short of", "Of all outages", "After, on average"], rows, 2)
 
 
 def outage_page(summary: Summary) -> Page:
@@ -43,9 +43,10 @@ def outage_page(summary: Summary) -> Page:
     length, count = _hours(summary["hours"]), summary["starts"] * summary["draws"]
     ends = summary["survival_probability_ci95"]
     interval = f"95% interval {_chance(ends[0])} to {_chance(ends[1])}" if ends else ""
+    spread = f"{_hours(lasted['min'])} to {_hours(lasted['max'])}" * (lasted["min"] < lasted["max"])
     headlines = [
         Headline("Chance of survival", _chance(chance), interval),
-        Headline("Mean time survived", _hours(lasted["mean"]), f"{_hours(lasted['min'])} to {_hours(lasted['max'])}"),
+        Headline("Mean time survived", _hours(lasted["mean"]), spread),
     ]
     if chance < 1:
         lasts = f"lasts {_hours(worst['hours_survived'])}{' on average' * (summary['draws'] > 1)}"
@@ -53,10 +54,10 @@ def outage_page(summary: Summary) -> Page:
     if unfailing := summary["without_failures"]:
         mean = f"mean {_hours(unfailing['hours_survived']['mean'])}"
         headlines.append(Headline("If nothing fails", _chance(unfailing["survival_probability"]), mean))
-    survived = {0: "None", count: "All"}.get(round(chance * count), f"{round(chance * count):,}")
+    survived = {0: "None of", count: "All"}.get(round(chance * count), f"{round(chance * count):,} of")
     return Page(
-        f"{summary['scenario']}: outages from every step of {summary['plan']}",
-        f"{survived} of {count:,} outages of {length} survived",
+        f"{summary['scenario']}: outages from every step, on the plan of {summary['plan']}",
+        f"{survived} {count:,} outages of {length} survived",
         chance == 1,
         headlines,
         [],

@@ -105,7 +105,7 @@ def _notes(plan: Outcome, found: Survival, draws: int) -> Iterator[str]:
     if draws > 1 and not found.has_failures:
         yield "The scenario states no failures, other than of the grid, so one draw stands for all."
     if dropped := [name for name in site.limits if name not in found.island.limits]:
-        yield f"Limits on the grid or on cost do not hold in an outage: {', '.join(dropped)}."
+        yield f"Limits on the grid, on cost or on shedding do not hold in an outage: {', '.join(dropped)}."
     if strained := int(found.strained.sum()):
         yield f"In {strained:,} outages the feeder passes a limit on voltage or loading, which does not end them."
     if site.plants:

@@ -73,8 +73,8 @@ def _lifted(asset: Asset) -> Asset:
 
 
 def _outlasts(limit: LimitKeys, grids: list[str]) -> bool:
-    """A limit on the grid's flow, or on cost, goes with the grid."""
-    return not any(column == COST or column.rpartition(".")[0] in grids for column in limit.sum)
+    """A limit on the grid's flow, or on cost, goes with the grid. Nor is any demand shed."""
+    return not any(own == COST or own.rpartition(".")[0] in grids or own.endswith(".unserved_kw") for own in limit.sum)
 
 
 def _targets(store: Asset, name: str, series: Mapping[str, Array], clock: Clock) -> dict[str, Array]:

@@ -13,13 +13,23 @@ from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.outages.causes import Cause, endings, missed_kw
 from hearthgrid.sim.outages.dispatch import Dispatch
 from hearthgrid.sim.outages.failures import Luck, working
-from hearthgrid.sim.outages.plan_states import States
+from hearthgrid.sim.outages.plan_states import PLANNED, States
 from hearthgrid.sim.outages.strategies import Strategy
+from hearthgrid.sim.rules.limit import Limit
 from hearthgrid.sim.site import Site
 
 MOST_ATTEMPTS = 20
 # Losses are judged anew where they were out by this share of the tolerance.
 MISJUDGED_SHARE = 1 / 4
+
+
+def _judge_at_once(limit: Limit, site: Site) -> None:
+    """A sum that can only grow is past its bound in the step that takes it there, not just when its period ends."""
+    least, most = limit.amount_range()
+    if np.all(least >= 0):
+        limit.high[:] = site.series.get(f"{limit.owner}.max", np.inf)
+    if np.all(most <= 0):
+        limit.low[:] = site.series.get(f"{limit.owner}.min", -np.inf)
 
 
 class Leg:
@@ -44,6 +54,11 @@ class Leg:
             key = f"{name}.available"
             series[key] = works * series.get(key, site.series[key][:, None])
         self.model = model = SiteModel(site, lanes, actual=series, engine=engine, steered=True)
+        for column, (device, key) in model.columns.items():
+            if (planned := site.series.get(f"{PLANNED}{column}")) is not None:
+                device.asked[key][:] = planned[:, None]
+        for limit in model.limits:
+            _judge_at_once(limit, site)
         self._dispatch = Dispatch(model, strategy)
         self._units: list[Unit[Any]] = [own for own in model.devices if own.name in luck and isinstance(own, Unit)]
         self._ports = [port for table in self._dispatch.tables.values() for port in table.ports if port.role != "tied"]
@@ -110,11 +125,12 @@ class Leg:
         for balance, table in self._dispatch.tables.items():
             if balance.carrier == "fuel" or not (missed := missed_kw(model, balance, step) != 0).any():
                 continue
-            for port in (port for port in table.ports if port.role == "set"):
-                delivered_kw = port.delivered(model.span)[0]
-                if (strays := missed & (np.abs(delivered_kw - port.lever.flow[step]) > table.negligible)).any():
-                    pinned_kw[port] = np.where(strays, delivered_kw, pinned_kw.get(port, np.nan))
-                    strayed |= strays
+            for port in (port for port in table.ports if port.role != "closing"):
+                strays = missed & (np.abs(port.delivered(model.span)[0] - port.lever.flow[step]) > table.negligible)
+                # Its other flows go with this one.
+                for own in (own for own in port.device.ports if own.role in ("set", "tied") and strays.any()):
+                    pinned_kw[own] = np.where(strays, own.delivered(model.span)[0], pinned_kw.get(own, np.nan))
+                strayed |= strays
         return strayed
 
     def _expect_losses(self, step: int) -> None:

@@ -12,6 +12,7 @@ from hearthgrid.sim.rules.limit import SO_FAR
 
 States = dict[tuple[str, str], Array]
 """By a device's or limit's name and a key of its state: one value for each start."""
+PLANNED = "planned "
 # For these keys of a built-in device's state, the trace that holds their value after each step.
 TRACED = {"on": "on", "p_kw": "p_kw", "setpoint_kw": "p_kw", "energy_kwh": "energy_kwh", "tank_l": "tank_l"}
 
@@ -31,6 +32,15 @@ def plan_states(model: SiteModel) -> States:
         carried = np.where(limit.period_steps > 0, 0.0, limit.trace["sum"][:, 0])
         states[limit.owner, SO_FAR] = np.append(limit.first_sum, carried[:-1])
     return states
+
+
+def plug_in_settings(model: SiteModel) -> dict[str, Array]:
+    """As series: the setpoints of plug-ins that are no flow. An island can only keep them as they are planned."""
+    return {
+        f"{PLANNED}{column}": device.asked[key][:, 0]
+        for column, (device, key) in model.columns.items()
+        if not device.is_built_in() and all(port.column != key for port in device.ports)
+    }
 
 
 def _traced(device: AnyDevice) -> dict[str, Array]:

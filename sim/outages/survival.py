@@ -15,7 +15,7 @@ from hearthgrid.sim.outages.causes import Cause
 from hearthgrid.sim.outages.course import SURVIVED, Course, Ends
 from hearthgrid.sim.outages.failures import Failures
 from hearthgrid.sim.outages.island import islanded, wrapped_window
-from hearthgrid.sim.outages.plan_states import plan_states
+from hearthgrid.sim.outages.plan_states import plan_states, plug_in_settings
 from hearthgrid.sim.outages.strategies import Strategy, strategies_for
 from hearthgrid.sim.replay import Outcome, simulate
 from hearthgrid.sim.schedule import Schedule
@@ -90,7 +90,7 @@ def survival(
 def survival_from(plan: Outcome, steps: int, *, seed: int, draws: int, progress: Progress) -> Survival:
     """The same, for a plan that has been simulated."""
     island = islanded(plan.model.site)
-    course = Course(island, plan_states(plan.model), steps)
+    course = Course(island.with_series(plug_in_settings(plan.model)), plan_states(plan.model), steps)
     strategies = strategies_for(SiteModel(island.window(0, 1, {})).devices)
     unfailing, chosen = _choose(course, strategies, partial(progress, "cutting the grid"))
     ends, shape = unfailing, (-1, island.clock.steps)
