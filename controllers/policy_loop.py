@@ -82,16 +82,19 @@ def run_policy(model: LaneModel, policy: Policy, function: PolicyFunction, seed:
             try:
                 answer = function(seen)
             except (Exception, SystemExit) as error:
-                hint = f". {did_you_mean(key, seen)}" if (key := _missing_key(error, seen)) else ""
-                raise InputError(f"{subject} raised {described(error)}{hint}") from error
+                raise InputError(f"{subject} raised {described(error)}{_hint(error, seen)}") from error
             model.advance(_checked(answer, model, required, subject, first))
     finally:
         stop_plants(model, model.site)
 
 
-def _missing_key(error: BaseException, seen: Observation) -> str | None:
+def _hint(error: BaseException, seen: Observation) -> str:
     key = error.args[0] if isinstance(error, KeyError) and error.args else None
-    return key if isinstance(key, str) and "." in key and key not in seen else None
+    if isinstance(key, str) and "." in key and key not in seen:
+        return f". {did_you_mean(key, seen)}"
+    if any(words in str(error) for words in ("truth value of an array", "converted to Python scalars")):
+        return ". Each value has one entry per lane, so use numpy.where for if, and numpy.minimum for min"
+    return ""
 
 
 def _checked(answer: Any, model: LaneModel, required: list[str], subject: str, first: int | None) -> dict[str, Array]:

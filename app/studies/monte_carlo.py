@@ -141,7 +141,7 @@ def montecarlo(
     controllers = [controller] if isinstance(controller, str) else list(controller or [])
     names = [*(name for name, _ in sources), *controllers]
     policies = as_policies(policy, names)
-    names += [own.name for own in policies]
+    names[len(sources) : len(sources)] = [own.name for own in policies]
     if not names or len(set(names)) < len(names):
         flags = "--schedule FILE or --controller NAME, or --policy MODULE:FUNCTION"
         raise InputError(f"montecarlo needs one or more different plans: give {flags}")
@@ -210,7 +210,8 @@ def montecarlo(
         tallies, sampler = {}, Sampler(site)
         replanning = replace(request, options=own_options.get("mpc", {}))
         by_name = {own.name: own for own in policies}
-        for index, (name, plan) in enumerate((plans | ordered).items()):
+        for index, name in enumerate(names):
+            plan = ordered[name] if name in by_name else plans[name]
             expected = simulate(site, plan, engine)
             experiment = Experiment(
                 site, plan, recourse, engine, samples, replanning, sampler, expected.traces, device_faults(expected)

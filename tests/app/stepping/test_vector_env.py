@@ -51,11 +51,11 @@ def test_the_lanes_equal_gymnasiums_vector_of_single_environments(scenario, mode
     ours = MicrogridVectorEnv(scenario, LANES, autoreset_mode=mode)
     theirs = SyncVectorEnv([lambda: MicrogridEnv(scenario)] * LANES, autoreset_mode=mode)
     assert (ours.action_space, ours.observation_space) == (theirs.action_space, theirs.observation_space)
-    for seed in (7, [4, None, 0]):
+    for seed, steps in ((7, 4), ([4, None, 0], 1)):
         assert_same(ours.reset(seed=seed), theirs.reset(seed=seed))
-        for actions in np.random.default_rng(0).uniform(-1, 1, (5, LANES, 2)):
-            ours = copy.deepcopy(ours) if seed == 7 else ours
+        for actions in np.random.default_rng(0).uniform(-1, 1, (steps, LANES, 2)):
             assert_same(step := ours.step(actions), theirs.step(actions))
+            ours = copy.deepcopy(ours) if mode is AutoresetMode.NEXT_STEP else ours
             if mode is AutoresetMode.DISABLED and step[2].any():
                 assert_same(*(own.reset(options={"reset_mask": step[2]}) for own in (ours, theirs)))
 

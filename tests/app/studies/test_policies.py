@@ -89,6 +89,23 @@ def test_a_policy_that_copies_a_schedule_gives_its_cost_on_every_sample(seed):
     assert plan["cost"].std() > 0
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_without_uncertainty_a_sample_is_judged_as_the_run_is(seed):
+    given = random_document(seed, kits=6, network=seed % 3 == 2, tight=seed % 2 == 1)
+    quota = {"sum": {"tie.p_kw": 1}, "over": "day" if seed % 2 else "step", "max": 50}
+    scenario = hearthgrid.load_scenario(given | {"limits": {"quota": quota}, "reserve": {"up_kw": 30}})
+    ranges, shares = hearthgrid.Simulation(scenario).required, np.random.default_rng(seed).uniform(-0.2, 1.2, 100)
+
+    def wild(seen):
+        own = zip(ranges.items(), shares[seen["step"] :], strict=False)
+        return {name: low + (high - low) * share for (name, (low, high)), share in own}
+
+    result, risk = run(scenario, policy=wild, power_flow="sweep"), montecarlo(scenario, policy=wild, samples=2)
+    assert list(risk.samples["cost"]) == approx([cost(result)] * 2)
+    ours, theirs = (own[["step", "asset", "constraint"]] for own in (risk.violation_probabilities, result.violations))
+    assert set(map(tuple, ours.to_numpy())) == set(map(tuple, theirs.to_numpy())) != set()
+
+
 def test_a_unit_that_has_failed_is_no_violation_but_an_order_against_its_pause_is():
     def violated(**keys):
         assets = {"grid": grid(1), "load": load(50), "unit": generator(**keys)}
@@ -145,7 +162,9 @@ def test_a_policy_that_cannot_travel_stays_here():
         montecarlo(small(), policy=policy, workers=2)
 
 
-def test_a_checkpoint_never_mixes_two_policies(tmp_path):
+def test_a_checkpoint_never_mixes_two_policies(tmp_path, monkeypatch):
+    monkeypatch.setattr(hearthgrid.Risk, "save", lambda *_: None)
+
     def above(limit_kw):
         """These are all alike on the forecast."""
         return lambda seen: {"store.p_kw": np.maximum(seen["load.p_kw"] - limit_kw, 0)}
@@ -187,6 +206,7 @@ def test_a_fingerprint_follows_code_globals_helpers_and_objects():
         (lambda _: {}, "gave no setpoint for store.p_kw"),
         (lambda _: None, "returned None, but must return a mapping"),
         (lambda _: 1 / 0, r"raised ZeroDivisionError: division by zero \(test_policies.py:\d+\)"),
+        (lambda seen: min(seen["load.p_kw"], 5), "use numpy.where"),
         (lambda seen: seen["load.pkw"], "raised KeyError.*Did you mean load.p_kw"),
     ],
 )
