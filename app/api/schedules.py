@@ -106,7 +106,7 @@ def run(
         value = request.objective.value(outcome.objectives)
         proposal.lower_bound = checked_bound(proposal.lower_bound, value, proposal.notes)
     elif policy is None or proposal.proven_infeasible:
-        proposal.notes.append(infeasibility_note(proposal.proven_infeasible, name))
+        proposal.notes.append(infeasibility_note(proposal.proven_infeasible, name, bool(site.plants)))
     result = Result(scenario, outcome, proposal, name, request)
     if out is not None:
         result.save(out)
