@@ -207,6 +207,11 @@ def closed_loop(loop):
     yield slower(work, "a tenth of it", loop["year_s"], loop["tenth_s"], MOST_GROWTH)
 
 
+def outages(figures):
+    work = "8,760 outages of 72 h at the hospital, whole process"
+    yield slower(work, "its `run`", figures["outage"]["seconds"], figures["run"]["seconds"], 1)
+
+
 def sizing(year):
     data, theirs_s = "public" if year["public_data"] else "invented", year["oemof"]["seconds"]
     work = f"`size` on a district-heating year of {data} data, whole process"
@@ -226,6 +231,7 @@ ROWS = {
     "many_homes": many_homes,
     "hospital_year": hospital_year,
     "sizing": sizing,
+    "outages": outages,
     "closed_loop": closed_loop,
     "tariff_year": tariff_year,
     "start_up": start_up,

@@ -78,7 +78,7 @@ class Project:
         """The least size on offer that is no smaller. Rounding down could leave a peak uncovered."""
         keys = self.investment.sizes[name]
         if keys.step:
-            size = keys.step * np.ceil(size / keys.step - FLOAT_SLACK)
+            size = keys.units(int(np.ceil(size / keys.step - FLOAT_SLACK)))
         elif size > 0:
             digits = DIGITS - 1 - int(np.floor(np.log10(size)))
             size = round(np.ceil(size * (1 - NOISE) * 10.0**digits) / 10.0**digits, digits)

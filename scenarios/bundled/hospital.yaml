@@ -22,7 +22,7 @@ assets:
     max_export_kw: 500
     co2_kg_per_kwh: 0.35
 
-  load: {type: load, p_kw: {file: hospital.csv, column: power_kw}}
+  load: {type: load, p_kw: {file: hospital.csv, column: power_kw}, critical_share: 0.4}
   heating: {type: heat_load, heat_kw: {file: hospital.csv, column: heat_kw}}
   roof:
     type: pv

@@ -62,13 +62,17 @@ class SizeKeys(Section):
             raise KeyFault("step", f"is {self.step:g}, but no multiple of it lies from {self.min:g} to {self.max:g}")
         return self
 
+    def units(self, count: int) -> float:
+        """The size of so many steps, as one would write it: 0.3 for three of 0.1."""
+        return float(f"{count * (self.step or 0.0):.15g}")
+
     @property
     def least(self) -> float:
-        return self.step * math.ceil(self.min / self.step - FLOAT_SLACK) if self.step else self.min
+        return self.units(math.ceil(self.min / self.step - FLOAT_SLACK)) if self.step else self.min
 
     @property
     def most(self) -> float:
-        return self.step * math.floor(self.max / self.step + FLOAT_SLACK) if self.step else self.max
+        return self.units(math.floor(self.max / self.step + FLOAT_SLACK)) if self.step else self.max
 
 
 class SurvivalKeys(Section):

@@ -102,6 +102,11 @@ class Rating:
     def key(self) -> str:
         return ".".join(map(str, self.path))
 
+    def in_proportion(self, value: Any, size: float, power: Any = 1) -> Any:
+        """Dividing first keeps a value that equals the rating equal to it, to the last digit."""
+        share = np.divide(value, np.power(self.given or 1.0, power))
+        return times(share if isinstance(value, np.ndarray) else share.tolist(), np.power(size, power))
+
     @property
     def unit(self) -> str:
         match = _UNIT.search(self.key)
@@ -131,12 +136,11 @@ class SizedAsset:
         values, changes = dict(leaves(self.asset.params)), {}
         for rating in self.ratings:
             size = design[rating.name]
-            scale = size / rating.given if rating.given else 1.0
             for path in rating.followers:
-                changes[path] = times(values[path], np.power(scale, _CURVES.get(path, 1)))
+                changes[path] = rating.in_proportion(values[path], size, _CURVES.get(path, 1))
             if rating.path[0] in type(self.asset.params).model_fields:
                 given = values.get(rating.path)
-                changes[rating.path] = times(given, scale) if np.ndim(given) else float(size)
+                changes[rating.path] = rating.in_proportion(given, size) if np.ndim(given) else float(size)
                 changes |= {rating.path: round(size)} if type(given) is int else {}
         return changes
 

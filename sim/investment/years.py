@@ -23,8 +23,9 @@ EMISSION_PRICES, NETWORK = "emission_price_per_kg", "network"
 # Unless the scenario says otherwise, as many years are simulated as make this many steps, but no fewer than these.
 USUAL_STEPS, FEWEST_SIMULATED = 1000, 3
 
-_MONEY = re.compile(r"(^|_)per_(kwh|kw|l|day|month|year)$|price|cost|^amplitude_per_h$")
-_NO_MONEY = re.compile(r"_kg_|^above_|^exp_|^frequency_")
+_MONEY = re.compile(
+    r"price|cost|(^|_)(om|value|premium|discount|extra|charge)_per_|^per_(kw|day|month|year)$|^amplitude_per_h$"
+)
 _BY_THE_MONTH = ("demand_charge_per_kw", "per_kw", "per_month", "per_year", "above_kwh", "above_kwh_per_kw")
 _DEMANDS = ("p_kw", "q_kvar", "heat_kw", "cooling_kw", "base_kw")
 
@@ -51,7 +52,7 @@ def _dearer(section: Section, factor: float) -> dict[Path, Any]:
     changes = {}
     for path, value in leaves(section):
         key = str(path[-1])
-        if np.any(value) and (path[0] == "cost" or (_MONEY.search(key) and not _NO_MONEY.search(key))):
+        if np.any(value) and (path[0] == "cost" or _MONEY.search(key)):
             changes[path] = times(value, (1.0, factor) if key == "points" else factor)
     return changes
 
