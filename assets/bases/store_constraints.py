@@ -52,7 +52,8 @@ def formulate_level(
     # Of a vast store, only the part that its rates can reach is a decision. Twice covers a pulse's extra loss.
     least_kwh = clip(idle_kwh - 2 * law.drained_per_kw * np.cumsum(flows.most_discharge_kw), low_kwh, high_kwh)
     most_kwh = clip(idle_kwh + law.stored_per_kw * np.cumsum(flows.most_charge_kw), low_kwh, high_kwh)
-    least_kwh, most_kwh = model.implied(least_kwh, np.minimum(low_kwh, high_kwh)), model.implied(most_kwh, high_kwh)
+    least_kwh = np.asarray(model.implied(least_kwh, np.minimum(low_kwh, high_kwh)))
+    most_kwh = np.asarray(model.implied(most_kwh, high_kwh))
     energy_kwh = least_kwh + model.variable(0.0, most_kwh - least_kwh)
 
     # Idling is always possible, so only a level beyond that can be out of reach. It is never moved away from.

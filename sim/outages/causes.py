@@ -37,10 +37,13 @@ class Cause(NamedTuple):
     kind: str
     """A key of `SENTENCES`."""
     asset: str = ""
+    """Empty where it is no one asset."""
 
     @property
     def sentence(self) -> str:
-        return SENTENCES[self.kind].format(asset=self.asset)
+        return SENTENCES[self.kind].format(
+            asset=self.asset or f"more than one {'store' if self.kind == 'empty' else 'asset'}"
+        )
 
 
 def endings(model: SiteModel, step: int, lanes: Mask, down: Mapping[str, Mask]) -> Iterator[tuple[Cause, Mask]]:
@@ -67,9 +70,13 @@ def _suspects(model: SiteModel, step: int, lanes: Mask, down: Mapping[str, Mask]
         if not (lanes & ((short_kw := missed_kw(model, balance, step)) != 0)).any():
             continue
         ports, is_short = [port for port in model.ports[balance] if port.role != "fixed"], short_kw > 0
-        found = [each for port in ports for each in _hindrances(model, port, step, short_kw, down)]
-        for kind, name, hindered in sorted(found, key=lambda each: list(SENTENCES).index(each[0])):
-            yield Cause(balance.carrier, kind, name), hindered
+        found: dict[str, list[tuple[str, Mask]]] = {kind: [] for kind in SENTENCES}
+        for port in ports:
+            for kind, hindered in _hindrances(model, port, step, short_kw, down):
+                found[kind].append((port.device.name, hindered))
+        for kind, assets in found.items():
+            yield Cause(balance.carrier, kind), sum((own for _, own in assets), np.zeros(model.lanes)) > 1
+            yield from ((Cause(balance.carrier, kind, name), hindered) for name, hindered in assets)
         yield Cause(balance.carrier, "rating"), is_short
         yield Cause(balance.carrier, "surplus"), short_kw < 0
     yield from ((Cause("power", "limit", own.asset), own.broken[0]) for own in findings if own.of_rule)
@@ -77,30 +84,30 @@ def _suspects(model: SiteModel, step: int, lanes: Mask, down: Mapping[str, Mask]
 
 def _hindrances(
     model: SiteModel, port: Port, step: int, short_kw: Array, down: Mapping[str, Mask]
-) -> Iterator[tuple[str, str, Mask]]:
-    """What kept a port from meeting its balance: a kind of cause, the asset, and the lanes."""
+) -> Iterator[tuple[str, Mask]]:
+    """What kept a port from meeting its balance: a kind of cause, and the lanes."""
     device, is_short = port.device, short_kw > 0
     flow_kw, allowance = port.delivered(slice(step, step + 1))[0], model.allowance(model.size_kw)
     if port.sign < 0:
         return
     if isinstance(device, Unit) or port.smallest or getattr(device, "cycles", False):
         kind = "heat_surplus" if isinstance(device, Unit) and port.balance != POWER else "minimum_load"
-        yield kind, device.name, (short_kw < 0) & (flow_kw > allowance)
+        yield kind, (short_kw < 0) & (flow_kw > allowance)
     if device.name in down:
-        yield "failure", device.name, is_short & down[device.name]
+        yield "failure", is_short & down[device.name]
     if f"{device.name}.available" in model.site.series:
-        yield "out_of_service", device.name, is_short & (device.series("available")[step] == 0)
+        yield "out_of_service", is_short & (device.series("available")[step] == 0)
     is_held_back = is_short & (flow_kw < port.high[step] - allowance)
     if isinstance(device, Store):
         floor_kwh = max(device.corridor["floor_kwh"][step], device.limits["reserve_kwh"][step])
         is_empty = device.state["energy_kwh"] - floor_kwh <= EMPTY_SHARE * device.size_kwh
-        yield "empty", device.name, is_held_back & is_empty & (device.size_kwh > 0)
+        yield "empty", is_held_back & is_empty & (device.size_kwh > 0)
     elif isinstance(device, Unit):
-        yield from ((kind, device.name, is_held_back & lanes) for kind, lanes in _of_unit(device, port, step))
+        yield from ((kind, is_held_back & lanes) for kind, lanes in _of_unit(device, port, step))
     elif port.smallest or getattr(device, "cycles", False):
-        yield "minimum_load", device.name, is_held_back & (flow_kw <= allowance)
+        yield "minimum_load", is_held_back & (flow_kw <= allowance)
     elif isinstance(device, Device) and is_stocked(device):
-        yield "empty", device.name, is_held_back
+        yield "empty", is_held_back
 
 
 def _of_unit(unit: Unit[Any], port: Port, step: int) -> Iterator[tuple[str, Mask]]:

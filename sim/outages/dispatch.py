@@ -197,8 +197,8 @@ class Dispatch:
             port.lever.wish[step] = wish_kw
         for converter in self._converters:
             # Unless it is held, it draws what its price can buy.
-            wish_kw = self._hold.wishes_kw.get(converter.output, 0.0)
-            converter.input.lever.wish[step] = -wish_kw / converter.ratio[step]
+            output_kw = self._hold.wishes_kw.get(converter.output, 0.0)
+            converter.input.lever.wish[step] = -output_kw / converter.ratio[step]
         for port, flow_kw in self.pinned_kw.items():
             for end_kw in port.lever[:2]:
                 np.copyto(end_kw[step], flow_kw, where=~np.isnan(flow_kw))

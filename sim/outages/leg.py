@@ -85,7 +85,7 @@ class Leg:
         unsettled = lanes
         for attempt in range(MOST_ATTEMPTS):
             if attempt:
-                self.enter(before, np.True_)
+                self.enter(before, np.ones_like(lanes))
             dispatch.share(step, unsettled)
             self._carry_out(step)
             unsettled = lanes & (self._break_units(step) | self._pin_ports(step) | self._correct_losses(step))

@@ -54,6 +54,10 @@ def test_the_step_length_changes_nothing(step):
     assert cut(3, {"load": load(5), "battery": battery()}, 12, step=step).hours.tolist() == [10] * 3
 
 
+def test_no_one_store_is_blamed_where_several_are_empty():
+    assert first(cut(1, {"load": load(40), "a": battery(), "b": battery()}, 9)) == (2, "power", "empty", "")
+
+
 def test_a_site_with_nothing_lasts_until_it_has_a_demand():
     found = cut(3, {"load": load([0, 0, 1])}, 3)
     assert (found.hours.tolist(), first(found)) == ([2, 1, 0], (2, "power", "rating", ""))
