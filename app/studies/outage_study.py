@@ -15,6 +15,7 @@ from hearthgrid.api.argument_checks import (
     require_whole,
 )
 from hearthgrid.api.schedules import digest_with, files_among
+from hearthgrid.controllers.catalogue import controller_named
 from hearthgrid.controllers.request import Progress
 from hearthgrid.results.folder import check_folder
 from hearthgrid.scenarios import read_schedule
@@ -79,9 +80,6 @@ def outage(
         scenario = replace(scenario, inputs=inputs, digest=digest_with(scenario.digest, setpoints))
     check_folder(out, Resilience.FILES, scenario.inputs)
     if controller is not None:
-        # A given schedule should not wait for the solvers' import.
-        from hearthgrid.controllers.catalogue import controller_named
-
         name, proposal = controller, controller_named(controller)(site, request)
         setpoints, notes = proposal.schedule, notes + proposal.notes
     plan = simulate(site, setpoints)

@@ -1,6 +1,6 @@
 """Taking many outages through the horizon, a leg at a time.
 
-The horizon is cut into legs of about a day. An outage joins its first leg at its own step, and carries its state from
+The horizon is cut into legs of half a day. An outage joins its first leg at its own step, and carries its state from
 each leg into the next, and from the last into the first. Legs that differ only in forecasts are simulated side by
 side. So a device sees nothing but a window of the horizon in many lanes, as it does in any study.
 """
@@ -24,7 +24,7 @@ from hearthgrid.sim.outages.strategies import Strategy
 from hearthgrid.sim.sampling import series_kinds
 from hearthgrid.sim.site import Site
 
-LEG_H, MOST_LEG_STEPS = 24, 96
+LEG_H, MOST_LEG_STEPS = 12, 96
 # Steps times lanes times assets in one leg, which bounds memory. Larger sites get shorter legs, down to one step.
 MOST_CELLS, SHARED_ASSETS, LEAST_LANES = 1_500_000, 4, 100
 SURVIVED = -1
