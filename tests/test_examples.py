@@ -106,3 +106,13 @@ def test_the_mosaik_example():
     result = runpy.run_path(str(EXAMPLES / "mosaik_world.py"), run_name="__main__")["result"]
     # The households draw 4, 5, 6 and 7 kW, and the battery moves 5 kW from each cheap hour to a dear one.
     assert (cost(result), faults(result)) == (approx((9 + 10) * 0.1 + (1 + 2) * 0.4), [])
+
+
+def test_a_plug_in_keeps_a_name_that_a_later_release_has_built_in(hydro, monkeypatch):
+    built_in = registry.device_types()["fmu"]
+    monkeypatch.setattr(registry, "_TYPES", dict(registry._TYPES))
+    own = register_device(type("Own", (hydro,), {"type_name": "fmu"}))
+    register_device(built_in)
+    assert registry.device_types()["fmu"] is own
+    with pytest.raises(registry.DeviceError, match="battery is defined"):
+        register_device(type("Other", (hydro,), {"type_name": "battery"}))

@@ -62,7 +62,14 @@ def _around(rows: pd.DataFrame, rating: Rating) -> Figure:
     axes.plot(rows["size"], extra, "o-", color=BLUE, ms=5)
     entries.append(("chosen", axes.plot(chosen["size"], 0, "*", color=VERMILION, mec="white", ms=17)[0]))
     if (failing := rows["size"][extra.isna()]).size:
-        entries.append(("not feasible", axes.plot(failing, 0 * failing, "x", color=INK)[0]))
+        entries.append(
+            (
+                "not feasible",
+                axes.plot(
+                    failing, 0 * failing + 1, "x", color=INK, clip_on=False, transform=axes.get_xaxis_transform()
+                )[0],
+            )
+        )
     axes.set(xlabel=_label(rating), ylabel="More net present cost")
     axes.yaxis.set_major_formatter(PercentFormatter(1.0))
     axes.locator_params(nbins=5)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hearthgrid.assets.kit.arrays import Array
 from hearthgrid.controllers.catalogue import controller_named, unformulated
 from hearthgrid.controllers.exact.controller import start
 from hearthgrid.controllers.exact.goal import Goal
@@ -113,8 +114,8 @@ class Appraiser:
         sites = self._sites(design, floors)
         hinted: Sequence[Schedule | None] = [None] * len(sites)
         if hints and self.controller == "exact":
-            hinted = list(map(_columns_of, sites, hints))
-            tried = self._scored(design, sites, hinted, floors, [])
+            tried = self._scored(design, sites, list(map(_columns_of, sites, hints)), floors, [])
+            hinted = tried.schedules
             if not tried.severity and self._is_near(tried.net_present_cost, bound):
                 return self._offered(tried)
         propose, request = controller_named(self.controller), self._request_for_a_year()
@@ -173,7 +174,7 @@ def _columns_of(site: Site, schedule: Schedule) -> Schedule:
 
 def with_floors(site: Site, floors: Floors) -> Site:
     """The site with a limit under each of these levels, which every controller then keeps."""
-    limits, series = dict(site.limits), {}
+    limits, series = dict(site.limits), dict[str, Array]()
     for (asset, key), floor in floors.items():
         if asset in site.assets and floor.any():
             name = f"outage reserve of {asset}"

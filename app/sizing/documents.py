@@ -61,7 +61,7 @@ def _remove(document: dict[str, Any], asset: str) -> None:
 def sized_yaml(scenario: Scenario) -> str:
     """It can be read from any folder: series are inline, and other files have their whole paths."""
     document, uncertainty = scenario_document(scenario, {}), plain(scenario.document.get("uncertainty") or {})
-    stated = scenario.site.uncertainty.errors | {key: own.error for key, own in scenario.site.uncertainty.joint.items()}
+    stated = {**scenario.site.uncertainty.errors, **scenario.site.uncertainty.stated_errors}
     for key, entry in uncertainty.items():
         entry |= {end: plain(getattr(stated[key], end)) for end in ("lower", "upper") if entry.get(end) is not None}
         history = entry.get("history") or {}

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hearthgrid.assets.bases.band import BandParams
 from hearthgrid.assets.bases.demand import Demand
@@ -12,6 +13,7 @@ from hearthgrid.controllers.exact.sizes.joint import Floors
 from hearthgrid.controllers.exact.sizes.problem import Case, remembered
 from hearthgrid.controllers.exact.windows import on_one_bus
 from hearthgrid.sim.investment.ratings import Design
+from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.outages.island import islanded, wrapped_window
 from hearthgrid.sim.outages.survival import Survival, outage_steps
 from hearthgrid.sim.site import Site
@@ -63,19 +65,27 @@ class Hardening:
         return bool(starts)
 
     def _wanted(self, year: int, found: Survival, failing: Appraisal) -> list[int]:
-        """In each group, the hardest start that fails. The hardest of all may, as far as the share allows."""
-        fails = found.unfailing_steps < self._steps
+        """In each group, the hardest starts that fail. The hardest of all may, as far as the share allows."""
         if found.probability >= self._share - SAME_SHARE:
             return []
+        fails = found.unfailing_steps < self._steps
         # What failures of units cost is out of the program's sight, and leaves less to give away.
         by_chance = 1 - fails.mean() - found.probability
         spared = max(int((1 - self._share - by_chance + SAME_SHARE) * len(fails)), 0)
         is_stated = np.isin(np.arange(len(fails)), [start for own, start in self._margins if own == year])
-        energy_kwh = _critical_kwh(self._islands[year](failing.design), self._steps)
-        hardest = np.lexsort((-energy_kwh, found.unfailing_steps, is_stated))
-        hardest = hardest[fails[hardest]]
-        owed = hardest[min(spared, int(np.sum(fails & ~is_stated))) :]
-        return [int(start) for start in owed[np.unique(self._group[owed], return_index=True)[1]]]
+        needs = _needs(self._islands[year](failing.design), self._steps)
+        unstated = np.flatnonzero(fails & ~is_stated)
+        # The rank of its greatest need, which unlike the hours that it lasts does not change with the plan's reserve.
+        hardness = needs.argsort(axis=1).argsort(axis=1).max(axis=0)
+        if len(fails) > MOST_OWN_STEPS:
+            # The first day's levels come from soc_initial, and would size the stores of a whole year.
+            hardness[self._group >= 0] = len(fails)
+        owed = unstated[np.argsort(-hardness[unstated], kind="stable")][spared:]
+        wanted = set(np.flatnonzero(fails & is_stated))
+        for need in (*needs, -found.unfailing_steps):
+            ranked = owed[np.argsort(-need[owed], kind="stable")]
+            wanted.update(ranked[np.unique(self._group[ranked], return_index=True)[1]])
+        return sorted(map(int, wanted))
 
     def _case(self, key: tuple[int, int]) -> Case:
         (year, start), scale = key, 1 + self._margins[key]
@@ -96,12 +106,16 @@ def _demand_keys(site: Site) -> list[str]:
     return [f"{name}.{own.device.series_key}" for name, own in site.assets.items() if issubclass(own.device, Demand)]
 
 
-def _critical_kwh(island: Site, steps: int) -> Array:
-    """By start."""
-    horizon = island.clock.steps
-    demand_kw = sum((island.series[key] for key in _demand_keys(island)), np.zeros(horizon))
-    so_far_kwh = np.cumsum([0.0, *np.resize(demand_kw, horizon + steps)]) * island.clock.step_h
-    return so_far_kwh[steps : steps + horizon] - so_far_kwh[:horizon]
+def _needs(island: Site, steps: int) -> Array:
+    """For each start, a row of the energy and a row of the peak that each balance's renewables leave uncovered."""
+    horizon, needs = island.clock.steps, []
+    for balance, ports in SiteModel(island).ports.items():
+        given = [port.high[:, 0] for port in ports if port.role == "fixed" or port.kind == "renewable"]
+        lacking_kw = np.maximum(-sum(given, np.zeros(horizon)), 0.0)
+        if balance.unit == "kW" and lacking_kw.any():
+            by_start = sliding_window_view(np.resize(lacking_kw, horizon + steps - 1), steps)
+            needs += [by_start.sum(axis=1), by_start.max(axis=1)]
+    return np.array(needs or [np.zeros(horizon)])
 
 
 def first_levels(year: int, site: Site) -> Floors:

@@ -87,7 +87,7 @@ class Formulation(Protocol):
         It is `level`, except in an outage that `size` plans for, which starts from what the plan holds.
         """
 
-    def implied(self, narrow: Values, plain: Values) -> Values:
+    def implied(self, narrow: Values, plain: Values) -> Any:
         """`narrow`, a bound or scale that only helps the solver. Where sizes or `opening` are decisions, `plain`."""
 
     def counts(self, what: str) -> bool:

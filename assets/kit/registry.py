@@ -11,6 +11,8 @@ from hearthgrid.assets.kit.device import AnyDevice, Device
 DeviceT = TypeVar("DeviceT", bound=type[AnyDevice])
 
 _TYPES: dict[str, type[AnyDevice]] = {}
+# A plug-in for release 1.0 may have one of these names, and then keeps it.
+_LATER_TYPES = {"appliance", "cold_storage", "electric_chiller", "fmu", "heat_link"}
 
 
 class DeviceError(ValueError):
@@ -23,10 +25,16 @@ def register_device(device: DeviceT) -> DeviceT:
         raise DeviceError(f"{device!r} is not a Device with a type_name")
     known = _TYPES.get(device.type_name, device)
     # The same name from the same module is a notebook cell run again, not a clash.
-    if (known.__module__, known.__qualname__) != (device.__module__, device.__qualname__):
+    is_same = (known.__module__, known.__qualname__) == (device.__module__, device.__qualname__)
+    if is_same or _gives_way(known):
+        _TYPES[device.type_name] = device
+    elif not _gives_way(device):
         raise DeviceError(f"device type {device.type_name} is defined by {known.__module__} already")
-    _TYPES[device.type_name] = device
     return device
+
+
+def _gives_way(device: type[AnyDevice]) -> bool:
+    return device.is_built_in() and device.type_name in _LATER_TYPES
 
 
 @cache

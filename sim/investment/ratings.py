@@ -140,7 +140,9 @@ class SizedAsset:
                 changes[path] = rating.in_proportion(values[path], size, _CURVES.get(path, 1))
             if rating.path[0] in type(self.asset.params).model_fields:
                 given = values.get(rating.path)
-                changes[rating.path] = rating.in_proportion(given, size) if np.ndim(given) else float(size)
+                changes[rating.path] = (
+                    rating.in_proportion(given, size) if isinstance(given, np.ndarray) else float(size)
+                )
                 changes |= {rating.path: round(size)} if type(given) is int else {}
         return changes
 

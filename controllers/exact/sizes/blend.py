@@ -51,13 +51,15 @@ class Blend:
             raise NotLinear
         parts[np.abs(parts) < NO_PART * np.abs(table).max(axis=0)] = 0.0
         self.has_fixed_parts |= bool(parts[0, columns == ALONE].any())
-        size, blended = stated[0].size, []
+        if not (size := stated[0].size):
+            return stated[0]
+        blended = []
         for index, (term, part) in enumerate(zip(self._terms, parts, strict=True)):
             alone, joined = (part != 0) & (columns == ALONE), (part != 0) & (columns != ALONE)
             own_columns, scales = self._times_size(index, columns[joined]) if index else (columns[joined], 1.0)
             blended.append(Linear(np.zeros(size), entries[joined], own_columns, part[joined] * scales))
-            blended.append(_without_zeros(term * np.bincount(entries[alone], part[alone], size)) if size else 0.0)
-        return total(blended) if size else stated[0]
+            blended.append(_without_zeros(term * np.bincount(entries[alone], part[alone], size)))
+        return total(blended)
 
     def span(self, values: Sequence[Expr]) -> tuple[Array, Array]:
         """The least and most that it can be at any size."""

@@ -39,7 +39,7 @@ class Playback:
             case "variable":
                 return [self._variable(*values)]
             case "unbounded":
-                return [self._program.variable(*np.array(label), len(label[0]), scale=1.0)]
+                return [self._program.variable(np.array(label[0]), np.array(label[1]), len(label[0]), scale=1.0)]
             case "whole_number":
                 return [self._whole_number(*values)]
             case "opening":
@@ -92,7 +92,7 @@ class Playback:
             for index in range(len(functions))
         ]
 
-        def state(fits: Callable[[int], bool], ends: Sequence[Array], on: Linear, *, whole: bool) -> list[int]:
+        def state(fits: Callable[[int], bool], ends: tuple[Array, Array], on: Linear, *, whole: bool) -> list[int]:
             if chosen := [index for index in range(len(functions)) if index not in outputs and fits(index)]:
                 own = [functions[index] for index in chosen]
                 stated = self._statement.curves(blend(values), *ends, on, own, kinks=kinks, convex=convex, whole=whole)
@@ -106,7 +106,7 @@ class Playback:
                 state(grows.__getitem__, (lows[0].constant, highs[0].constant), on, whole=False)
         greatest = [np.array([_sampled(function, own) for own in inputs]) for function in functions]
         lifts = [own[:, :, :1] - same[:, :, :1] for own, same in zip(sampled, greatest, strict=True)]
-        moves = [_close(*pair[:1], pair[1] + pair[2]) for pair in zip(sampled, greatest, lifts, strict=True)]
+        moves = [_close(own, same + lift) for own, same, lift in zip(sampled, greatest, lifts, strict=True)]
         for index in state(moves.__getitem__, (blend.span(lows)[0], blend.span(highs)[1]), blend(ons), whole=True):
             outputs[index] += blend([on * lift for on, lift in zip(ons, lifts[index], strict=True)])
         if len(outputs) < len(functions):

@@ -79,7 +79,12 @@ class SizedStatement(SiteStatement):
         )
         return per_unit * self.sizes[name] + fixed * self.built[name]
 
-    def _terms(self, probes: Probes) -> list[Linear]:
+    @cached_property
+    def _terms(self) -> dict[str, list[Linear]]:
+        """By asset. All cases share them."""
+        return {name: self._terms_of(probes) for name, probes in self.goal.probes.items()}
+
+    def _terms_of(self, probes: Probes) -> list[Linear]:
         """Whether the asset is built, and each open size as a share of its greatest, or zero if it is not built."""
         leading = probes.sized.leading
         terms = [present := self.built[leading.name] if leading else as_linear(1.0)]
@@ -107,7 +112,7 @@ class SizedStatement(SiteStatement):
             return
         models = self.goal.probe_models(self._case, device.name)
         devices = [next(own for own in model.devices if own.name == device.name) for model in models]
-        blend = Blend(self.program, probes.table, self._terms(probes))
+        blend = Blend(self.program, probes.table, self._terms[device.name])
         self._blends[device.name] = blend, devices
         try:
             Playback(self, device, blend).play([self._taped(device, own).calls for own in devices])

@@ -47,7 +47,8 @@ class _Cuts:
 
     def solve(self) -> highspy.HighsModelStatus:
         self._solver.run()
-        return self._solver.getModelStatus()
+        status: highspy.HighsModelStatus = self._solver.getModelStatus()
+        return status
 
     def optimum(self) -> tuple[Array, float]:
         *point, cost = self._solver.getSolution().col_value

@@ -30,7 +30,7 @@ def _capped_by_sizes(matrix: Matrix) -> Mask:
         room = limits[pairs] - (rows.data[other] * matrix.box[:, others]).min(axis=0)
         holds = (rows.data[own] > 0) & (room <= rows.data[own] * (matrix.box[1, columns] + AT_BOUND))
         capped[columns[holds & (matrix.step_of_column[others] == LEADING)]] = True
-    return capped & (matrix.step_of_column != LEADING)
+    return np.asarray(capped & (matrix.step_of_column != LEADING))
 
 
 def solve_with_clarabel(matrix: Matrix, limits: Limits) -> Reply:

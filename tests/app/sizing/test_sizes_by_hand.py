@@ -248,6 +248,13 @@ def test_a_battery_outlasts_the_share_of_outages_that_is_required(share, kwh):
     assert result.lower_bound == approx(20 * TIMES)
 
 
+def test_a_store_that_is_sized_twice_keeps_its_floor_in_an_outage():
+    assets = {"grid": GRID, "load": load(10), "store": battery(soc_initial=0.75, soc_min=0.25)}
+    sizes = {f"store.{key}": {"max": 5000, "capital_cost": 1} for key in ("capacity_kwh", "max_discharge_kw")}
+    result = sized(assets, sizes, survive={"hours": 3})
+    assert result.feasible and list(result.sizes) == approx([60, 10], rel=1e-4)
+
+
 def test_a_reserve_is_kept_against_the_prices_and_an_outage_may_be_out_of_reach():
     assets = {"grid": grid([0.9, 0.1, 0.1, 0.1], 0.1), "load": load(10), "store": battery(soc_initial=1)}
     sizes = {"store.capacity_kwh": {"max": 50, "capital_cost": 0.9 * TIMES}}
