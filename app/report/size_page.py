@@ -46,6 +46,8 @@ def _headlines(summary: Summary) -> Iterator[Headline]:
     yield Headline("Annual cost", amount(summary["annual_cost"], currency, 0))
     if (per_kwh := summary["cost_of_energy_per_kwh"]) is not None:
         yield Headline("Cost of energy", amount(per_kwh, currency, 3), "per kWh served")
+    if summary["unserved_kwh"]:
+        yield Headline("Unserved", amount(summary["unserved_kwh"], "kWh"), "over the horizon, in the first year")
     if baseline["net_present_value"]:
         yield Headline(
             "Net present value", amount(baseline["net_present_value"], currency, 0), "against each size at its min"

@@ -145,6 +145,7 @@ class Sizing(ResultBase):
             "survival": self._survival(),
             "objectives": first._outcome.objectives,
             "cost_breakdown": first.cost_breakdown.to_dict(),
+            "unserved_kwh": first._unserved_kwh(),
             "violations": [vars(violation) for violation in self._faulty.violations],
             "cash_flows": self.cash_flows.reset_index().to_dict(orient="records"),
             "simulated_years": project.years.numbers,
