@@ -1,5 +1,6 @@
 """What a user should be told beside a design."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -23,7 +24,9 @@ def remarks(scenario: Scenario, figures: Figures, has_baseline: bool) -> Iterato
             yield f"{name} ends at its max of {keys.most:,.10g}, so a larger one may pay."
     for own in project.sized:
         yield from _on_what_stays(scenario, own, best.design)
-    if figures.feasible and not has_baseline and found.status != "interrupted":
+    if found.status == "interrupted":
+        yield "The search was interrupted, so the payback, the sizes nearby and any --vary are left out."
+    elif figures.feasible and not has_baseline:
         yield "With each size at its min no feasible schedule was found, so there is no payback or rate of return."
     if 1 < len(numbers := project.years.numbers) < project.investment.years:
         yield f"The years {', '.join(map(str, numbers))} were simulated, and the others' costs are interpolated."
@@ -33,7 +36,9 @@ def remarks(scenario: Scenario, figures: Figures, has_baseline: bool) -> Iterato
         yield "schedule.csv keeps a reserve for outages in the stores. A new run on sized.yaml would not."
     if plants := ", ".join(scenario.site.plants):
         yield f"The design, its cost and its bound are those of the stand-in for {plants}, and not of the FMU."
-    yield from dict.fromkeys([*found.notes, *best.notes, *figures.outcomes[0].notes])
+    # A dispatch's own bound is not the one that is reported.
+    of_dispatch = [note for note in best.notes if not re.search(r"\b(bound|gap)\b", note)]
+    yield from dict.fromkeys([*found.notes, *of_dispatch, *figures.outcomes[0].notes])
 
 
 def _on_feasibility(figures: Figures) -> Iterator[str]:
