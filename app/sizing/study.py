@@ -61,7 +61,7 @@ def size(
     )
     check_options(name, request.options)
     Solvers(solver)
-    check_folder(out, Sizing.FILES, scenario.inputs)
+    check_folder(out, [*Sizing.FILES, *["varied.csv"] * bool(variants)], scenario.inputs)
     runner_for = partial(Runner, workers=workers, scheduler=scheduler, progress=progress)
     identity = {"input": scenario.digest, "controller": name, "vary": [own[:2] for own in variants]}
 

@@ -103,7 +103,8 @@ class SizedStatement(SiteStatement):
         self._case, self._opened = int(label), dict[Level, Linear]()
         self.program.steps, self._blends = model.clock.steps, {}
         case = super()._add_case(label, model, view)
-        self._before.append({key: first + case.levels[key].delayed(0.0) for key, first in self._opened.items()})
+        carried = (key for key in self._opened if key in case.levels)
+        self._before.append({key: self._opened[key] + case.levels[key].delayed(0.0) for key in carried})
         return case
 
     def _formulate(self, device: AnyDevice) -> None:
