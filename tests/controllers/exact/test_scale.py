@@ -15,7 +15,8 @@ from hearthgrid.sim.model import SiteModel
 
 def test_counted_units_take_turns():
     mean = {"a.on": np.array([1, 3, 2, 1, 2]) / 3, "a.p_kw": np.array([10, 20, 20, 10, 10.0])}
-    shared = share_out(mean, ["a", "b", "c"], SiteModel(site(5, {"a": generator()}).site).devices[0])
+    (unit,) = SiteModel(site(5, {"a": generator()}).site).devices
+    shared = share_out(mean, ["a", "b", "c"], unit)
     assert [list(shared[f"{name}.on"]) for name in "abc"] == [[1, 1, 0, 0, 1], [0, 1, 1, 0, 0], [0, 1, 1, 1, 1]]
     assert list(shared["c.p_kw"]) == approx([0, 20, 30, 30, 15])
 

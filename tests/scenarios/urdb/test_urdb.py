@@ -181,7 +181,7 @@ def test_a_field_that_cannot_be_billed_is_refused_by_name(tariffed, refusal, fie
         ({"items": []}, {}, {}, "holds no URDB record"),
         ({"items": [{"label": "abc"}]}, {}, {}, "detail=full"),
         ({"error": {"code": "API_KEY_MISSING", "message": "No key"}}, {}, {}, "in place of a record: No key"),
-        ('{"name": "x",\n}', {}, {}, "rate.json:2: is not valid JSON"),
+        ('{"name": "x",\nrate}', {}, {}, "rate.json:2: is not valid JSON"),
         ("label,name\n", {}, {}, "is not JSON"),
         (RECORD, {"lable": "abc"}, {}, "tariff.lable is not a known key. Did you mean label?"),
         (RECORD, {"ignore": ["fixedchargefirst"]}, {}, "Did you mean fixedchargefirstmeter?"),
