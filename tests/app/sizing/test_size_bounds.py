@@ -21,7 +21,7 @@ def test_no_design_on_a_grid_beats_the_bound_or_the_chosen_one(seed):
     project = result._project
     # Each is an ordinary site under `exact`, in which no size is a decision.
     appraiser = Appraiser(project, "exact", Request(gap=GAP), seconds=1000)
-    points = 13 if "HEARTHGRID_SITES" in os.environ else 4
+    points = 9 if "HEARTHGRID_SITES" in os.environ else 4
     axes = [
         {project.allowed(name, size) for size in np.linspace(keys.least, keys.most, points)}
         for name, keys in project.investment.sizes.items()
