@@ -19,6 +19,12 @@ _ENDINGS = {
 }
 
 
+def verdict_of(violations: int, status: str, unbroken: str = "Feasible") -> str:
+    """`unbroken` is what is said where there is no violation."""
+    broken = f"Not feasible, with {violations:,} violation{'s' * (violations > 1)}"
+    return (broken if violations else unbroken) + _ENDINGS.get(status, "")
+
+
 def _saving(summary: Mapping[str, Any], unit: str) -> Headline:
     label, rule = "Saving against rule", summary["rule"]
     if summary["saving"] is None:
@@ -57,13 +63,12 @@ def run_page(summary: Mapping[str, Any], outcome: Outcome, bill: pd.DataFrame) -
         headlines.append(Headline("Emissions", amount(objectives["emissions_kg"], "kg", 1)))
     if summary["evaluations"]:
         headlines.append(Headline("Evaluations", f"{summary['evaluations']:,}", f"seed {summary['seed']}"))
-    verdict = f"Not feasible, with {count:,} violation{'s' * (count > 1)}" if count else "Feasible"
     tables = _stochastic_tables(summary["stochastic"], unit) if "stochastic" in summary else []
     tables += bill_tables(bill, currency, beside_rule=summary["controller"] != "rule")
     tables += [file_series_table(site, summary["file_series"])] if summary["file_series"] else []
     return Page(
         f"{summary['scenario']}: {_how(summary)}",
-        verdict + _ENDINGS.get(summary["status"], ""),
+        verdict_of(count, summary["status"]),
         not count,
         headlines,
         violation_lines(site, outcome.violations),

@@ -5,18 +5,13 @@ from typing import Any
 
 from hearthgrid.report.notes import brief_notes
 from hearthgrid.report.page import Headline, Page, Table, amount, percent
+from hearthgrid.report.run_page import verdict_of
 from hearthgrid.report.violation_lines import violation_lines
 from hearthgrid.sim.investment.money import KINDS
 from hearthgrid.sim.investment.ratings import Rating
 from hearthgrid.sim.replay import Outcome
 
 Summary = Mapping[str, Any]
-
-_ENDINGS = {
-    "optimal": ", and proven optimal within the gap",
-    "time_limit": ": the best found within the time limit",
-    "interrupted": ": the best found until interrupted",
-}
 
 
 def shown_size(size: float | None, unit: str = "") -> str:
@@ -109,12 +104,10 @@ def _varied(summary: Summary, ratings: Sequence[Rating]) -> Iterator[Table]:
 
 
 def size_page(summary: Summary, ratings: Sequence[Rating], outcome: Outcome) -> Page:
-    count = len(outcome.violations)
-    verdict = "Feasible" if summary["feasible"] else "Does not survive the outages required"
-    verdict = f"Not feasible, with {count:,} violation{'s' * (count > 1)}" if count else verdict
+    unbroken = "Feasible" if summary["feasible"] else "Does not survive the outages required"
     return Page(
         f"{summary['scenario']}: sizes for the least net present cost, dispatched by {summary['controller']}",
-        verdict + _ENDINGS.get(summary["status"], ""),
+        verdict_of(len(outcome.violations), summary["status"], unbroken),
         summary["feasible"],
         list(_headlines(summary)),
         violation_lines(outcome.model.site, outcome.violations),

@@ -16,11 +16,10 @@ from hearthgrid.controllers.exact.solving.replies import SolverFailure
 from hearthgrid.controllers.exact.stages.relaxing import relax_once
 from hearthgrid.controllers.request import Request, interruption, silent
 from hearthgrid.sim.investment.ratings import Design
-from hearthgrid.sim.model import SiteModel
 from hearthgrid.sim.outages.survival import Survival, survival
 from hearthgrid.sim.replay import simulate
 from hearthgrid.sim.rules.keys import LimitKeys
-from hearthgrid.sim.schedule import Schedule
+from hearthgrid.sim.schedule import Schedule, schedule_columns
 from hearthgrid.sim.site import Site
 from hearthgrid.sizing.project import Project
 
@@ -39,8 +38,7 @@ SAME_SHARE = 1e-9
 class Appraisal:
     design: Design
     schedules: list[Schedule]
-    """For each simulated year, as are the next two."""
-    horizon_costs: list[float]
+    """For each simulated year, as is the next."""
     survivals: list[Survival]
     net_present_cost: float
     severity: float
@@ -152,7 +150,7 @@ class Appraiser:
         costs = [outcome.objectives["cost"] for outcome in outcomes]
         severity = sum(float(outcome.model.books.severity[0]) for outcome in outcomes)
         cost = self.project.net_present_cost(design, costs)
-        return Appraisal(design, schedules, costs, [], cost, severity, floors=floors, notes=notes)
+        return Appraisal(design, schedules, [], cost, severity, floors=floors, notes=notes)
 
     def with_outages(self, appraisal: Appraisal) -> Appraisal:
         required, survivals, shortfall = self.project.investment.survive, [], 0.0
@@ -168,7 +166,7 @@ class Appraiser:
 
 def _columns_of(site: Site, schedule: Schedule) -> Schedule:
     """Without those of the devices that are not built."""
-    columns = SiteModel(site.window(0, 1, {})).columns
+    columns = schedule_columns(site)
     return {column: values for column, values in schedule.items() if column in columns}
 
 

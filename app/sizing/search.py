@@ -9,6 +9,7 @@ import numpy as np
 
 from hearthgrid.assets.kit.params import OnBus
 from hearthgrid.controllers.catalogue import unformulated
+from hearthgrid.controllers.exact.controller import SECONDS_FOR_A_DAY
 from hearthgrid.controllers.exact.sizes.blend import NotLinear
 from hearthgrid.controllers.exact.sizes.problem import Case, remembered
 from hearthgrid.controllers.exact.solving.replies import SolverFailure
@@ -22,7 +23,7 @@ from hearthgrid.sizing.compass import FIRST_STRIDE, compass_search
 from hearthgrid.sizing.hardening import Hardening, first_levels
 from hearthgrid.sizing.project import Project
 
-SECONDS_FOR_A_DAY, LONGEST_S = 60.0, 400.0
+LONGEST_S = 400.0
 # The pattern search is left this share of the time, and the search without outages gets this one.
 COMPASS_SHARE, PLAIN_SHARE = 0.35, 0.3
 # The joint program's design is near the best, so the pattern search starts from there with short strides.

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from hearthgrid.assets.bases.tie import TieParams
 from hearthgrid.assets.kit.arrays import FLOAT_SLACK
+from hearthgrid.sim.critical_demand import grids_of
 from hearthgrid.sim.investment.editing import Path
 from hearthgrid.sim.investment.keys import Investment
 from hearthgrid.sim.investment.ratings import size_faults
@@ -20,7 +20,7 @@ def investment_faults(site: Site, investment: Investment) -> Iterator[tuple[Path
     yield from growth_faults(site, investment)
     if survive := investment.survive:
         steps = survive.hours / site.clock.step_h
-        if not any(isinstance(asset.params, TieParams) for asset in site.assets.values()):
+        if not grids_of(site):
             yield ("survive",), "is about outages of the grid, but the site has no grid"
         elif abs(steps - round(steps)) > FLOAT_SLACK or round(steps) < 1:
             yield ("survive", "hours"), f"is {survive.hours:g}, but must be whole steps of {site.clock.step_h:g} h"

@@ -52,21 +52,23 @@ def _is_owed(asset: Asset) -> bool:
     return bool(getattr(asset.device, "due_is_demand", False))
 
 
-def _plug_in_keys(params: Params) -> set[str]:
+def _plug_in_numbers(params: Params) -> set[Path]:
+    """The plain numbers under keys that a plug-in declares itself. A series is none, even if it is constant."""
     own = (base for base in type(params).__mro__ if not base.__module__.startswith(("hearthgrid.", "pydantic")))
-    return {key for base in own for key in inspect.get_annotations(base)}
+    keys = {key for base in own for key in inspect.get_annotations(base)} - params.series_kinds().keys()
+    return {path for path, value in leaves(params) if path[0] in keys and isinstance(value, int | float)}
 
 
 def given_ratings(asset: Asset) -> dict[Path, float | None]:
     """What may be sized, with the value that the file gives it. A series counts with its highest."""
-    params, own_keys = asset.params, _plug_in_keys(asset.params)
+    params, own_numbers = asset.params, _plug_in_numbers(asset.params)
     if issubclass(asset.device, Demand):
         return {}
     left_out = {(key,): None for key in type(params).model_fields if getattr(params, key) is None}
     ratings: dict[Path, float | None] = {}
     for path, value in (*leaves(params), *left_out.items()):
         key = str(path[-1])
-        is_own = path[0] in own_keys and path[0] not in params.series_kinds() and isinstance(value, int | float)
+        is_own = path in own_numbers
         is_named_so = key.startswith(_RATED) and _UNIT.search(key) and (value is not None or key != "max_kva")
         if (is_named_so or is_own) and not (key.startswith(_TIED) or _NO_RATING.search(key)):
             ratings[path] = None if value is None else float(np.max(value))
@@ -76,10 +78,10 @@ def given_ratings(asset: Asset) -> dict[Path, float | None]:
 
 
 def _followers(params: Params) -> Iterator[Path]:
-    own_keys, in_kw = _plug_in_keys(params), getattr(params, "available_kw", None) is not None
+    own_numbers, in_kw = _plug_in_numbers(params), getattr(params, "available_kw", None) is not None
     for path, value in leaves(params):
         key = str(path[-1])
-        is_own = path[0] in own_keys and path[0] not in params.series_kinds() and isinstance(value, int | float)
+        is_own = path in own_numbers
         is_rating = _UNIT.search(key) and (is_own or key.startswith((*_RATED, *_TIED))) and "delivery" not in key
         is_forecast = in_kw and key in ("forecast_lower", "forecast_upper")
         if (is_rating or is_forecast or path in _CURVES) and np.any(value):
